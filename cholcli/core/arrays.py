@@ -1,0 +1,67 @@
+"""Array types and small numerical helpers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+# Any scipy.sparse array: SciPy ships no types for them.
+Sparse: TypeAlias = Any
+
+EPS = float(np.finfo(np.float64).eps)
+# Row indices are 32-bit in every kernel.
+MAX_ORDER = 2**31 - 2
+
+
+def working_dtype(*arrays: Any) -> np.dtype[Any]:
+    """Arithmetic is always double: complex if any of the arrays is."""
+    is_complex = any(array.dtype.kind == "c" for array in arrays)
+    return np.dtype(np.complex128 if is_complex else np.float64)
+
+
+def adjoint(array: Any) -> Any:
+    """The conjugate transpose; a view where the array is real."""
+    return array.conj().T if array.dtype.kind == "c" else array.T
+
+
+def inverse_permutation(perm: Array) -> Array:
+    inverse = np.empty_like(perm)
+    inverse[perm] = np.arange(len(perm), dtype=perm.dtype)
+    return inverse
+
+
+def is_identity(perm: Array) -> bool:
+    return bool(np.array_equal(perm, np.arange(len(perm))))
+
+
+def largest(array: Array) -> float:
+    """The largest magnitude; 0 for an empty array."""
+    return float(np.abs(array).max(initial=0.0))
+
+
+def euclidean(array: Array) -> float:
+    """The root of the sum of squares, without overflow or underflow."""
+    magnitudes = (np.abs(array) if array.dtype.kind == "c" else array).ravel(order="K")
+    # einsum, because a BLAS dot would wake NumPy's thread pool beside SciPy's.
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        squares = float(np.einsum("i,i->", magnitudes, magnitudes))
+        if 1e-280 < squares < 1e280:
+            return float(np.sqrt(squares))
+        top = largest(magnitudes)
+        if top == 0 or not np.isfinite(top):
+            return top
+        return top * float(np.sqrt(np.square(magnitudes / top).sum()))
+
+
+def random_block(rows: int, columns: int, seed: int) -> Array:
+    """Seeded, independent entries of mean 0 and variance 1."""
+    block = np.random.Generator(np.random.SFC64(seed)).random((rows, columns))
+    block -= 0.5
+    block *= np.sqrt(12.0)
+    return block
+
+
+def spans(count: int, width: int) -> list[tuple[int, int]]:
+    """Consecutive (start, stop) ranges of at most `width` that cover `count`."""
+    return [(start, min(start + width, count)) for start in range(0, count, width)]

@@ -1,0 +1,81 @@
+"""What one run may use, and whom it tells how far it is."""
+
+import os
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.core.errors import ResourceError, UsageError
+from cholcli.core.memory import available_memory, format_size, parse_size
+
+
+class Progress:
+    """Receives the progress of a run. This one shows nothing."""
+
+    def stage(self, name: str, *, blocking: bool = False) -> None:
+        """A stage begins. A blocking one holds the interpreter, so Python sees no signal."""
+
+    def advance(self, fraction: float) -> None:
+        """This much of the current stage is done."""
+
+
+def default_threads() -> int:
+    """The cores this process may use, or fewer where the usual BLAS variables ask for it."""
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "")
+        if value.isdecimal() and int(value) > 0:
+            return min(int(value), cores)
+    return cores
+
+
+@dataclass(frozen=True)
+class Context:
+    threads: int = field(default_factory=default_threads)
+    max_memory: int = field(default_factory=available_memory)
+    progress: Progress = field(default_factory=Progress)
+
+    @classmethod
+    def create(
+        cls,
+        threads: int | None = None,
+        max_memory: int | str | None = None,
+        progress: Progress | None = None,
+    ) -> "Context":
+        if threads is not None and threads < 1:
+            raise UsageError("--threads must be at least 1")
+        if isinstance(max_memory, str):
+            max_memory = parse_size(max_memory)
+        return cls(
+            threads or default_threads(),
+            available_memory() if max_memory is None else max_memory,
+            progress or Progress(),
+        )
+
+    def require_memory(self, size: float, what: str, advice: str = "") -> None:
+        """Refuse work that is predicted to need more than the limit."""
+        if size > self.max_memory:
+            raise ResourceError(
+                f"{what} needs about {format_size(size)} of memory, and the limit "
+                f"(--max-memory) is {format_size(self.max_memory)}"
+                + (f"; {advice}" if advice else "")
+            )
+
+    def allocator(self, what: str, advice: str = "") -> Callable[[int], Array]:
+        """Hands out bytes for work whose size is not known ahead, watching the limit."""
+        sizes: list[int] = []
+
+        def allocate(size: int) -> Array:
+            self.require_memory(sum(sizes) + size, what, advice)
+            sizes.append(size)
+            chunk = np.empty(size, np.uint8)
+            weakref.finalize(chunk, sizes.remove, size)
+            return chunk
+
+        return allocate

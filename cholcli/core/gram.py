@@ -1,0 +1,38 @@
+"""The Gram matrix A* A of a rectangular A."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import EPS, Sparse, adjoint
+from cholcli.core.context import Context
+from cholcli.core.table import Table, concatenated
+
+
+def gram(table: Table, context: Context) -> Table:
+    values = table.operand(context)
+    if values.ndim == 1:
+        values = values[:, None]
+    n = values.shape[1]
+    entries = n**2
+    if table.is_sparse:
+        row_counts = np.bincount(values.indices).astype(np.float64)
+        entries = 6 * min(entries, int(np.square(row_counts).sum()))
+    context.require_memory(entries * values.dtype.itemsize, f"the {n} × {n} Gram matrix")
+    with np.errstate(all="ignore"):
+        product = _sparse_gram(values) if table.is_sparse else adjoint(values) @ values
+    squares = product.diagonal().real
+    used = np.asarray((values != 0).sum(axis=0)).ravel() > 0
+    for column in np.flatnonzero(~np.isfinite(squares) | (used & (squares < 1e-300)))[:1]:
+        raise table.fail(f"the squares of column {column + 1} do not fit a double; rescale it")
+    symmetry = "hermitian" if table.is_sparse else "general"
+    return replace(table, values=product, symmetry=symmetry, eps=EPS, owned=True)
+
+
+def _sparse_gram(values: Sparse) -> Sparse:
+    """The lower triangle, keeping the entries that cancel in its pattern, as R does."""
+    ones = sp.csc_array((np.ones(values.nnz), values.indices, values.indptr), shape=values.shape)
+    pattern = sp.tril(ones.T @ ones, format="coo")
+    pattern.data[:] = 0
+    return concatenated(sp.tril(adjoint(values) @ values, format="coo"), pattern)

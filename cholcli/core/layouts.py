@@ -1,0 +1,98 @@
+"""Where a triangle's entries lie in dense and packed storage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cholcli.core._columns import LANES, Columns
+from cholcli.core.arrays import Array, spans
+
+# Tiles this wide stay in cache while they are transposed.
+TILE = 256
+
+
+def strict_triangle(values: Array, diagonal_at: Array, *, upper: bool) -> Columns:
+    """The full columns above or below the diagonal entries at the given offsets."""
+    n = len(diagonal_at)
+    j = np.arange(n)
+    if upper:
+        return Columns(values, diagonal_at - j, j, j, np.zeros_like(j), True)
+    return Columns(values, diagonal_at + 1, n - 1 - j, j, j + 1)
+
+
+def dense_triangle(array: Array, *, upper: bool) -> Columns:
+    assert array.flags.f_contiguous
+    n = len(array)
+    return strict_triangle(array.ravel(order="F"), np.arange(n) * (n + 1), upper=upper)
+
+
+def mirror_upper(array: Array) -> None:
+    """Overwrite the strict lower triangle with the adjoint of the strict upper one."""
+    tiles = spans(len(array), TILE)
+    for index, (left, right) in enumerate(tiles):
+        corner = array[left:right, left:right]
+        np.copyto(corner, corner.conj().T.copy(), where=np.tri(right - left, k=-1, dtype=bool))
+        for top, bottom in tiles[index + 1 :]:
+            array[top:bottom, left:right] = array[left:right, top:bottom].conj().T
+
+
+def in_lanes(block: Array, columns: Columns, kernel: Callable[[Array], Array]) -> Array:
+    """Run a kernel, which may overwrite its LANES vectors, over any number of them."""
+    dtype = columns.values.dtype
+    if block.dtype.kind == "c" and not columns.is_complex:
+        parts = np.ascontiguousarray(block, np.complex128).view(np.float64)
+        return in_lanes(parts, columns, kernel).view(np.complex128)
+    if block.shape[1] == LANES:
+        return kernel(np.array(block, dtype, order="C"))
+    result = np.empty(block.shape, dtype)
+    for first, last in spans(block.shape[1], LANES):
+        lanes = np.zeros((len(block), LANES), dtype)
+        lanes[:, : last - first] = block[:, first:last]
+        result[:, first:last] = kernel(lanes)[:, : last - first]
+    return result
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A triangle in LAPACK's packed storage. An upper one stands for its adjoint."""
+
+    values: Array
+    n: int
+    upper: bool
+
+    def diagonal_offsets(self) -> Array:
+        j = np.arange(self.n)
+        return j * (j + 3) // 2 if self.upper else j * self.n - j * (j - 1) // 2
+
+    def columns(self) -> Columns:
+        return strict_triangle(self.values, self.diagonal_offsets(), upper=self.upper)
+
+    def read(self, top: int, left: int, right: int) -> Array:
+        """Rows from `top` of columns left:right of the lower triangle."""
+        block = np.zeros((self.n - top, right - left), self.values.dtype, order="F")
+        for stored, place in self._runs(top, left, right):
+            block[place] = self.values[stored]
+        return block.conj() if self.upper else block
+
+    def write(self, left: int, block: Array) -> None:
+        """Store the columns from `left`, given from their diagonal down."""
+        block = block.conj() if self.upper else block
+        for stored, place in self._runs(left, left, left + block.shape[1]):
+            self.values[stored] = block[place]
+
+    def _runs(
+        self, top: int, left: int, right: int
+    ) -> list[tuple[slice, tuple[int | slice, int | slice]]]:
+        runs: list[tuple[slice, tuple[int | slice, int | slice]]] = []
+        if self.upper:
+            for i in range(max(top, left), self.n):
+                start, count = i * (i + 1) // 2 + left, min(i + 1, right) - left
+                runs.append((slice(start, start + count), (i - top, slice(count))))
+        else:
+            for j in range(left, right):
+                first = max(top, j)
+                start = j * self.n - j * (j + 1) // 2 + first
+                place = (slice(first - top, None), j - left)
+                runs.append((slice(start, start + self.n - first), place))
+        return runs

@@ -1,0 +1,170 @@
+"""A validated Hermitian matrix: its real diagonal, and one strict triangle."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core._columns import LANES, Columns
+from cholcli.core.arrays import EPS, Array, Sparse, adjoint, spans, working_dtype
+from cholcli.core.errors import InputError
+from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes, mirror_upper
+from cholcli.core.table import concatenated
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of a matrix besides its values."""
+
+    source: str = "array"
+    eps: float = EPS
+    labels: tuple[str, ...] | None = None
+    format: str = "npy"
+    asymmetry: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    def name_row(self, row: int | None) -> str:
+        if row is None:
+            return "some row (--engine multifrontal names it)"
+        return f"row {row + 1}" + (f" ({self.labels[row]})" if self.labels else "")
+
+
+@dataclass(frozen=True)
+class Matrix(ABC):
+    storage: ClassVar[str]
+    diagonal: Array
+    origin: Origin
+
+    @property
+    @abstractmethod
+    def columns(self) -> Columns:
+        """The entries on one side of the diagonal."""
+
+    @abstractmethod
+    def explicit(self) -> Array | Sparse:
+        """A new dense or CSC array with both triangles."""
+
+    @property
+    def n(self) -> int:
+        return len(self.diagonal)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return working_dtype(self.columns.values)
+
+    @property
+    def nnz(self) -> int:
+        return self.n**2
+
+    @property
+    def nbytes(self) -> int:
+        return self.columns.values.nbytes
+
+    def shifted(self, shift: float) -> Self:
+        """A + shift·I, sharing this matrix's storage."""
+        if shift == 0:
+            return self
+        with np.errstate(over="ignore"):
+            diagonal = self.diagonal + shift
+        if not np.isfinite(diagonal).all():
+            raise InputError(f"{self.origin.source}: adding --imult {shift:g} overflows")
+        return replace(self, diagonal=diagonal)
+
+    def multiply(self, block: Array) -> Array:
+        columns = self.columns
+        return in_lanes(block, columns, lambda x: columns.hermitian_product(self.diagonal, x))
+
+
+@dataclass(frozen=True)
+class SparseMatrix(Matrix):
+    storage = "sparse"
+    # Strictly lower, CSC, sorted, with 32-bit indices.
+    lower: Sparse
+
+    @cached_property
+    def columns(self) -> Columns:
+        start = self.lower.indptr[:-1].astype(np.int64)
+        count = np.diff(self.lower.indptr)
+        return Columns(self.lower.data, start, count, self.lower.indices, start)
+
+    @property
+    def nnz(self) -> int:
+        return int(2 * self.lower.nnz + np.count_nonzero(self.diagonal))
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.lower.data.nbytes + 4 * self.lower.nnz + 32 * self.n)
+
+    def lower_with_diagonal(self) -> Sparse:
+        """COO, with every diagonal entry stored."""
+        index = np.arange(self.n, dtype=np.int32)
+        diagonal = sp.coo_array((self.diagonal, (index, index)), shape=self.lower.shape)
+        return concatenated(diagonal, self.lower.tocoo())
+
+    def explicit(self) -> Sparse:
+        return concatenated(self.lower_with_diagonal(), adjoint(self.lower).tocoo()).tocsc()
+
+
+@dataclass(frozen=True)
+class DenseMatrix(Matrix):
+    """Lives above the diagonal of `array`; the rest is lent to the factor, saving a copy."""
+
+    storage = "dense"
+    array: Array
+    # Holds an item while the lower triangle still mirrors the upper. Shifted copies share it.
+    mirrored: list[bool] = field(default_factory=list)
+
+    @cached_property
+    def columns(self) -> Columns:
+        return dense_triangle(self.array, upper=True)
+
+    def workspace(self, scale: Array | None = None) -> Array:
+        """`array`, with S A S in its lower triangle. Any earlier factor there is lost."""
+        if not self.mirrored:
+            mirror_upper(self.array)
+        self.mirrored.clear()
+        if scale is None:
+            np.fill_diagonal(self.array, self.diagonal)
+        else:
+            dense_triangle(self.array, upper=False).rescale(scale, scale)
+            np.fill_diagonal(self.array, self.diagonal * scale * scale)
+        return self.array
+
+    def explicit(self) -> Array:
+        return self._square(0, self.n)
+
+    def multiply(self, block: Array) -> Array:
+        if block.shape[1] <= 2 * LANES:
+            return super().multiply(block)
+        product = np.zeros(block.shape, working_dtype(block, self.array))
+        for left, right in spans(self.n, TILE):
+            above = self.array[:left, left:right]
+            product[:left] += above @ block[left:right]
+            product[left:right] += adjoint(above) @ block[:left]
+            product[left:right] += self._square(left, right) @ block[left:right]
+        return product
+
+    def _square(self, start: int, stop: int) -> Array:
+        square = self.array[start:stop, start:stop].copy(order="F")
+        mirror_upper(square)
+        np.fill_diagonal(square, self.diagonal[start:stop])
+        return square
+
+
+@dataclass(frozen=True)
+class PackedMatrix(Matrix):
+    storage = "packed"
+    packed: Packed
+
+    @cached_property
+    def columns(self) -> Columns:
+        return self.packed.columns()
+
+    def explicit(self) -> Array:
+        array = self.packed.read(0, 0, self.n)
+        mirror_upper(array.T)
+        np.fill_diagonal(array, self.diagonal)
+        return array

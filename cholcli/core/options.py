@@ -1,0 +1,115 @@
+"""What a factorization is asked to be. Imports no NumPy, so `--help` can use it."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cholcli.core.errors import UsageError
+
+ENGINES = ("auto", "lapack", "cholmod", "multifrontal", "mumps")
+ORDERINGS = ("auto", "amd", "metis", "natural")
+ERROR_METHODS = ("auto", "exact", "estimate", "none")
+NORMS = ("fro", "1", "2")
+PARTS = ("L", "U", "D", "diag", "perm", "P", "F")
+DEFINITENESS = ("definite", "semidefinite", "indefinite")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The flags of `chol factor`. None leaves a choice to the matrix."""
+
+    ldl: bool = False
+    perm: bool = True
+    tol: float = -1.0
+    super: bool | None = None
+    imult: float | str = 0.0
+    uplo: str | None = None
+    ordering: str | Sequence[int] = "auto"
+    storage: str | None = None
+    packed: bool = False
+    gram: bool = False
+    engine: str = "auto"
+    error: str = "auto"
+    norm: str = "fro"
+    max_error: float | None = None
+    out_of_core: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_choice("engine", self.engine, ENGINES)
+        _require_choice("error", self.error, ERROR_METHODS)
+        _require_choice("norm", self.norm, NORMS)
+        _require_choice("uplo", self.uplo or "U", ("U", "L"))
+        _require_choice("storage", self.storage or "dense", ("dense", "sparse"))
+        if isinstance(self.ordering, str):
+            _require_choice("ordering", self.ordering, ORDERINGS)
+        _require_finite("tol", self.tol)
+        if self.imult != "auto":
+            _require_finite("imult", self.imult)
+        if self.max_error is not None:
+            _require_finite("max-error", self.max_error)
+        for conflict, message in self._conflicts():
+            if conflict:
+                raise UsageError(message)
+
+    @property
+    def ordering_name(self) -> str:
+        return self.ordering if isinstance(self.ordering, str) else "given"
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the input must be a square matrix."""
+        return not (self.gram or self.packed)
+
+    def _conflicts(self) -> list[tuple[bool, str]]:
+        sparse_engine = self.engine not in ("auto", "lapack")
+        return [
+            ((self.max_error or 0) < 0, "--max-error must not be negative"),
+            (
+                self.max_error is not None and self.error == "none",
+                "--max-error needs a measured error: drop --error none",
+            ),
+            (
+                not self.perm and self.ordering_name not in ("auto", "natural"),
+                "--no-perm keeps the rows in place, so it cannot go with --ordering",
+            ),
+            (self.packed and self.gram, "--packed holds one triangle, so it cannot go with --gram"),
+            (
+                self.packed and (self.storage is not None or sparse_engine),
+                "--packed is a storage of its own: drop --dense, --sparse and --engine",
+            ),
+            (
+                self.storage == "dense" and sparse_engine,
+                f"--engine {self.engine} is sparse, so it cannot go with --dense",
+            ),
+            (
+                self.storage == "sparse" and self.engine == "lapack",
+                "--engine lapack is dense, so it cannot go with --sparse",
+            ),
+            (
+                self.out_of_core is not None and self.engine != "mumps",
+                "--out-of-core needs --engine mumps",
+            ),
+            *(
+                (self.engine == "mumps", f"MUMPS cannot honour {flag}; use --engine {other}")
+                for is_given, flag, other in [
+                    (not self.perm, "--no-perm", "multifrontal"),
+                    (self.super is False, "--no-super", "cholmod"),
+                    (self.ordering_name in ("natural", "given"), "this --ordering", "multifrontal"),
+                    (self.tol >= 0 and not self.ldl, "--tol without --ldl", "multifrontal"),
+                    (self.error == "exact", "--error exact", "multifrontal"),
+                    (self.norm == "2", "--norm 2", "multifrontal"),
+                ]
+                if is_given
+            ),
+        ]
+
+
+def _require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise UsageError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _require_finite(name: str, value: object) -> None:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise UsageError(f"--{name} must be a finite number, not {value!r}")

@@ -1,0 +1,52 @@
+# One source serves real symmetric and complex Hermitian matrices.
+from libc.math cimport fabs, hypot
+
+ctypedef double complex complex128
+
+ctypedef fused scalar:
+    double
+    complex128
+
+
+cdef inline scalar conjugate(scalar x) noexcept nogil:
+    if scalar is double:
+        return x
+    else:
+        return x.conjugate()
+
+
+cdef inline double real_part(scalar x) noexcept nogil:
+    if scalar is double:
+        return x
+    else:
+        return x.real
+
+
+cdef inline double magnitude(scalar x) noexcept nogil:
+    if scalar is double:
+        return fabs(x)
+    else:
+        return hypot(x.real, x.imag)
+
+
+cdef inline double squared(scalar x) noexcept nogil:
+    if scalar is double:
+        return x * x
+    else:
+        return x.real * x.real + x.imag * x.imag
+
+
+cdef inline scalar over(scalar x, double divisor) noexcept nogil:
+    """x / divisor, without the overflow of a complex division."""
+    cdef scalar quotient
+    if scalar is double:
+        quotient = x / divisor
+    else:
+        (<double*>&quotient)[0] = x.real / divisor
+        (<double*>&quotient)[1] = x.imag / divisor
+    return quotient
+
+
+cdef inline void* address(object array):
+    """The first element of a NumPy array, which the caller keeps alive."""
+    return <void*><size_t>array.ctypes.data

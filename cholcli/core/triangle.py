@@ -1,0 +1,190 @@
+"""The lower triangular L, with a real diagonal, in each storage."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import get_blas_funcs
+
+from cholcli.core._columns import LANES, Columns
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
+from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+
+
+class Triangle(ABC):
+    @property
+    @abstractmethod
+    def columns(self) -> Columns:
+        """The entries off the diagonal."""
+
+    @property
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    @abstractmethod
+    def explicit(self) -> Array | Sparse:
+        """As a dense or CSC array."""
+
+    @abstractmethod
+    def panel(self, left: int, right: int) -> Array:
+        """Columns left:right as a new dense array."""
+
+    @abstractmethod
+    def scaled_columns(self, scale: Array, diagonal: Array) -> "Triangle":
+        """A new triangle, L diag(scale), with exactly the given diagonal."""
+
+    @property
+    def n(self) -> int:
+        return len(self.diagonal)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return working_dtype(self.columns.values)
+
+    @property
+    def nnz(self) -> int:
+        return self.columns.size + self.n
+
+    def multiply(self, block: Array, *, adjoint: bool = False) -> Array:
+        return self._sweep(block, adjoint=adjoint, solve=False)
+
+    def solve(self, block: Array, *, adjoint: bool = False) -> Array:
+        """An unknown whose diagonal entry is zero is set to zero."""
+        return self._sweep(block, adjoint=adjoint, solve=True)
+
+    def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
+        def kernel(lanes: Array) -> Array:
+            self.columns.sweep(self.diagonal, lanes, adjoint != self.columns.is_upper, solve)
+            return lanes
+
+        return in_lanes(block, self.columns, kernel)
+
+
+@dataclass(frozen=True)
+class DenseTriangle(Triangle):
+    """The lower triangle of a column-major array. What lies above it is never read."""
+
+    array: Array
+
+    @cached_property
+    def columns(self) -> Columns:
+        return dense_triangle(self.array, upper=False)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.array(self.array.diagonal().real)
+
+    def explicit(self) -> Array:
+        return self.panel(0, self.n)
+
+    def panel(self, left: int, right: int) -> Array:
+        panel = np.zeros((self.n, right - left), self.array.dtype, order="F")
+        for first, last in spans(right - left, TILE):
+            top, bottom = left + first, left + last
+            panel[top:bottom, first:last] = np.tril(self.array[top:bottom, top:bottom])
+            panel[bottom:, first:last] = self.array[bottom:, top:bottom]
+        return panel
+
+    def scaled_columns(self, scale: Array, diagonal: Array) -> "DenseTriangle":
+        array = self.explicit()
+        array *= scale
+        np.fill_diagonal(array, diagonal)
+        return DenseTriangle(array)
+
+    def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
+        few = block.shape[1] <= 2 * LANES
+        if few or not self.n or (solve and not self.diagonal.all()):
+            return super()._sweep(block, adjoint=adjoint, solve=solve)
+        routine = get_blas_funcs("trsm" if solve else "trmm", (self.array, block))
+        return np.asarray(routine(1.0, self.array, block, lower=True, trans_a=2 * adjoint))
+
+
+@dataclass(frozen=True)
+class PackedTriangle(Triangle):
+    packed: Packed
+
+    @cached_property
+    def columns(self) -> Columns:
+        return self.packed.columns()
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.array(self.packed.values[self.packed.diagonal_offsets()].real)
+
+    def explicit(self) -> Array:
+        return self.panel(0, self.n)
+
+    def panel(self, left: int, right: int) -> Array:
+        return self.packed.read(0, left, right)
+
+    def scaled_columns(self, scale: Array, diagonal: Array) -> "PackedTriangle":
+        packed = Packed(np.empty_like(self.packed.values), self.n, self.packed.upper)
+        for left, right in spans(self.n, TILE):
+            packed.write(left, self.packed.read(left, left, right) * scale[left:right])
+        packed.values[packed.diagonal_offsets()] = diagonal
+        return PackedTriangle(packed)
+
+
+class SparseTriangle(Triangle):
+    """CSC with sorted rows, in which every column starts with its diagonal entry."""
+
+    def __init__(self, starts: Array, rows: Array, values: Array) -> None:
+        self._arrays = (
+            starts.astype(np.int64, copy=False),
+            rows.astype(np.int32, copy=False),
+            values,
+        )
+
+    @classmethod
+    def of(cls, lower: Sparse) -> "SparseTriangle":
+        """From any lower triangular sparse array; a missing diagonal entry is stored as 0."""
+        lower = sp.csc_array(lower)
+        lower.sum_duplicates()
+        starts, rows, values = lower.indptr.astype(np.int64), lower.indices, lower.data
+        index = np.arange(lower.shape[0])
+        missing = np.diff(starts) == 0
+        missing[~missing] = rows[starts[:-1][~missing]] != index[~missing]
+        if missing.any():
+            rows = np.insert(rows, starts[:-1][missing], index[missing])
+            values = np.insert(values, starts[:-1][missing], 0)
+            starts[1:] += np.cumsum(missing)
+        return cls(starts, rows, np.ascontiguousarray(values, working_dtype(values)))
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """Column starts, rows and values."""
+        return self._arrays
+
+    @cached_property
+    def columns(self) -> Columns:
+        starts, rows, values = self.arrays
+        below = starts[:-1] + 1
+        return Columns(values, below, np.diff(starts) - 1, rows, below)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        starts, _, values = self.arrays
+        return np.array(values[starts[:-1]].real)
+
+    def explicit(self) -> Sparse:
+        starts, rows, values = self.arrays
+        if len(rows) <= MAX_ORDER:
+            starts = starts.astype(np.int32)
+        return sp.csc_array((values, rows, starts), shape=(self.n, self.n))
+
+    def panel(self, left: int, right: int) -> Array:
+        return np.asarray(self.explicit()[:, left:right].toarray(order="F"))
+
+    def scaled_columns(self, scale: Array, diagonal: Array) -> "SparseTriangle":
+        starts, rows, values = self.arrays
+        values = values * np.repeat(scale, np.diff(starts))
+        values[starts[:-1]] = diagonal
+        return SparseTriangle(starts, rows, values)
+
+
+def as_triangle(lower: Array | Sparse) -> Triangle:
+    if sp.issparse(lower):
+        return SparseTriangle.of(lower)
+    return DenseTriangle(np.asfortranarray(lower, working_dtype(lower)))
