@@ -1,0 +1,1 @@
+"""The factorization engines, behind the protocol in `protocol` and chosen by `choose`."""

@@ -1,0 +1,1 @@
+"""What is known before any arithmetic: the ordering and the structure of L."""

@@ -1,0 +1,50 @@
+def front_rows(Indices starts, Indices neighbours, Indices perm, Indices position, Indices owner,
+               Indices parent, const int64_t[::1] row_start):
+    """The sorted rows below each supernode: row i lies on the paths from its entries up to i."""
+    cdef Py_ssize_t n = len(perm), i, t, j, node
+    cdef int32_t[::1] rows = blank(row_start[len(parent)]), seen = filled(len(parent), -1)
+    cdef int64_t[::1] end = np.array(row_start)
+    with nogil:
+        for i in range(n):
+            seen[owner[i]] = i
+            for t in range(starts[perm[i]], starts[perm[i] + 1]):
+                j = position[neighbours[t]]
+                if j > i:
+                    continue
+                node = owner[j]
+                while seen[node] != i:
+                    seen[node] = i
+                    rows[end[node]] = i
+                    end[node] += 1
+                    node = parent[node]
+    return np.asarray(rows)
+
+
+def stack_peaks(Indices parent, const int64_t[::1] sizes):
+    """The parity of each node's depth, and the most that the stack of each parity holds.
+
+    A front is built while its children wait, so they lie on the other stack and nothing moves.
+    """
+    cdef Py_ssize_t count = len(parent), node
+    cdef int32_t[::1] parity = filled(count, 0)
+    cdef int64_t[::1] waiting = np.zeros(count, np.int64)
+    cdef int64_t[::1] held = np.zeros(2, np.int64), peak = np.zeros(2, np.int64)
+    for node in range(count - 1, -1, -1):
+        if parent[node] >= 0:
+            parity[node] = 1 - parity[parent[node]]
+            waiting[parent[node]] += sizes[node]
+    for node in range(count):
+        held[parity[node]] += sizes[node]
+        peak[parity[node]] = max(peak[parity[node]], held[parity[node]])
+        held[1 - parity[node]] -= waiting[node]
+    return np.asarray(parity), (peak[0], peak[1])
+
+
+def subtree_starts(Indices parent):
+    """The first node of each subtree of a postordered tree."""
+    cdef int32_t[::1] lowest = np.arange(len(parent), dtype=np.int32)
+    cdef Py_ssize_t node
+    for node in range(len(parent)):
+        if parent[node] >= 0:
+            lowest[parent[node]] = min(lowest[parent[node]], lowest[node])
+    return np.asarray(lowest)

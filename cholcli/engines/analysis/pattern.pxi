@@ -1,0 +1,23 @@
+def on_pattern(Indices starts, Indices neighbours, Indices perm, Indices position, Indices parent,
+               const int64_t[::1] new_starts, const int64_t[::1] old_starts, Indices old_rows,
+               const scalar[::1] old_values):
+    """The rows and values of a sorted L, moved onto exactly its structural pattern."""
+    cdef Py_ssize_t n = len(perm), i, t, j
+    cdef int32_t[::1] rows = blank(new_starts[n]), seen = filled(n, -1)
+    cdef scalar[::1] values = np.zeros(new_starts[n], np.asarray(old_values).dtype)
+    cdef int64_t[::1] end = np.array(new_starts), source = np.array(old_starts)
+    with nogil:
+        for i in range(n):
+            # The step before the first neighbour places the diagonal entry.
+            for t in range(starts[perm[i]] - 1, starts[perm[i] + 1]):
+                j = position[neighbours[t]] if t >= starts[perm[i]] else i
+                while 0 <= j <= i and seen[j] != i:
+                    seen[j] = i
+                    while source[j] < old_starts[j + 1] and old_rows[source[j]] < i:
+                        source[j] += 1
+                    if source[j] < old_starts[j + 1] and old_rows[source[j]] == i:
+                        values[end[j]] = old_values[source[j]]
+                    rows[end[j]] = i
+                    end[j] += 1
+                    j = parent[j]
+    return np.asarray(rows), np.asarray(values)

@@ -1,0 +1,163 @@
+"""CHOLMOD through scikit-sparse: supernodal Cholesky, and simplicial Cholesky and LDL."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse, inverse_permutation, is_identity
+from cholcli.core.context import Context
+from cholcli.core.errors import PivotError
+from cholcli.core.factors import Factors
+from cholcli.core.matrix import SparseMatrix
+from cholcli.core.options import Options
+from cholcli.core.pivots import Pivots
+from cholcli.core.threads import blas_threads, thread_pools
+from cholcli.core.triangle import SparseTriangle
+from cholcli.engines.analysis import _symbolic
+from cholcli.engines.analysis.elimination import Elimination
+from cholcli.engines.analysis.limits import least_memory, require_room
+from cholcli.engines.protocol import Engine, Job, Method, Outcome, wants_pivoting
+
+# CHOLMOD's own rule: supernodes pay from this many flops an entry of L.
+_SUPERNODAL_FROM = 40
+
+
+def prefers_supernodes(elimination: Elimination) -> bool:
+    return elimination.flops >= _SUPERNODAL_FROM * elimination.nnz
+
+
+class Cholmod:
+    """The matrix is handed over permuted and equilibrated, so CHOLMOD orders nothing itself."""
+
+    def __init__(
+        self,
+        matrix: SparseMatrix,
+        elimination: Elimination,
+        options: Options,
+        context: Context,
+        fallback: Callable[[], Engine],
+    ) -> None:
+        self._elimination, self._options, self._context = elimination, options, context
+        self._make_fallback = fallback
+        self._super = prefers_supernodes(elimination) if options.super is None else options.super
+        self._perm = elimination.cholmod_order()
+        self._use_long = 4 * elimination.nnz > MAX_ORDER
+        # scikit-sparse copies L twice on the way out.
+        require_room(matrix, elimination, 2 * least_memory(matrix, elimination), context)
+        thread_pools(rescan=True)
+        self._symbolic: dict[bool, Any] = {}
+
+    def factor(self, job: Job) -> Outcome:
+        if not job.ldl:
+            return self._outcome(job, supernodal=self._super)
+        pivoting = wants_pivoting(self._options)
+        if job.scaling.may_be_definite and (pivoting or self._super):
+            try:
+                outcome = self._outcome(job, supernodal=self._super, definite=True)
+                if not pivoting or self._is_clear_of_zero(job, outcome):
+                    return outcome
+            except PivotError:
+                pass
+        if pivoting or self._options.super:
+            why = "CHOLMOD's LDL neither pivots nor has supernodes, and the matrix is not definite"
+            outcome = self._fallback.factor(job)
+            chosen = self._options.engine == "cholmod"
+            return replace(outcome, warnings=(f"{why}, so the multifrontal engine ran",) * chosen)
+        return self._outcome(job, supernodal=False)
+
+    def try_cholesky(self, job: Job) -> None:
+        self._outcome(job, supernodal=self._super)
+
+    @cached_property
+    def _fallback(self) -> Engine:
+        return self._make_fallback()
+
+    def _is_clear_of_zero(self, job: Job, outcome: Outcome) -> bool:
+        """A pivot that may be rounding's remains of a zero needs an engine that finds ranks."""
+        assert isinstance(outcome.solver, Factors)
+        pivots = outcome.solver.pivots.scaled(job.scale[self._perm]).diagonal
+        return job.tol >= 0 or bool((pivots > job.tolerance(pivoting=True)).all())
+
+    def _outcome(self, job: Job, *, supernodal: bool, definite: bool = False) -> Outcome:
+        scale = job.scale[self._perm]
+        stored = self._numeric(self._permuted(job, scale), supernodal=supernodal)
+        triangle = SparseTriangle.of(stored)
+        starts, _, values = triangle.arrays
+        diagonal = triangle.diagonal
+        with np.errstate(all="ignore"):
+            pivots = (np.square(diagonal) if supernodal else diagonal) / scale / scale
+        tol = job.tolerance(pivoting=False)
+        sizes = np.abs(pivots) if job.ldl and not definite else pivots
+        for at in np.flatnonzero(~(sizes > (tol if job.tol >= 0 else tol / scale / scale)))[:1]:
+            raise PivotError(int(self._perm[at]), float(pivots[at]))
+        if job.ldl:
+            by_column, new_diagonal = scale / diagonal if supernodal else scale, np.ones(len(scale))
+        else:
+            by_column = np.ones(len(scale)) if supernodal else np.sqrt(diagonal)
+            new_diagonal = (diagonal if supernodal else by_column) / scale
+        triangle.columns.rescale(1 / scale, by_column)
+        values[starts[:-1]] = new_diagonal
+        triangle = self._without_padding(SparseTriangle(*triangle.arrays))
+        factors = Factors(triangle, Pivots.plain(pivots) if job.ldl else None, self._perm)
+        algorithm = f"simplicial {'LDL, no pivoting' if job.ldl else 'Cholesky'}"
+        if supernodal:
+            algorithm = "supernodal Cholesky" + ", rescaled" * job.ldl
+        method = Method("cholmod", algorithm, tol, self._elimination.name, supernodal)
+        return Outcome(factors, method)
+
+    def _permuted(self, job: Job, scale: Array) -> Sparse:
+        assert isinstance(job.matrix, SparseMatrix)
+        lower, n = job.matrix.lower, job.matrix.n
+        starts, rows, values = _symbolic.permute_lower(
+            lower.indptr, lower.indices, lower.data, inverse_permutation(self._perm)
+        )
+        values = values * scale[rows] * np.repeat(scale, np.diff(starts))
+        values = np.insert(values, starts[:-1], job.matrix.diagonal[self._perm] * scale * scale)
+        rows = np.insert(rows, starts[:-1], np.arange(n))
+        permuted = sp.csc_matrix((values, rows, starts + np.arange(n + 1)), shape=(n, n))
+        permuted.sort_indices()
+        index = np.int64 if self._use_long else np.int32
+        permuted.indices = permuted.indices.astype(index)
+        permuted.indptr = permuted.indptr.astype(index)
+        return permuted
+
+    def _numeric(self, permuted: Sparse, *, supernodal: bool) -> Sparse:
+        """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
+        from sksparse import cholmod
+
+        mode = "supernodal" if supernodal else "simplicial"
+        self._context.progress.stage("factoring", blocking=True)
+        try:
+            # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
+            with (
+                thread_pools().limit(limits=1, user_api="openmp"),
+                blas_threads(self._context.threads),
+                warnings.catch_warnings(),
+            ):
+                warnings.simplefilter("ignore", cholmod.CholmodWarning)
+                if supernodal not in self._symbolic:
+                    analysis = cholmod.analyze(permuted, mode, "natural", self._use_long)
+                    assert is_identity(analysis.P())
+                    self._symbolic[supernodal] = analysis
+                factor = self._symbolic[supernodal].cholesky(permuted)
+                return factor.L() if supernodal else factor.LD()
+        except cholmod.CholmodNotPositiveDefiniteError as error:
+            raise PivotError(int(self._perm[error.column]), None) from None
+        except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
+            raise MemoryError from None
+        finally:
+            self._context.progress.stage("factoring")
+
+    def _without_padding(self, triangle: SparseTriangle) -> SparseTriangle:
+        if triangle.nnz != self._elimination.nnz:
+            stored = triangle.explicit()
+            stored.eliminate_zeros()
+            triangle = SparseTriangle.of(stored)
+        if triangle.nnz != self._elimination.nnz:
+            return self._elimination.on_pattern(triangle, self._perm)
+        return triangle

@@ -1,0 +1,1 @@
+"""Dense panel factorizations, shared by the dense engine and the multifrontal fronts."""

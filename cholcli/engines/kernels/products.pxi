@@ -1,0 +1,91 @@
+# Level-3 updates of a lower trapezoid, in pieces short enough to report progress and to stop.
+
+cdef double PIECE_FLOPS = 2e10
+
+
+cdef void subtract_product(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
+                           double beta, scalar* c, Py_ssize_t ldc) noexcept nogil:
+    """C = beta C - A B*, where A lies in the front."""
+    cdef int half
+    cdef scalar alpha = -1, kept = beta
+    if m == 0 or n == 0 or f.rules.stop[0]:
+        return
+    if 2.0 * m * n * k <= PIECE_FLOPS:
+        gemm(c"N", c"C", m, n, k, alpha, a, f.stride, b, ldb, kept, c, ldc)
+        f.flops_done[0] += 2.0 * m * n * k
+    elif m > n:
+        half = m // 2
+        subtract_product(f, half, n, k, a, b, ldb, beta, c, ldc)
+        subtract_product(f, m - half, n, k, a + half, b, ldb, beta, c + half, ldc)
+    else:
+        half = n // 2
+        subtract_product(f, m, half, k, a, b, ldb, beta, c, ldc)
+        subtract_product(f, m, n - half, k, a, b + half, ldb, beta, c + half * ldc, ldc)
+
+
+cdef void subtract_cholesky(Front* f, int m, int n, int k, scalar* a, double beta, scalar* c,
+                            Py_ssize_t ldc) noexcept nogil:
+    """The lower trapezoid of C = beta C - A A[:n]*."""
+    cdef int half = n // 2
+    if n == 0 or f.rules.stop[0]:
+        return
+    if 1.0 * n * n * k <= PIECE_FLOPS or n == 1:
+        subtract_gram(n, k, a, f.stride, beta, c, ldc)
+        f.flops_done[0] += 1.0 * n * n * k
+        subtract_product(f, m - n, n, k, a + n, a, f.stride, beta, c + n, ldc)
+    else:
+        subtract_cholesky(f, m, half, k, a, beta, c, ldc)
+        subtract_cholesky(f, m - half, n - half, k, a + half, beta, c + half * (ldc + 1), ldc)
+
+
+cdef void subtract_trapezoid(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
+                             double beta, scalar* c, Py_ssize_t ldc) noexcept nogil:
+    """The lower trapezoid of C = beta C - A B*. The BLAS has no routine for it."""
+    cdef int i, j, half = (n // 2 + 7) // 8 * 8
+    cdef scalar* tile = <scalar*>f.work
+    if n > TILE:
+        subtract_trapezoid(f, half, half, k, a, b, ldb, beta, c, ldc)
+        subtract_product(f, m - half, half, k, a + half, b, ldb, beta, c + half, ldc)
+        subtract_trapezoid(f, m - half, n - half, k, a + half, b + half, ldb, beta,
+                           c + half * (ldc + 1), ldc)
+    elif f.keep_upper and beta != 0:
+        subtract_product(f, n, n, k, a, b, ldb, 0, tile, n)
+        for j in range(n):
+            for i in range(j, n):
+                c[i + j * ldc] = c[i + j * ldc] + tile[i + j * n]
+        subtract_product(f, m - n, n, k, a + n, b, ldb, beta, c + n, ldc)
+    else:
+        subtract_product(f, m, n, k, a, b, ldb, beta, c, ldc)
+
+
+cdef void subtract_ldl(Front* f, scalar* a, int first, int last, int left, int right, double beta,
+                       scalar* c, Py_ssize_t ldc) noexcept nogil:
+    """C = beta C - L D L*, for pivots first:last and the front's columns left:right."""
+    cdef int i, k, start = first, stop, width = right - left
+    cdef scalar* scaled = <scalar*>f.work + TILE * TILE
+    cdef scalar* below = <scalar*>f.below
+    cdef scalar* source
+    cdef scalar* target
+    cdef double pivot
+    while start < last and width > 0:
+        stop = min(start + DEPTH, last)
+        for k in range(start, stop):
+            source = a + left + k * f.stride
+            target = scaled + (k - start) * <Py_ssize_t>width
+            pivot = f.pivots[k]
+            for i in range(width):
+                target[i] = source[i] * pivot
+            if below[k] != 0:
+                axpy(width, below[k], source + f.stride, target)
+            elif k > first and below[k - 1] != 0:
+                axpy(width, conjugate(below[k - 1]), source - f.stride, target)
+        subtract_trapezoid(f, f.rows - left, width, stop - start, a + left + start * f.stride,
+                           scaled, width, beta, c, ldc)
+        start = stop
+        beta = 1
+
+
+cdef inline int split_point(int width) noexcept nogil:
+    """About half: even, so that no pair of pivots is parted, and a multiple of 8 if wide."""
+    cdef int step = 8 if width > 12 else 2
+    return (width // 2 + step - 1) // step * step

@@ -1,0 +1,156 @@
+"""The dense engine: LAPACK's pivoted routines, and the blocked kernels for the rest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from cholcli.core.arrays import Array, largest, random_block
+from cholcli.core.context import Context
+from cholcli.core.errors import PivotError
+from cholcli.core.factors import Factors
+from cholcli.core.layouts import dense_triangle
+from cholcli.core.matrix import DenseMatrix
+from cholcli.core.options import Options
+from cholcli.core.pivots import Pivots
+from cholcli.core.threads import blas_threads, run_tasks
+from cholcli.core.triangle import DenseTriangle
+from cholcli.engines.kernels import _dense
+from cholcli.engines.protocol import Job, Method, Outcome
+
+T = TypeVar("T")
+
+# Up to this order a factorization is over before a thread could watch it.
+_SMALL = 200
+_EXTREME = 2.0**200
+
+
+class Lapack:
+    """Each factor is built in the matrix's own array, and so ends the one before it."""
+
+    def __init__(self, matrix: DenseMatrix, options: Options, context: Context) -> None:
+        self._pivoting, self._context = options.perm and matrix.n > 0, context
+        size = matrix.nbytes + 320 * matrix.n * matrix.dtype.itemsize
+        context.require_memory(size, f"factoring {matrix.origin.source}", "--packed needs half")
+
+    def factor(self, job: Job) -> Outcome:
+        if not self._pivoting:
+            algorithm = "blocked LDL, no pivoting" if job.ldl else "blocked Cholesky (potrf)"
+            method = Method("lapack", algorithm, job.tolerance(pivoting=False))
+            return Outcome(self._blocked(job, pivoting=False), method)
+        if not job.ldl:
+            matrix = job.matrix
+            tol = matrix.n * matrix.origin.eps * max(float(matrix.diagonal.max()), 0.0)
+            tol = job.tol if job.tol >= 0 else tol
+            method = Method("lapack", "pivoted Cholesky (pstrf)", tol)
+            return Outcome(self._pstrf(job, None, tol), method)
+        factors, algorithm = self._pivoted_ldl(job)
+        method = Method("lapack", algorithm, job.tolerance(pivoting=True), pivoting=True)
+        return Outcome(factors, method)
+
+    def try_cholesky(self, job: Job) -> None:
+        self._blocked(job, pivoting=False)
+
+    def _pivoted_ldl(self, job: Job) -> tuple[Factors, str]:
+        tol = job.tolerance(pivoting=True)
+        if job.scaling.may_be_definite:
+            scale = job.scale if job.tol < 0 else None
+            factors = self._pstrf(job, scale, tol)
+            if not factors.inertia.zero or _drops_no_more_than(tol, factors, job, scale):
+                return _rescaled(factors), "pivoted Cholesky (pstrf), rescaled"
+        if not job.careful:
+            factors = self._sytrf(job)
+            unit = job.scale[factors.perm] if job.tol < 0 else np.ones(factors.n)
+            # Bunch-Kaufman does not find ranks, so anything near a zero pivot is done again.
+            if (np.abs(factors.pivots.scaled(unit).eigenvalues()) > tol).all():
+                return factors, "Bunch-Kaufman (sytrf)"
+        factors = self._blocked(replace(job, careful=True), pivoting=True)
+        return factors, "blocked LDL, threshold pivoting"
+
+    def _pstrf(self, job: Job, scale: Array | None, tol: float) -> Factors:
+        array = _workspace(job, scale)
+        # pstrf never tests its first pivot against tol, and leaves old values past the rank.
+        rank, perm = 0, np.arange(len(array))
+        if array.diagonal().real.max() > tol:
+            rank, perm = self._run(lambda: _dense.pstrf(array, tol), len(array))
+        for column in range(rank, len(array)):
+            array[column:, column] = 0
+        if scale is not None:
+            _unscale(array, scale[perm], ldl=False)
+        return Factors(DenseTriangle(array), None, perm)
+
+    def _sytrf(self, job: Job) -> Factors:
+        array = _workspace(job, job.scale)
+        exchanges, below = self._run(lambda: _dense.sytrf(array), len(array))
+        perm, row = np.arange(len(array)), 0
+        while row < len(array):
+            # A negative entry starts a 2×2 block, whose second row is the one exchanged.
+            row += exchanges[row] < 0
+            other = abs(exchanges[row]) - 1
+            perm[[row, other]] = perm[[other, row]]
+            row += 1
+        pivots = Pivots(np.array(array.diagonal().real), below)
+        _unscale(array, job.scale[perm], ldl=True)
+        return Factors(DenseTriangle(array), pivots.scaled(1 / job.scale[perm]), perm)
+
+    def _blocked(self, job: Job, *, pivoting: bool) -> Factors:
+        rules, scale = job.rules(pivoting=pivoting), job.scale
+        # Without pivoting, scaling changes no digit and only matters near overflow.
+        scaled = pivoting or largest(scale) > _EXTREME or largest(1 / scale) > _EXTREME
+        if not scaled:
+            rules, scale = replace(rules, unit=rules.unit / scale), np.ones(len(scale))
+        array = _workspace(job, scale if scaled else None)
+        stop, done, n = np.zeros(1, np.int32), np.zeros(1), len(array)
+        reached, perm, diagonal, below = self._run(
+            lambda: _dense.factor_panel(array, rules, stop, done),
+            n,
+            lambda: self._context.progress.advance(3 * float(done[0]) / n**3),
+            lambda: stop.fill(1),
+        )
+        scale = scale[perm]
+        if reached < n:
+            pivot = float(array[reached, reached].real) / scale[reached] / scale[reached]
+            raise PivotError(int(perm[reached]), pivot)
+        if scaled:
+            _unscale(array, scale, ldl=job.ldl)
+        pivots = Pivots(diagonal, below).scaled(1 / scale) if job.ldl else None
+        return Factors(DenseTriangle(array), pivots, perm)
+
+    def _run(self, task: Callable[[], T], n: int, *watchers: Callable[[], None]) -> T:
+        if n <= _SMALL:
+            with blas_threads(1):
+                return task()
+        with blas_threads(self._context.threads):
+            return run_tasks([task], *watchers)[0]
+
+
+def _workspace(job: Job, scale: Array | None) -> Array:
+    assert isinstance(job.matrix, DenseMatrix)
+    return job.matrix.workspace(scale)
+
+
+def _unscale(array: Array, scale: Array, *, ldl: bool) -> None:
+    """From the L of S A S to that of A."""
+    dense_triangle(array, upper=False).rescale(1 / scale, scale if ldl else np.ones(len(scale)))
+    np.fill_diagonal(array, 1 if ldl else array.diagonal().real / scale)
+
+
+def _rescaled(factors: Factors) -> Factors:
+    """The LDL form, in place."""
+    assert isinstance(factors.L, DenseTriangle)
+    array, roots, pivots = factors.L.array, factors.L.diagonal, factors.pivots
+    factors.L.columns.rescale(np.ones(len(roots)), 1 / np.where(roots == 0, 1, roots))
+    np.fill_diagonal(array, 1)
+    return Factors(DenseTriangle(array), pivots, factors.perm)
+
+
+def _drops_no_more_than(tol: float, factors: Factors, job: Job, scale: Array | None) -> bool:
+    """pstrf also stops on an indefinite matrix, and then leaves more than small entries behind."""
+    unit = np.ones((factors.n, 1)) if scale is None else scale[:, None]
+    probes = unit * random_block(factors.n, 4, seed=0)
+    expected = unit * job.matrix.multiply(probes)
+    left = largest(expected - unit * factors.multiply(probes))
+    rounding = 30 * job.matrix.origin.eps * largest(expected)
+    return left <= 4 * tol * math.sqrt(factors.inertia.zero) + rounding

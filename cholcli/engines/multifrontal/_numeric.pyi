@@ -1,0 +1,39 @@
+from collections.abc import Callable, Sequence
+
+from cholcli.core.arrays import Array
+from cholcli.engines.kernels.rules import Rules
+from cholcli.engines.multifrontal.tree import AssemblyTree
+
+class Forest:
+    pivots: Array
+    below: Array
+    counts: Array
+    def __init__(
+        self,
+        tree: AssemblyTree,
+        entries: tuple[Array, Array, Array],
+        diagonal: Array,
+        scale: Array,
+        rules: Rules,
+        stop: Array,
+    ) -> None: ...
+    def pivot_order(self) -> Array: ...
+    def export(
+        self, first: int, last: int, position: Array, starts: Array, rows: Array, values: Array
+    ) -> None: ...
+
+class Worker:
+    flops_done: float
+    pivoted: bool
+    failed: int
+    failed_pivot: float
+    def __init__(
+        self,
+        forest: Forest,
+        allocate: Callable[[int], Array],
+        panel_chunk: int,
+        stack_sizes: Sequence[int],
+        scratch_size: int,
+    ) -> None: ...
+    def run(self, first: int, last: int, shared: Array) -> None: ...
+    def drop_stacks(self) -> None: ...

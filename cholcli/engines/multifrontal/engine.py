@@ -1,0 +1,70 @@
+"""The built-in sparse engine."""
+
+from dataclasses import replace
+
+from cholcli.core.context import Context
+from cholcli.core.matrix import SparseMatrix
+from cholcli.core.options import Options
+from cholcli.core.triangle import SparseTriangle
+from cholcli.engines.analysis.elimination import Elimination
+from cholcli.engines.analysis.limits import least_memory, require_room
+from cholcli.engines.analysis.pairs import Pairs
+from cholcli.engines.multifrontal.numeric import Fronts, chunk_sizes, factor_fronts
+from cholcli.engines.multifrontal.schedule import schedule
+from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.engines.protocol import Job, Method, Outcome, wants_pivoting
+
+
+class Multifrontal:
+    def __init__(
+        self,
+        matrix: SparseMatrix,
+        elimination: Elimination,
+        pairs: Pairs | None,
+        options: Options,
+        context: Context,
+    ) -> None:
+        self._elimination, self._options, self._context = elimination, options, context
+        tied = pairs.tied(matrix.n) if pairs and not elimination.is_fixed else None
+        self._tree = AssemblyTree.of(elimination, tied)
+        self._plan = schedule(self._tree, context.threads)
+        size = predicted_memory(matrix, elimination, self._tree, context.threads)
+        require_room(matrix, elimination, size, context)
+
+    def factor(self, job: Job) -> Outcome:
+        pivoting = job.ldl and wants_pivoting(self._options)
+        fronts = self._fronts(job, pivoting=pivoting)
+        elimination, pivoted = self._elimination, fronts.pivoted
+        keeps_order = not pivoted and (elimination.is_fixed or self._options.super is False)
+        perm = elimination.cholmod_order() if keeps_order else None
+        factors = fronts.export(perm, self._context.threads)
+        del fronts
+        if not pivoted and factors.nnz != elimination.nnz:
+            # Entries that happen to be zero were dropped along with the padding.
+            assert isinstance(factors.L, SparseTriangle)
+            factors = replace(factors, L=elimination.on_pattern(factors.L, factors.perm))
+        algorithm = "multifrontal Cholesky"
+        if job.ldl:
+            algorithm = f"multifrontal LDL, {'threshold' if pivoting else 'no'} pivoting"
+        tol = job.tolerance(pivoting=pivoting)
+        method = Method("multifrontal", algorithm, tol, elimination.name, True, pivoting)
+        return Outcome(factors, method)
+
+    def try_cholesky(self, job: Job) -> None:
+        self._fronts(job, pivoting=False)
+
+    def _fronts(self, job: Job, *, pivoting: bool) -> Fronts:
+        assert isinstance(job.matrix, SparseMatrix)
+        rules = job.rules(pivoting=pivoting, order=self._tree.perm)
+        return factor_fronts(job.matrix, job.scale, self._tree, self._plan, rules, self._context)
+
+
+def predicted_memory(
+    matrix: SparseMatrix, elimination: Elimination, tree: AssemblyTree, threads: int
+) -> int:
+    """Bytes at the peak: the panels, beside first the stacks and then the exported L."""
+    item = matrix.dtype.itemsize
+    _, stacks, scratch = chunk_sizes(matrix, tree, threads)
+    padding = item * (int(tree.panel_entries.sum()) - elimination.nnz) + 8 * len(tree.rows)
+    working = threads * (sum(stacks) + scratch) - (item + 4) * elimination.nnz
+    return least_memory(matrix, elimination) + padding + max(working, 0)

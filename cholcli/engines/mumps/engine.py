@@ -1,0 +1,104 @@
+"""MUMPS: the factor stays spread over the ranks, and can only be solved with."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from cholcli.core.arrays import Array, largest
+from cholcli.core.context import Context
+from cholcli.core.errors import PivotError, ResourceError, UsageError
+from cholcli.core.factors import Inertia, Solver
+from cholcli.core.matrix import SparseMatrix
+from cholcli.core.options import Options
+from cholcli.core.scaling import uniform
+from cholcli.engines.mumps.instance import Instance
+from cholcli.engines.protocol import Job, Method, Outcome
+
+
+@dataclass(frozen=True)
+class DistributedFactor(Solver):
+    instance: Instance
+    matrix: SparseMatrix
+    scale: Array
+
+    @property
+    def inertia(self) -> Inertia:
+        negative, zero = self.instance.negatives_and_zeros
+        return Inertia(self.matrix.n - negative - zero, negative, zero)
+
+    @property
+    def logdet(self) -> float:
+        if self.inertia.zero:
+            return -math.inf
+        return self.instance.logdet - 2 * float(np.log(self.scale).sum())
+
+    @property
+    def nnz(self) -> int:
+        return self.instance.entries
+
+    def solve(self, block: Array) -> Array:
+        if block.dtype.kind == "c":
+            return self.solve(block.real) + 1j * self.solve(block.imag)
+        return np.asarray(self.scale[:, None] * self.instance.solve(self.scale[:, None] * block))
+
+    def null_vectors(self, weights: Array) -> Array:
+        return np.asarray(weights - self.solve(self.matrix.multiply(weights)))
+
+
+class Mumps:
+    def __init__(self, matrix: SparseMatrix, options: Options, context: Context) -> None:
+        if matrix.dtype.kind == "c" or matrix.n == 0:
+            what = "has no Hermitian mode" if matrix.n else "takes no empty matrix"
+            raise UsageError(f"MUMPS {what}; use --engine multifrontal")
+        if options.out_of_core is not None:
+            _require_disk(options.out_of_core)
+        self._options, self._context = options, context
+        self._instances: dict[bool, Instance] = {}
+
+    def analysed(self, job: Job) -> tuple[Instance, Array]:
+        """The instance for the job's form, loaded with its matrix, and the scaling of that."""
+        assert isinstance(job.matrix, SparseMatrix)
+        # One tolerance serves all rows, so one in the user's units needs one scale too.
+        scale = job.scale if job.tol < 0 else uniform(job.matrix, job.scaling).scale
+        is_new = job.ldl not in self._instances
+        if is_new:
+            self._instances[job.ldl] = Instance(job.matrix, job.ldl, self._options, self._context)
+        self._instances[job.ldl].load(job.matrix, scale)
+        if is_new:
+            self._instances[job.ldl].analyse()
+        return self._instances[job.ldl], scale
+
+    def factor(self, job: Job) -> Outcome:
+        assert isinstance(job.matrix, SparseMatrix)
+        self._context.progress.stage("factoring", blocking=self._options.out_of_core is None)
+        instance, scale = self.analysed(job)
+        tol = job.tolerance(pivoting=job.ldl)
+        threshold = job.rules(pivoting=True).threshold if job.ldl else 0.0
+        instance.factor(threshold, tol if job.tol < 0 else tol * largest(scale) ** 2)
+        solver = DistributedFactor(instance, job.matrix, scale)
+        if not job.ldl and solver.inertia.negative:
+            raise PivotError(None, None)
+        algorithm = (
+            f"distributed multifrontal {'LDL, threshold pivoting' if job.ldl else 'Cholesky'}"
+        )
+        details = {"ranks": instance.ranks, "memory_per_rank": instance.used_memory}
+        method = Method("mumps", algorithm, tol, instance.ordering, True, job.ldl, details)
+        warnings = []
+        if self._options.ordering_name not in ("auto", instance.ordering):
+            warnings.append(f"this MUMPS ordered by {instance.ordering}, not as --ordering asked")
+        return Outcome(solver, method, tuple(warnings))
+
+    def try_cholesky(self, job: Job) -> None:
+        self.factor(job)
+
+
+def _require_disk(folder: str) -> None:
+    """MUMPS keeps the folder's name in a field of fixed length."""
+    if len(os.fsencode(folder)) > 200:
+        raise UsageError("the --out-of-core path is too long for MUMPS; keep it under 200 bytes")
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise ResourceError(f"{folder}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,93 @@
+"""What the driver asks of an engine, and what it gets back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.core.factors import Solver
+from cholcli.core.matrix import Matrix
+from cholcli.core.options import Options
+from cholcli.core.scaling import Scaling
+from cholcli.engines.kernels.rules import Rules
+
+
+@dataclass(frozen=True)
+class Job:
+    """One numeric factorization. The matrix may be a shifted copy of the one analysed."""
+
+    matrix: Matrix
+    scaling: Scaling
+    ldl: bool
+    # As the user gave it: negative asks for the default.
+    tol: float
+    # Pivot for stability at the cost of speed.
+    careful: bool = False
+    # Multiplies the default tolerance of a pivoted LDL.
+    tol_factor: float = 1.0
+    # A trial of definiteness, in which a pivot that is positive only by rounding fails too.
+    trial: bool = False
+
+    @property
+    def scale(self) -> Array:
+        return self.scaling.equilibrated.scale
+
+    def tolerance(self, *, pivoting: bool) -> float:
+        """The user's is in the matrix's units, and the default in the equilibrated matrix's."""
+        if self.tol >= 0:
+            return self.tol
+        like_cholesky = not self.ldl or (not pivoting and self.scaling.may_be_definite)
+        if like_cholesky and not self.trial:
+            return 0.0
+        eps = self.matrix.origin.eps
+        return min(self.tol_factor * self.matrix.n * eps, math.sqrt(eps))
+
+    def rules(self, *, pivoting: bool, order: Array | None = None) -> Rules:
+        scale = self.scale if order is None else self.scale[order]
+        return Rules(
+            ldl=self.ldl,
+            pivoting=pivoting,
+            tol=self.tolerance(pivoting=pivoting),
+            unit=scale if self.tol >= 0 else np.ones(len(scale)),
+            threshold=0.25 if self.careful else 0.01,
+            lenient=self.scaling.may_be_definite and not self.careful,
+        )
+
+
+@dataclass(frozen=True)
+class Method:
+    """What really ran."""
+
+    engine: str
+    algorithm: str
+    tol: float
+    ordering: str | None = None
+    super: bool | None = None
+    # Whether pivots were chosen by value, so that a more careful job could do better.
+    pivoting: bool = False
+    # Further keys for the report's method section.
+    details: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solver: Solver
+    method: Method
+    warnings: tuple[str, ...] = ()
+
+
+class Engine(Protocol):
+    """Built from a matrix, which it analyses once."""
+
+    def factor(self, job: Job) -> Outcome:
+        """Raises PivotError where elimination cannot go on."""
+
+    def try_cholesky(self, job: Job) -> None:
+        """Raises PivotError unless the matrix is definite, and keeps no factor."""
+
+
+def wants_pivoting(options: Options) -> bool:
+    """Whether a sparse factorization may choose its pivots by value."""
+    return options.ldl and options.perm and options.super is not False
