@@ -1,0 +1,1 @@
+"""What stands between a factorization and exit code 0."""

@@ -1,0 +1,73 @@
+"""A factor together with what is known about it: what every operation starts from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cholcli.checks.report import Report
+from cholcli.core.arrays import Array
+from cholcli.core.context import Context
+from cholcli.core.errors import CheckError, UsageError
+from cholcli.core.factors import Factors, Solver
+from cholcli.core.matrix import Matrix, Origin
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How a modified factor descends from one that was computed from a matrix."""
+
+    ancestor: Report
+    # The Frobenius norm of all errors so far, in the matrix's units.
+    error: float
+    # Of the last change.
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Factored:
+    solver: Solver
+    # The matrix that was factored, shift included, where it is at hand.
+    matrix: Matrix | None
+    origin: Origin
+    context: Context
+    # A modified factor's report costs more than the modification, so it is made on demand.
+    make_report: Callable[[], Report]
+    drift: Drift | None = None
+
+    @cached_property
+    def report(self) -> Report:
+        with np.errstate(all="ignore"):
+            return self.make_report()
+
+    @property
+    def n(self) -> int:
+        return (self.matrix or self.factors).n
+
+    @property
+    def factors(self) -> Factors:
+        if not isinstance(self.solver, Factors):
+            raise UsageError("MUMPS does not hand out its factor; use --engine multifrontal")
+        return self.solver
+
+    def multiply(self, block: Array) -> Array:
+        """By the matrix if it is at hand, and otherwise by the factor."""
+        return (self.matrix or self.factors).multiply(block)
+
+    @property
+    def known(self) -> Report:
+        """The nearest report that costs nothing; its options hold for this factor too."""
+        return self.report if self.drift is None else self.drift.ancestor
+
+    def require_sound(self) -> None:
+        """Refuse to build on a factor that is not its matrix's."""
+        error = self.known["error"]
+        is_past = error["method"] != "none" and not (error["relative"] or 0) <= (
+            error["limit"] or 1
+        )
+        if is_past or self.known["inertia"] is None:
+            why = self.known["message"] or "it is too far from the matrix"
+            failure = CheckError(f"the factor of {self.origin.source} failed its check: {why}")
+            failure.report = {**self.known, "status": "check-failed", "message": str(failure)}
+            raise failure

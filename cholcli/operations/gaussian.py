@@ -1,0 +1,155 @@
+"""Sampling, sigma points and whitening: three uses of a square root of the covariance.
+
+The root is G = P' L P, so that entry i of a white vector belongs to variable i. Each row of the
+data is one observation.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cholcli.core.arrays import Array, random_block, working_dtype
+from cholcli.core.errors import FactorError, UsageError
+from cholcli.core.table import Table
+from cholcli.operations.factored import Factored
+from cholcli.operations.result import Result, Rows, as_columns, column_sizes, worst_ratio
+from cholcli.operations.solve import backward_error, one_norm
+
+_BLOCK_ENTRIES = 2**20
+_ROOT_CHECK = "error of the square root"
+
+
+class Root:
+    """G with G G* the covariance. A precision matrix is the covariance's inverse."""
+
+    def __init__(self, factored: Factored, *, precision: bool = False) -> None:
+        self._factored, self._precision = factored, precision
+        factors = self._factors = factored.factors
+        inertia, source = factors.inertia, factored.origin.source
+        if inertia.negative or len(factors.pivots.blocks):
+            raise FactorError(
+                f"{source}: is no {'precision' if precision else 'covariance'} matrix: its "
+                f"inertia is {inertia}, with negative eigenvalues; --imult auto shifts it"
+            )
+        if precision and inertia.zero:
+            raise FactorError(
+                f"{source}: a precision matrix must be definite, and this one has rank "
+                f"{inertia.rank} of {factors.n}; --imult shifts it"
+            )
+        self._roots = np.sqrt(factors.D.diagonal)[:, None] if factors.D else np.ones((1, 1))
+        self._inverse_roots = np.where(
+            self._roots == 0, 0, 1 / np.where(self._roots, self._roots, 1)
+        )
+
+    def colour(self, white: Array) -> Array:
+        return self._apply(white, invert=self._precision, adjoint=self._precision)
+
+    def whiten(self, coloured: Array) -> Array:
+        return self._apply(coloured, invert=not self._precision, adjoint=self._precision)
+
+    def error(self) -> float:
+        """Of G G* against the matrix, by probes."""
+        probes = random_block(self._factors.n, 4, seed=7)
+        half = self._apply(probes, invert=False, adjoint=True)
+        product, wanted = (
+            self._apply(half, invert=False, adjoint=False),
+            self._factored.multiply(probes),
+        )
+        return backward_error(one_norm(self._factored), probes, wanted, wanted - product)
+
+    def _apply(self, block: Array, *, invert: bool, adjoint: bool) -> Array:
+        factors = self._factors
+        sweep = factors.L.solve if invert else factors.L.multiply
+        roots = self._inverse_roots if invert else self._roots
+        block = factors.to_factor_order(block)
+        if invert == adjoint:
+            return factors.to_user_order(sweep(block * roots, adjoint=adjoint))
+        return factors.to_user_order(sweep(block, adjoint=adjoint) * roots)
+
+
+def sample(
+    factored: Factored, count: int, mean: Table | None, seed: int | None, *, precision: bool
+) -> Result:
+    if count < 0 or (seed or 0) < 0:
+        raise UsageError("the number of samples and the seed must not be negative")
+    root, centre, n = Root(factored, precision=precision), _mean(factored, mean), factored.n
+    is_complex = factored.factors.L.dtype.kind == "c"
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**53))
+    generator = np.random.default_rng(seed)
+
+    def blocks() -> Iterator[Array]:
+        for first, last in _blocks(count, n):
+            white: Array = generator.standard_normal((last - first, n * (1 + is_complex)))
+            white = white.view(np.complex128) / math.sqrt(2) if is_complex else white
+            yield root.colour(white.T).T + centre
+
+    rows = Rows((count, n), working_dtype(factored.factors.L, centre), blocks())
+    return Result("sample", rows, _ROOT_CHECK, root.error(), _limit(factored), (), {"seed": seed})
+
+
+def sigma_points(factored: Factored, mean: Table | None, scale: float | None) -> Result:
+    """mean + sqrt(scale) G[:, j] for every j, then mean − sqrt(scale) G[:, j]."""
+    n = factored.n
+    if scale is not None and not 0 < scale < math.inf:
+        raise UsageError("--scale must be positive")
+    scale = float(n) if scale is None else scale
+    root, centre, spread = Root(factored), _mean(factored, mean), math.sqrt(scale)
+
+    def blocks() -> Iterator[Array]:
+        for step in (spread, -spread):
+            for first, last in _blocks(n, n):
+                yield root.colour(step * np.eye(n, last - first, -first)).T + centre
+
+    rows = Rows((2 * n, n), working_dtype(factored.factors.L, centre), blocks())
+    limit = _limit(factored)
+    return Result("sigma-points", rows, _ROOT_CHECK, root.error(), limit, (), {"scale": scale})
+
+
+def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: bool) -> Result:
+    root, n = Root(factored, precision=precision), factored.n
+    data = table.dense(factored.context)
+    factored.context.require_memory(8 * data.nbytes, f"whitening {table.source}")
+    is_one = data.shape in ((n,), (n, 1)) and n != 1
+    rows = data.reshape(1, n) if is_one else data.reshape(-1, 1) if data.ndim == 1 else data
+    if rows.shape[1] != n:
+        raise table.fail(f"has {rows.shape[1]} columns, and {n} are needed: a row an observation")
+    table.require_order(table.row_labels if is_one else table.labels, factored.origin.labels)
+    centred = (rows - _mean(factored, mean)).T
+    white = root.whiten(centred)
+    left = column_sizes(root.colour(white) - centred)
+    error = worst_ratio(left, column_sizes(centred) + column_sizes(rows.T))
+    warnings: tuple[str, ...] = ()
+    inertia = factored.solver.inertia
+    if inertia.zero:
+        singular = f"the covariance is singular (rank {inertia.rank} of {n})"
+        if not error <= _limit(factored):
+            raise FactorError(
+                f"{singular}, and row {int(left.argmax()) + 1} of {table.source} lies outside its "
+                "range; check --mean, or shift it with --imult"
+            )
+        warnings = (f"{singular}, so {inertia.zero} of the columns are zero",)
+    values = white.T.reshape(data.shape)
+    return Result(
+        "whiten", values, "error of colouring it again", error, _limit(factored), warnings
+    )
+
+
+def _mean(factored: Factored, table: Table | None) -> Array:
+    if table is None:
+        return np.zeros(factored.n)
+    columns = as_columns(table, factored.n, factored.context, factored.origin.labels)
+    if columns.shape[1] != 1:
+        raise table.fail(f"has {columns.shape[1]} columns, and a mean is one vector")
+    return columns[:, 0]
+
+
+def _blocks(count: int, n: int) -> Iterator[tuple[int, int]]:
+    width = max(_BLOCK_ENTRIES // max(n, 1) // 4, 1) * 4
+    return ((first, min(first + width, count)) for first in range(0, count, width))
+
+
+def _limit(factored: Factored) -> float:
+    """What the factorization was allowed to drop cannot count against its uses."""
+    return max(math.sqrt(factored.origin.eps), factored.known["error"]["limit"] or 0.0)

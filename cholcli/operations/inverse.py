@@ -1,0 +1,100 @@
+"""The inverse of a factored matrix, or only its diagonal."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import get_lapack_funcs
+
+from cholcli.core.arrays import EPS, Array, adjoint, random_block, spans
+from cholcli.core.context import Context
+from cholcli.core.errors import FactorError
+from cholcli.core.factors import Factors
+from cholcli.core.layouts import mirror_upper
+from cholcli.core.pivots import Pivots
+from cholcli.core.triangle import SparseTriangle
+from cholcli.engines.analysis import _symbolic
+from cholcli.engines.analysis.elimination import Elimination
+from cholcli.engines.analysis.graph import Graph
+from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.operations import _selected
+from cholcli.operations.factored import Factored
+from cholcli.operations.result import LIMIT, Result, column_sizes, worst_ratio
+from cholcli.operations.solve import backward_error, one_norm
+
+_NODES_A_STEP = 256
+
+
+def inverse(factored: Factored, *, diagonal: bool = False) -> Result:
+    n, inertia = factored.n, factored.solver.inertia
+    if inertia.zero:
+        raise FactorError(
+            f"{factored.origin.source}: the matrix is singular (rank {inertia.rank} of {n}), so it "
+            "has no inverse; --imult shifts it"
+        )
+    if diagonal and factored.factors.is_sparse:
+        return _checked_diagonal(factored, _sparse_diagonal(factored.factors, factored.context))
+    values = _full(factored)
+    probes = random_block(n, 4, seed=6)
+    solution = values @ probes
+    residual = probes - factored.multiply(solution)
+    error = backward_error(one_norm(factored), solution, probes, residual)
+    values = np.array(values.diagonal().real) if diagonal else values
+    return Result("inverse", values, "backward error of probes", error)
+
+
+def _full(factored: Factored) -> Array:
+    factors, n = factored.factors, factored.n
+    factored.context.require_memory(
+        5 * n * n * factors.L.dtype.itemsize,
+        f"the inverse, a dense {n} × {n} matrix,",
+        "--diagonal gives its diagonal, and chol solve its product with vectors",
+    )
+    if factors.is_sparse or factors.inertia.negative or len(factors.pivots.blocks) or n == 0:
+        values = factors.solve(np.eye(n))
+        return np.asarray(values / 2 + adjoint(values) / 2)
+    lower = factors.as_cholesky().L.explicit()
+    values, _ = get_lapack_funcs("potri", (lower,))(lower, lower=True, overwrite_c=True)
+    mirror_upper(values.T)
+    return np.asarray(values[np.ix_(factors.position, factors.position)])
+
+
+def _sparse_diagonal(factors: Factors, context: Context) -> Array:
+    """Selected inversion needs a pattern closed under elimination, so L's own is analysed."""
+    assert isinstance(factors.L, SparseTriangle)
+    n, blocks = factors.n, factors.pivots.blocks
+    starts, rows = _selected.skeleton(*factors.L.arrays[:2])
+    pattern = sp.csc_array((np.ones(len(rows), bool), rows, starts), shape=(n, n))
+    if len(blocks):
+        pattern += sp.csc_array((np.ones(len(blocks), bool), (blocks + 1, blocks)), shape=(n, n))
+    indices = (pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32))
+    tied = np.zeros(n, np.uint8)
+    tied[blocks] = 1
+    elimination = Elimination.of("natural", Graph(*_symbolic.adjacency(*indices)), np.arange(n))
+    tree = AssemblyTree.of(elimination, tied)
+    pivots = factors.D.inverse if factors.D else Pivots.plain(np.ones(n))
+    result = np.empty(n)
+    inversion = _selected.Inversion(
+        tree,
+        factors.L.arrays,
+        pivots.diagonal[tree.perm],
+        pivots.below[tree.perm].astype(factors.L.dtype),
+        result,
+        context.allocator("the diagonal of the inverse"),
+    )
+    for first, last in reversed(spans(len(tree.parent), _NODES_A_STEP)):
+        inversion.run(first, last)
+    return factors.to_user_order(result[tree.position])
+
+
+def _checked_diagonal(factored: Factored, diagonal: Array) -> Result:
+    """Rows from all over the elimination order are solved for one by one."""
+    n = factored.n
+    rows = factored.factors.perm[np.unique(np.arange(4) * (n - 1) // 3)] if n else np.arange(0)
+    lanes = np.arange(len(rows))
+    units = np.zeros((n, len(rows)))
+    units[rows, lanes] = 1
+    columns = factored.solver.solve(units)
+    error = worst_ratio(np.abs(columns[rows, lanes] - diagonal[rows]), column_sizes(columns))
+    error = error if np.isfinite(diagonal).all() else np.nan
+    # The two ways round differently, by as much as the conditioning allows.
+    limit = min(max(LIMIT, EPS / (factored.known["rcond_equilibrated"] or 1)), 1e-2)
+    return Result("inverse", diagonal, "difference from sampled solves", error, limit)

@@ -1,0 +1,129 @@
+"""The factor of A + Σ weight x x*, from the factor of A."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import Array, adjoint, euclidean, random_block, working_dtype
+from cholcli.core.context import Context
+from cholcli.core.errors import PivotError
+from cholcli.core.factors import Factors
+from cholcli.core.pivots import Pivots
+from cholcli.core.triangle import DenseTriangle, SparseTriangle, Triangle
+from cholcli.operations import _update
+
+_CHUNK = 2**23
+
+
+@dataclass(frozen=True)
+class Change:
+    factors: Factors
+    # Frobenius estimates: of what the change got wrong, and of the part that it touched.
+    error: float
+    size: float
+
+
+class PatchedTriangle(SparseTriangle):
+    """Knows each column by its address, so a change copies only the columns that it touches."""
+
+    rows_at: Array
+    values_at: Array
+    counts: Array
+    # Keeps alive what the addresses point into.
+    owners: list[Array]
+
+    def __init__(self, base: SparseTriangle, dtype: np.dtype[Any]) -> None:
+        self._dtype, self._diagonal = dtype, base.diagonal.copy()
+        if isinstance(base, PatchedTriangle) and base.dtype == dtype and not base.is_bloated:
+            self.rows_at, self.values_at = base.rows_at.copy(), base.values_at.copy()
+            self.counts, self.owners = base.counts.copy(), list(base.owners)
+            return
+        starts, rows, values = base.arrays
+        values = values.astype(dtype, copy=False)
+        offsets = starts[:-1].astype(np.uintp)
+        self.rows_at = offsets * rows.itemsize + rows.ctypes.data
+        self.values_at = offsets * values.itemsize + values.ctypes.data
+        self.counts = np.diff(starts).astype(np.int32)
+        self.owners = [rows, values]
+
+    @property
+    def is_bloated(self) -> bool:
+        return sum(owner.nbytes for owner in self.owners) > 3 * self.nnz * self.dtype.itemsize
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._dtype
+
+    @property
+    def diagonal(self) -> Array:
+        return self._diagonal
+
+    @property
+    def nnz(self) -> int:
+        return int(self.counts.sum(dtype=np.int64))
+
+    @cached_property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        starts = np.concatenate([[0], np.cumsum(self.counts, dtype=np.int64)])
+        rows, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], self.dtype)
+        _update.gather(self.rows_at, starts, rows)
+        _update.gather(self.values_at, starts, values)
+        return starts, rows, values
+
+
+def add_outer_products(
+    factors: Factors, vectors: Any, weights: Array, context: Context, *, definite: bool
+) -> Change:
+    """The vectors are columns in the factor's order, and D must be diagonal and nonsingular.
+
+    Raises PivotError where a pivot vanishes or, with `definite`, turns negative.
+    """
+    n, dtype, ldl = factors.n, working_dtype(factors.L, vectors), factors.D is not None
+    pivots = factors.D.diagonal.copy() if factors.D else np.ones(n)
+    probes = np.zeros((3, n), dtype)
+    probes[0] = random_block(n, 1, seed=8)[:, 0]
+    wanted = vectors @ (weights * (adjoint(vectors) @ probes[0]))
+    lower: Triangle
+    if isinstance(factors.L, SparseTriangle):
+        lower, failed = PatchedTriangle(factors.L, dtype), -1
+        vectors = sp.csc_array(vectors, dtype=dtype, copy=True)
+        vectors.eliminate_zeros()
+        vectors.sum_duplicates()
+        require_room_for_cliques(vectors, context)
+        chunk = min(_CHUNK, 1024 + lower.nnz * dtype.itemsize // 2)
+        arena = _update.Arena(context.allocator("the updated factor"), chunk)
+        for k in np.flatnonzero(np.diff(vectors.indptr)):
+            span = slice(vectors.indptr[k], vectors.indptr[k + 1])
+            failed = _update.update_sparse(
+                lower.rows_at, lower.values_at, lower.counts, lower.diagonal, pivots,
+                vectors.indices[span].astype(np.int32), vectors.data[span], weights[k], probes,
+                ldl, definite, arena,
+            )  # fmt: skip
+            if failed >= 0:
+                break
+        lower.owners += arena.chunks
+    else:
+        context.require_memory(2 * n * n * dtype.itemsize, "the updated factor")
+        source = factors.L.array if isinstance(factors.L, DenseTriangle) else factors.L.explicit()
+        lower = DenseTriangle(np.empty((n, n), dtype, order="F"))
+        block = np.array(vectors.toarray() if sp.issparse(vectors) else vectors, dtype, order="F")
+        source, weights = np.asfortranarray(source, dtype), np.array(weights, np.float64)
+        failed = _update.update_dense(
+            source, lower.array, pivots, block, weights, probes, ldl, definite
+        )
+    if failed >= 0:
+        raise PivotError(int(factors.perm[failed]), None)
+    changed = Factors(lower, Pivots.plain(pivots) if ldl else None, factors.perm)
+    return Change(changed, euclidean(probes[2] - probes[1] - wanted), euclidean(probes[2]))
+
+
+def require_room_for_cliques(vectors: Any, context: Context) -> None:
+    """x x* is full on the rows where x is nonzero."""
+    count = float(np.diff(vectors.indptr).max(initial=0))
+    context.require_memory(
+        count * count * (vectors.dtype.itemsize + 4),
+        f"adding a vector with {count:,.0f} nonzeros, which makes their rows dense,",
+    )

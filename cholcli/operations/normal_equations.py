@@ -1,0 +1,130 @@
+"""Least squares, and the inverse of a general matrix, through the factor of a Gram matrix."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cholcli.checks.report import finite
+from cholcli.core.arrays import EPS, Array, adjoint, euclidean, random_block
+from cholcli.core.context import Context
+from cholcli.core.errors import FactorError, UsageError
+from cholcli.core.options import Options
+from cholcli.core.table import Table
+from cholcli.operations.factor import factorize
+from cholcli.operations.factored import Factored
+from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
+
+_MAX_STEPS = 30
+# Past this squared condition number, refinement no longer wins back every digit.
+_COSTLY_RCOND = 1e-11
+_COSTLY_CHANGE = 1e-8
+_INVERSE_LIMIT = 1e-6
+
+
+def lstsq(
+    design: Table, table: Table, options: Options, context: Context
+) -> tuple[Result, Factored]:
+    """Minimises |A x − b|² + imult |x|²."""
+    if options.imult != "auto" and float(options.imult) < 0:
+        raise UsageError("the ridge, --imult, must not be negative")
+    matrix = _operand(design, context)
+    right = as_columns(table, matrix.shape[0], context)
+    factored = _factor_gram(design, matrix, options, context)
+    ridge, transposed = factored.report["options"]["imult"], adjoint(matrix)
+
+    def gradient(solution: Array) -> Array:
+        return np.asarray(transposed @ (right - matrix @ solution) - ridge * solution)
+
+    solution, change, steps = _refine(
+        factored.solver.solve(transposed @ right), lambda x: factored.solver.solve(gradient(x))
+    )
+    norm = euclidean(matrix.data if design.is_sparse else matrix)
+    size = (norm * norm + ridge) * column_sizes(solution) + norm * column_sizes(right)
+    error = worst_ratio(column_sizes(gradient(solution)), size)
+    details = {
+        "backward_error": finite(error),
+        "refinement_steps": steps,
+        "residual_norms": [finite(euclidean(lane)) for lane in (right - matrix @ solution).T],
+    }
+    warnings = _accuracy_warnings(factored, change if solution.any() else 0.0)
+    values = shaped_like(solution, table)
+    check = "backward error of the normal equations"
+    return Result("lstsq", values, check, error, warnings=warnings, details=details), factored
+
+
+def general_inverse(
+    table: Table, options: Options, context: Context, *, diagonal: bool = False
+) -> tuple[Result, Factored]:
+    """B⁻¹ = B* (B B*)⁻¹."""
+    matrix = _operand(table, context)
+    n = matrix.shape[0]
+    if matrix.shape != (n, n):
+        raise table.fail(f"the matrix is {n} × {matrix.shape[1]}; only a square one has an inverse")
+    if options.imult:
+        raise UsageError("--imult cannot go with --general")
+    context.require_memory(8 * n * n * matrix.dtype.itemsize, f"the dense {n} × {n} inverse")
+    transposed, identity = adjoint(matrix), np.eye(n)
+    factored = _factor_gram(replace(table, labels=None), transposed, options, context)
+    if factored.solver.inertia.rank < n:
+        raise FactorError(
+            f"{table.source}: the matrix is singular, or too near it for --general, which "
+            "squares its condition number"
+        )
+
+    def apply(block: Array) -> Array:
+        return np.asarray(transposed @ factored.solver.solve(block))
+
+    inverse, change, steps = _refine(apply(identity), lambda x: apply(identity - matrix @ x))
+    # Rows in different units weigh alike in B X − I once it is scaled to their lengths.
+    assert factored.matrix is not None
+    lengths = np.sqrt(factored.matrix.diagonal)[:, None]
+    probes = random_block(n, 4, seed=6)
+    left = matrix @ (inverse @ (probes * lengths)) / lengths - probes
+    error = worst_ratio(column_sizes(left), column_sizes(probes))
+    warnings, details = _accuracy_warnings(factored, change), {"refinement_steps": steps}
+    values = inverse.diagonal() if diagonal else inverse
+    return Result("inverse", values, "residual", error, _INVERSE_LIMIT, warnings, details), factored
+
+
+def _operand(table: Table, context: Context) -> Any:
+    values = table.operand(context)
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _factor_gram(table: Table, values: Any, options: Options, context: Context) -> Factored:
+    general = replace(
+        table, values=values.tocoo() if table.is_sparse else values, symmetry="general"
+    )
+    factored = factorize(lambda: general, replace(options, gram=True), context)
+    factored.require_sound()
+    return factored
+
+
+def _accuracy_warnings(factored: Factored, change: float) -> tuple[str, ...]:
+    inertia, rcond = factored.solver.inertia, factored.report["rcond_equilibrated"] or 0.0
+    if inertia.zero:
+        return (
+            f"the columns are dependent, or look so once the condition number is squared (rank "
+            f"{inertia.rank} of {factored.n}): this is one fit of many, not the shortest; "
+            "--imult adds a ridge",
+        )
+    if rcond < _COSTLY_RCOND or not change <= _COSTLY_CHANGE:
+        return (
+            f"the squared condition number is about {1 / max(rcond, 1e-300):.0e}, which costs "
+            f"accuracy (refinement stalled at {change:.0e}); use QR, or --imult as a ridge",
+        )
+    return ()
+
+
+def _refine(solution: Array, correction: Callable[[Array], Array]) -> tuple[Array, float, int]:
+    """Add corrections while they shrink. Also the last one's relative size, and their number."""
+    change = np.inf
+    for step in range(_MAX_STEPS):
+        delta = correction(solution)
+        size = worst_ratio(column_sizes(delta), column_sizes(solution))
+        if not size < change / 2 or size <= EPS:
+            return solution, size, step
+        solution, change = solution + delta, size
+    return solution, change, _MAX_STEPS

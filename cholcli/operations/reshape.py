@@ -1,0 +1,84 @@
+"""The factor of a matrix with a row and column more or fewer, without refactoring."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import EPS, Array, is_identity, working_dtype
+from cholcli.core.context import Context
+from cholcli.core.errors import PivotError
+from cholcli.core.factors import Factors
+from cholcli.core.pivots import Pivots
+from cholcli.core.triangle import as_triangle
+from cholcli.operations.low_rank import add_outer_products
+
+
+def without_rows(factors: Factors, rows: Array, context: Context, *, definite: bool) -> Factors:
+    """What the dropped columns of L gave to the other rows comes back as an update."""
+    is_kept = np.ones(factors.n, bool)
+    is_kept[rows] = False
+    kept, dropped = np.flatnonzero(is_kept[factors.perm]), factors.position[rows]
+    lower = factors.L.explicit()
+    perm = (np.cumsum(is_kept) - 1)[factors.perm[kept]]
+    weights = factors.D.diagonal if factors.D else np.ones(factors.n)
+    pivots = Pivots.plain(weights[kept]) if factors.D else None
+    smaller = Factors(as_triangle(lower[:, kept][kept]), pivots, perm)
+    vectors = lower[:, dropped][kept]
+    return add_outer_products(
+        smaller, vectors, weights[dropped], context, definite=definite
+    ).factors
+
+
+def with_row(
+    factors: Factors, column: Array, at: int, context: Context, *, definite: bool
+) -> Factors:
+    """`column` is the new row's column in the larger matrix.
+
+    An unpermuted factor stays unpermuted. Any other takes the row last, where it fills least.
+    """
+    n = factors.n
+    place = at if is_identity(factors.perm) else n
+    weights = factors.D.diagonal if factors.D else np.ones(n)
+    others = factors.to_factor_order(np.delete(column, at))[:, None]
+    solved = factors.L.solve(others)
+    solved[place:] = 0
+    row = solved[:, 0].conj() / weights
+    terms = (row * solved[:, 0]).real
+    pivot = float(column[at].real - terms.sum())
+    noise = 8 * EPS * float(np.abs(terms).sum())
+    if not (pivot if definite else abs(pivot)) > noise:
+        raise PivotError(at, pivot)
+    diagonal = 1.0 if factors.D else np.sqrt(pivot)
+    below = np.zeros(n, working_dtype(column, factors.L))
+    if place < n:
+        below[place:] = (others - factors.L.multiply(solved))[place:, 0] * (diagonal / pivot)
+    lower = as_triangle(_bordered(factors.L.explicit(), row, below, diagonal, place))
+    perm = np.insert(factors.perm + (factors.perm >= at), place, at)
+    larger = Factors(
+        lower, Pivots.plain(np.insert(weights, place, pivot)) if factors.D else None, perm
+    )
+    if not below.any():
+        return larger
+    vector, weight = np.insert(below, place, 0)[:, None], np.array([-pivot if factors.D else -1.0])
+    return add_outer_products(larger, vector, weight, context, definite=definite).factors
+
+
+def _bordered(lower: Any, row: Array, below: Array, diagonal: float, place: int) -> Any:
+    n = len(row)
+    new_column = np.insert(below, place, diagonal)
+    if not sp.issparse(lower):
+        larger = np.zeros((n + 1, n + 1), new_column.dtype, order="F")
+        larger[:place, :place] = lower[:place, :place]
+        larger[place + 1 :, :place] = lower[place:, :place]
+        larger[place + 1 :, place + 1 :] = lower[place:, place:]
+        larger[place, :place], larger[:, place] = row[:place], new_column
+        return larger
+    starts = np.insert(lower.indptr, place, lower.indptr[place])
+    parts = (lower.data, lower.indices + (lower.indices >= place), starts)
+    across, down = np.flatnonzero(row), np.flatnonzero(new_column)
+    values = np.concatenate([row[across], new_column[down]])
+    rows = np.concatenate([np.full(len(across), place), down])
+    columns = np.concatenate([across, np.full(len(down), place)])
+    shape = (n + 1, n + 1)
+    return sp.csc_array(parts, shape=shape) + sp.csc_array((values, (rows, columns)), shape=shape)

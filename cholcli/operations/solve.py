@@ -1,0 +1,83 @@
+"""A X = B, with iterative refinement."""
+
+import math
+
+import numpy as np
+
+from cholcli.checks import norms
+from cholcli.checks.report import finite
+from cholcli.core.arrays import EPS, Array
+from cholcli.core.errors import FactorError
+from cholcli.core.scaling import equilibrate, measure
+from cholcli.core.table import Table
+from cholcli.operations.factored import Factored
+from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
+
+_MAX_REFINEMENTS = 10
+
+
+def one_norm(factored: Factored) -> float:
+    if factored.matrix is None:
+        return norms.estimate_one(factored.multiply, factored.n)
+    return measure(factored.matrix, np.ones(factored.n)).one_norm
+
+
+def backward_error(norm: float, solution: Array, right: Array, residual: Array) -> float:
+    """The least relative change of A and b that makes each solution exact, at its worst."""
+    return worst_ratio(column_sizes(residual), norm * column_sizes(solution) + column_sizes(right))
+
+
+def solve(factored: Factored, table: Table) -> Result:
+    right = as_columns(table, factored.n, factored.context, factored.origin.labels)
+    factored.context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
+    norm = one_norm(factored)
+    solution = factored.solver.solve(right)
+    residual = right - factored.multiply(solution)
+    error, steps = backward_error(norm, solution, right, residual), 0
+    # One step is always tried: a small normwise error says little of badly scaled rows.
+    while steps < _MAX_REFINEMENTS and error > (EPS if steps else 0):
+        refined = solution + factored.solver.solve(residual)
+        left = right - factored.multiply(refined)
+        new_error = backward_error(norm, refined, right, left)
+        if not new_error <= max(error, EPS):
+            break
+        solution, residual, steps, gain = refined, left, steps + 1, error / max(new_error, 1e-300)
+        error = new_error
+        if gain < 2:
+            break
+    if not np.isfinite(solution).all():
+        raise FactorError("the solution does not fit a double; rescale the system")
+    limit = math.sqrt(factored.origin.eps)
+    warnings: tuple[str, ...] = ()
+    if factored.solver.inertia.zero:
+        limit, warnings = _require_consistent(factored, error, (solution, right, residual))
+    details = {
+        "backward_error": finite(error),
+        "refinement_steps": steps,
+        "against": "factor" if factored.matrix is None else "matrix",
+    }
+    values = shaped_like(solution, table)
+    return Result("solve", values, "backward error", error, limit, warnings, details)
+
+
+def _require_consistent(
+    factored: Factored, error: float, blocks: tuple[Array, Array, Array]
+) -> tuple[float, tuple[str, ...]]:
+    eps, inertia = factored.origin.eps, factored.solver.inertia
+    dropped = factored.known["error"]["frobenius"] or 0.0
+    limit = max(min(1000 * factored.n * eps, math.sqrt(eps)), 10 * math.sqrt(factored.n) * dropped)
+    if factored.matrix is not None and not factored.known["options"]["tol_is_given"]:
+        # Large rows must not hide what the small ones cannot meet.
+        view = equilibrate(factored.matrix).equilibrated
+        solution, right, residual = blocks
+        scale = view.scale[:, None]
+        error = max(
+            error, backward_error(view.one_norm, solution / scale, right * scale, residual * scale)
+        )
+    singular = f"the matrix is singular (rank {inertia.rank} of {factored.n})"
+    if not error <= limit:
+        raise FactorError(
+            f"{singular} and the system is inconsistent, so it has no solution (backward error "
+            f"{error:.3g}); chol lstsq finds the closest fit"
+        )
+    return limit, (f"{singular}, so this is one solution of many",)

@@ -1,0 +1,166 @@
+"""Checking a factor that came from elsewhere against a matrix."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.checks.assessment import Checker
+from cholcli.checks.report import (
+    Report,
+    equation,
+    fail_check,
+    matrix_section,
+    new_report,
+    record_findings,
+    record_size,
+)
+from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity
+from cholcli.core.context import Context
+from cholcli.core.factors import Factors
+from cholcli.core.matrix import Matrix
+from cholcli.core.options import Options
+from cholcli.core.parts import (
+    StructureError,
+    assemble,
+    entry_above_diagonal,
+    permutation_of,
+    pivots_of,
+)
+from cholcli.core.scaling import equilibrate
+from cholcli.core.stopwatch import stage
+from cholcli.core.table import Table
+from cholcli.core.validate import validate
+from cholcli.operations.factored import Factored
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That (A + imult I)[perm][:, perm] = lower middle lower*."""
+
+    lower: Any
+    middle: Any = None
+    perm: Array | None = None
+    eps: float = EPS
+    # What a saved factor was allowed to drop as zero.
+    limit: float = 0.0
+
+    @classmethod
+    def of_saved(cls, saved: Factored) -> "Claim":
+        factors = saved.factors
+        limit = saved.report["error"]["limit"] if factors.inertia.zero else 0.0
+        middle = factors.D.explicit() if factors.D else None
+        return cls(factors.L.explicit(), middle, factors.perm, saved.origin.eps, limit or 0.0)
+
+    @classmethod
+    def of_tables(
+        cls,
+        triangle: Table,
+        middle: Table | None,
+        perm: Table | None,
+        context: Context,
+        *,
+        upper: bool,
+    ) -> "Claim":
+        values = triangle.operand(context)
+        values = values.reshape(1, 1) if values.shape == (1,) else values
+        n = values.shape[0]
+        if values.shape != (n, n):
+            raise triangle.fail(f"has shape {values.shape}, and a factor is square")
+        if middle is not None and middle.values.shape not in ((n,), (n, 1), (1, n), (n, n)):
+            raise middle.fail(f"has shape {middle.values.shape}, and the factor is of order {n}")
+        order = None if perm is None else permutation_of(perm)
+        if perm is not None and order is not None and len(order) != n:
+            raise perm.fail(f"has {len(order)} entries, and the factor is of order {n}")
+        diagonal = None if middle is None else middle.operand(context)
+        return cls(adjoint(values) if upper else values, diagonal, order, triangle.eps)
+
+    def factors(self) -> Factors:
+        n = self.lower.shape[0]
+        pivots = None if self.middle is None else pivots_of(self.middle)
+        perm = np.arange(n) if self.perm is None else self.perm
+        if entry_above_diagonal(self.lower) is None:
+            return assemble(self.lower, pivots, perm)
+        # SciPy's ldl leaves the rows of L in A's order, and may build it from the last column.
+        rows = sp.csr_array(self.lower) if sp.issparse(self.lower) else self.lower
+        for order in (perm, *([_triangular_order(rows)] if self.perm is None else [])):
+            if entry_above_diagonal(rows[order]) is None:
+                return assemble(rows[order], pivots, order)
+            if pivots is not None and entry_above_diagonal(adjoint(rows[order])) is None:
+                flipped = self.middle[::-1] if self.middle.ndim == 1 else self.middle[::-1, ::-1]
+                return assemble(rows[order[::-1]][:, ::-1], pivots_of(flipped), order[::-1])
+        return assemble(self.lower, pivots, perm)
+
+    def slips(self) -> Iterator[tuple[str, "Claim"]]:
+        """The claims that were perhaps meant."""
+        transposed = "the factor is transposed (exchange --L and --U)"
+        inverted = "the permutation is inverted (A[p][:, p] is wanted, not the other way round)"
+        yield transposed, replace(self, lower=adjoint(self.lower))
+        if self.perm is not None and not is_identity(self.perm):
+            other = replace(self, perm=inverse_permutation(self.perm))
+            yield inverted, other
+            yield f"{transposed} and {inverted}", replace(other, lower=adjoint(self.lower))
+
+
+def _triangular_order(rows: Any) -> Array:
+    """In a lower triangle, each row ends later than the one before."""
+    ends = np.zeros(rows.shape[0], np.int64)
+    np.maximum.at(ends, *rows.nonzero())
+    return np.argsort(ends, kind="stable")
+
+
+def verify(table: Table, claim: Claim, options: Options, context: Context) -> Report:
+    with np.errstate(all="ignore"):
+        matrix = validate(table, options, context).shifted(float(options.imult))
+        if claim.lower.shape[0] != matrix.n:
+            raise table.fail(f"is of order {matrix.n}, and the factor of {claim.lower.shape[0]}")
+        checker = Checker(matrix, equilibrate(matrix), options, context)
+        report = _judge(matrix, claim, checker, options, context)
+        if report["inertia"] is None:
+            for slip, other in claim.slips():
+                if _judge(matrix, other, checker, options, context)["status"] == "ok":
+                    report["message"] += f". It fails only because {slip}"
+                    break
+    return report
+
+
+def _judge(
+    matrix: Matrix, claim: Claim, checker: Checker, options: Options, context: Context
+) -> Report:
+    report, ldl = new_report(), claim.middle is not None
+    report["matrix"] = matrix_section(matrix)
+    report["warnings"] += matrix.origin.warnings
+    record_size(report, matrix, checker.norm)
+    is_complex, shift = matrix.dtype.kind == "c", float(options.imult)
+    report["method"] = {
+        "engine": None,
+        "algorithm": "verification",
+        "equation": equation(ldl=ldl, is_complex=is_complex, shift=shift, gram=options.gram),
+        "blas": None,
+        "threads": context.threads,
+        "ranks": 1,
+    }
+    try:
+        factors = claim.factors()
+    except StructureError as error:
+        fail_check(report, str(error))
+        return report
+    with stage("check", report["seconds"], context.progress):
+        assessment = checker.assess(factors)
+    limit = max(math.sqrt(max(matrix.origin.eps, claim.eps)), claim.limit)
+    record_findings(report, factors, assessment, options.norm, (limit, options.max_error))
+    # A Cholesky factor is accurate row by row, so a wrong entry cannot hide in a small row.
+    is_definite = factors.inertia.positive == matrix.n
+    scaled_error = assessment.equilibrated_error
+    if (
+        report["status"] == "ok"
+        and is_definite
+        and scaled_error > max(limit, options.max_error or 0)
+    ):
+        fail_check(
+            report, f"after equilibration the error is {scaled_error:.3g}: a small row is wrong"
+        )
+    return report
