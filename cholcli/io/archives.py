@@ -1,0 +1,94 @@
+"""Finding the matrix in a zip or tar archive. Nothing is extracted to disk."""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import PurePosixPath
+from typing import TypeAlias
+
+from cholcli.core.errors import InputError
+from cholcli.core.table import Table
+from cholcli.io import npy
+from cholcli.io.foreign import SPREADSHEET
+from cholcli.io.npz import sparse_from
+from cholcli.io.source import Source
+
+Reader: TypeAlias = Callable[[Source], Table]
+
+_MATRIX_SUFFIXES = (".mtx", ".npy", ".npz", ".csv")
+
+
+def _is_litter(name: str) -> bool:
+    return name.endswith("/") or PurePosixPath(name).name.startswith(".")
+
+
+def read_zip(source: Source, read: Reader) -> Table:
+    try:
+        with zipfile.ZipFile(source.seekable_copy()) as archive:
+            names = [name for name in archive.namelist() if not _is_litter(name)]
+            if "[Content_Types].xml" in names or "content.xml" in names:
+                raise source.fail(SPREADSHEET)
+            size = sum(member.file_size for member in archive.infolist())
+            source.context.require_memory(2 * size, f"unpacking {source.source}")
+            if "format.npy" in names:
+                arrays = {
+                    name.removesuffix(".npy"): npy.read_array(
+                        source.nested(archive.open(name)), kinds="biufcSU"
+                    )
+                    for name in names
+                }
+                return Table.of(sparse_from(arrays, source), source.source, owned=True)
+            if len(names) != 1:
+                raise source.fail(
+                    f"holds {len(names)} files or arrays ({', '.join(names[:5])}), not one matrix; "
+                    "save it with numpy.save or scipy.sparse.save_npz"
+                )
+            return read(source.nested(archive.open(names[0])))
+    except InputError:
+        raise
+    # zipfile raises these for encryption, unknown methods and impossible offsets.
+    except (RuntimeError, ValueError, OverflowError) as error:
+        raise source.fail(f"the archive cannot be unpacked ({error})") from None
+
+
+def read_tar(source: Source, read: Reader) -> Table:
+    """The SuiteSparse collection packs NAME/NAME.mtx beside right-hand sides and the like."""
+    import tarfile
+
+    names: list[str] = []
+    chosen: Table | InputError | None = None
+    try:
+        with tarfile.open(fileobj=source, mode="r|") as archive:
+            for member in archive:
+                source.context.require_memory(
+                    member.offset + member.size, f"unpacking {source.source}"
+                )
+                if not member.isfile() or _is_litter(member.name):
+                    continue
+                path = PurePosixPath(member.name)
+                is_main = path.stem == path.parent.name and path.suffix != ".txt"
+                if is_main or (path.suffix in _MATRIX_SUFFIXES and not names):
+                    inner = Source(
+                        f"{source.source}: {path}", archive.extractfile(member), source.context
+                    )
+                    try:
+                        chosen = replace(read(inner), source=source.source)
+                    except InputError as error:
+                        chosen = error
+                if is_main:
+                    names = [member.name]
+                    break
+                names += [member.name] * (path.suffix in _MATRIX_SUFFIXES)
+    except tarfile.TarError as error:
+        raise source.fail(f"the archive is damaged or truncated ({error})") from None
+    # The decompressor compares its checksum only at the end.
+    for _ in source.blocks():
+        pass
+    if chosen is None or len(names) != 1:
+        raise source.fail(
+            f"holds {len(names)} matrix files ({', '.join(names[:5])}) and no NAME/NAME.mtx; "
+            "unpack it and name the one to read"
+        )
+    if isinstance(chosen, InputError):
+        raise chosen
+    return chosen

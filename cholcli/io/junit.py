@@ -1,0 +1,40 @@
+"""JUnit XML, the test report that CI servers show."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+from xml.etree import ElementTree
+
+# XML 1.0 cannot hold these, even escaped.
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _text(text: str) -> str:
+    return _FORBIDDEN.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def junit_xml(results: Sequence[dict[str, Any]]) -> bytes:
+    """A failed check is a failure, and a matrix that could not be factored an error."""
+    statuses = [result["status"] for result in results]
+    seconds = [sum(result["report"]["seconds"].values()) for result in results]
+    totals = {
+        "name": "chol check",
+        "tests": str(len(results)),
+        "failures": str(statuses.count("check-failed")),
+        "errors": str(statuses.count("failed")),
+        "time": f"{sum(seconds):.3f}",
+    }
+    root = ElementTree.Element("testsuites", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, skipped="0")
+    for result, time in zip(results, seconds, strict=True):
+        case = ElementTree.SubElement(
+            suite, "testcase", classname="chol", name=_text(result["matrix"]), time=f"{time:.3f}"
+        )
+        if result["status"] != "ok":
+            tag = "error" if result["status"] == "failed" else "failure"
+            message = _text(result["message"])
+            ElementTree.SubElement(case, tag, message=message).text = message
+        if warnings := result["report"]["warnings"]:
+            ElementTree.SubElement(case, "system-err").text = _text("\n".join(warnings))
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"

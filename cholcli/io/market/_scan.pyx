@@ -1,0 +1,81 @@
+"""A quick test that every line of a Matrix Market body is whole and plain."""
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+
+cdef inline bint is_digit(char c) noexcept nogil:
+    return c"0" <= c <= c"9"
+
+
+cdef inline const char* skip_digits(const char* at, const char* end) noexcept nogil:
+    cdef uint64_t word
+    while end - at >= 8:
+        memcpy(&word, at, 8)
+        # A byte is a digit if neither adding 0x46 nor subtracting 0x30 sets its top bit.
+        if ((word + 0x4646464646464646ULL) | (word - 0x3030303030303030ULL)) & 0x8080808080808080ULL:
+            break
+        at += 8
+    while is_digit(at[0]):
+        at += 1
+    return at
+
+
+cdef inline const char* skip_number(const char* at, const char* end, bint whole) noexcept nogil:
+    """Past a number, or NULL."""
+    at += at[0] == c"-"
+    cdef const char* start = at
+    while is_digit(at[0]):
+        at += 1
+    cdef bint has_digits = at > start
+    if whole:
+        return at if has_digits else NULL
+    if at[0] == c".":
+        start = at + 1
+        at = skip_digits(start, end)
+        has_digits |= at > start
+    if not has_digits:
+        return NULL
+    if at[0] == c"e" or at[0] == c"E":
+        at += 1 + (at[1] == c"-" or at[1] == c"+")
+        start = at
+        while is_digit(at[0]):
+            at += 1
+        if not 0 < at - start <= 3:
+            return NULL
+    return at
+
+
+def count_plain_lines(bytes block, int indices, int values, bint whole):
+    """The number of lines if each holds exactly these indices and values, and otherwise -1."""
+    cdef const char* at = block
+    cdef const char* end = at + len(block)
+    cdef const char* start
+    cdef Py_ssize_t lines = 0
+    cdef int token
+    # The closing line feed stops every loop below.
+    if at == end or end[-1] != c"\n":
+        return -1
+    with nogil:
+        while at != NULL and at < end:
+            for token in range(indices + values):
+                start = at
+                while at[0] == c" " or at[0] == c"\t":
+                    at += 1
+                if token and at == start:
+                    at = NULL
+                elif token < indices:
+                    start = at
+                    while is_digit(at[0]):
+                        at += 1
+                    at = at if 0 < at - start <= 10 else NULL
+                else:
+                    at = skip_number(at, end, whole)
+                if at == NULL:
+                    break
+            else:
+                while at[0] == c" " or at[0] == c"\t":
+                    at += 1
+                at = at + 1 if at[0] == c"\n" else NULL
+                lines += 1
+    return lines if at != NULL else -1

@@ -1,0 +1,82 @@
+"""NumPy's .npy files. Nothing is ever unpickled."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from cholcli.core.arrays import Array
+from cholcli.io.source import Source
+
+MAGIC = npy.MAGIC_PREFIX
+
+
+def read_array(source: Source, *, kinds: str = "biufc") -> Array:
+    shape, fortran_order, dtype = _read_header(source)
+    if dtype.hasobject:
+        raise source.fail(
+            "holds pickled Python objects, which are never loaded; save a numeric array, or "
+            "use scipy.sparse.save_npz for a sparse one"
+        )
+    if dtype.kind not in kinds or not dtype.itemsize:
+        raise source.fail(f"holds {dtype} values, not numbers")
+    count = math.prod(shape)
+    converted = 0 if dtype in (np.float64, np.complex128) else 16 if dtype.kind == "c" else 8
+    source.context.require_memory(
+        count * (dtype.itemsize + converted), f"{source.source}, an array of shape {shape},"
+    )
+    array = np.empty(count, dtype)
+    found = source.readinto(array.view(np.uint8)) if count else 0
+    if found < array.nbytes:
+        raise source.fail(
+            f"the file is truncated: shape {shape} needs {array.nbytes} bytes of data, and "
+            f"{found} were found"
+        )
+    if source.read(1):
+        raise source.fail(f"more data follows the array of shape {shape}; save one array a file")
+    return array.reshape(shape, order="F" if fortran_order else "C")
+
+
+def _read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        major, _ = npy.read_magic(source)
+        # The length that a header claims for itself is allocated before it is checked.
+        if not 1 <= major <= 3 or (major > 1 and any(source.head[10:12])):
+            raise ValueError("unknown version or length")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+            shape, fortran_order, dtype = read(source)
+        if len(shape) > 32 or not all(type(size) is int and 0 <= size < 2**40 for size in shape):
+            raise ValueError(f"shape {shape}")
+    except (MemoryError, OSError):
+        raise
+    # NumPy parses the header as Python source, which can fail in any way.
+    except Exception as error:
+        reason = str(error).partition("\n")[0][:80]
+        raise source.fail(f"the .npy header is damaged or truncated ({reason})") from None
+    return shape, fortran_order, dtype
+
+
+def write_header(
+    stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any], *, by_columns: bool
+) -> None:
+    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": by_columns, "shape": shape}
+    npy.write_array_header_1_0(stream, header)
+
+
+def write_blocks(
+    stream: IO[bytes],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    blocks: Iterable[Array],
+    *,
+    by_columns: bool,
+) -> None:
+    """`blocks` are consecutive blocks of columns, or of rows."""
+    write_header(stream, shape, dtype, by_columns=by_columns)
+    for block in blocks:
+        stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").data)

@@ -1,0 +1,58 @@
+"""A named stream of bytes, whose start can be looked at before it is read."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from cholcli.core.context import Context
+from cholcli.core.errors import InputError
+
+HEAD = 2**16
+BLOCK = 2**23
+
+
+class Source(io.RawIOBase):
+    """Files, pipes and decompressors read alike, and none is asked to seek."""
+
+    def __init__(self, name: str, stream: Any, context: Context) -> None:
+        self.source, self.context, self._stream = name, context, stream
+        self.head = stream.read(HEAD)
+        self._pending = memoryview(self.head)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any, /) -> int:
+        """Fills the buffer unless the stream ends."""
+        target = memoryview(buffer).cast("B")
+        done = min(len(self._pending), len(target))
+        target[:done], self._pending = self._pending[:done], self._pending[done:]
+        while done < len(target):
+            count = self._stream.readinto(target[done : done + BLOCK])
+            if not count:
+                break
+            done += count
+        return done
+
+    def blocks(self, copies: int = 1) -> Iterator[bytes]:
+        """The rest, refused once the reader's copies of it would pass the memory limit."""
+        block, self._pending, total = bytes(self._pending), memoryview(b""), 0
+        while block or (block := self._stream.read(BLOCK)):
+            total += len(block)
+            self.context.require_memory(
+                copies * total, f"reading {self.source}, which goes on past {total:,} bytes,"
+            )
+            yield block
+            block = b""
+
+    def seekable_copy(self) -> Any:
+        """From the start. A plain file serves as it is."""
+        if isinstance(self._stream, io.BufferedReader) and self._stream.seekable():
+            return self._stream
+        return io.BytesIO(b"".join(self.blocks(copies=2)))
+
+    def fail(self, problem: str) -> InputError:
+        return InputError(f"{self.source}: {problem}")
+
+    def nested(self, stream: Any) -> "Source":
+        return Source(self.source, stream, self.context)
