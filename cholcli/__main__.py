@@ -1,0 +1,3 @@
+from cholcli.cli.main import main
+
+main()

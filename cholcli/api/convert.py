@@ -1,0 +1,52 @@
+"""From what a caller passes to tables, and from reports to warnings and exceptions."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from cholcli.checks.report import Report
+from cholcli.core.arrays import Array
+from cholcli.core.context import Context
+from cholcli.core.errors import CheckError, CholWarning
+from cholcli.core.table import Table
+from cholcli.core.threads import blas_threads
+from cholcli.io.read import read_table
+from cholcli.operations.result import Result, Rows
+
+
+def as_table(data: Any, context: Context, name: str = "array", *, square: bool = False) -> Table:
+    if isinstance(data, str | os.PathLike):
+        return read_table(data, context, square=square)
+    return Table.of(data, name)
+
+
+@contextmanager
+def computing(context: Context) -> Iterator[None]:
+    """Overflow is left to the checks, which see it as a NaN."""
+    with np.errstate(all="ignore"), blas_threads(context.threads):
+        yield
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CholWarning, stacklevel=4)
+
+
+def require_ok(report: Report, result: Any) -> None:
+    warn(report["warnings"])
+    if report["status"] != "ok":
+        error = CheckError(report["message"], result)
+        error.report = report
+        raise error
+
+
+def values_of(result: Result, context: Context) -> Array:
+    values = result.values.collect(context) if isinstance(result.values, Rows) else result.values
+    warn(result.warnings)
+    if result.failure:
+        raise CheckError(result.failure, values)
+    return values

@@ -1,0 +1,147 @@
+"""The one type that every factorization has."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.api.convert import as_table, computing, values_of, warn
+from cholcli.checks.report import Report, inertia_of
+from cholcli.core.arrays import Array
+from cholcli.core.factors import Inertia
+from cholcli.core.parts import part
+from cholcli.core.table import Table
+from cholcli.io import saved
+from cholcli.operations import gaussian, modify
+from cholcli.operations.drift import in_form
+from cholcli.operations.factored import Factored
+from cholcli.operations.inverse import inverse
+from cholcli.operations.result import Result
+from cholcli.operations.solve import solve
+
+
+class Factorization:
+    """`(A + imult I)[perm][:, perm]` equals `L L*`, or `L D L*` in the LDL form.
+
+    It never changes: a modification returns a new one. Parts are the caller's own copies, dense
+    or SciPy sparse as the matrix was. Operations speak in the matrix's row order, count from 0,
+    and raise CheckError where their result fails its check.
+    """
+
+    def __init__(self, factored: Factored) -> None:
+        self._factored = factored
+
+    def __repr__(self) -> str:
+        return f"<Factorization of order {self.n}: {self.report['method']['equation']}>"
+
+    @property
+    def n(self) -> int:
+        return self._factored.n
+
+    @property
+    def report(self) -> Report:
+        """What `chol factor --json` prints."""
+        return self._factored.report
+
+    @property
+    def inertia(self) -> Inertia | None:
+        """None where the factor does not show it. See also report["inertia"]["reliable"]."""
+        return inertia_of(self.report)
+
+    @property
+    def rank(self) -> int | None:
+        return None if self.inertia is None else self.inertia.rank
+
+    @property
+    def logdet(self) -> float | None:
+        """log |det| of the matrix: -inf if it is singular."""
+        return None if self.inertia is None else self._factored.solver.logdet
+
+    @cached_property
+    def L(self) -> Any:
+        return self.part("L")
+
+    @cached_property
+    def D(self) -> Any:
+        """Sparse and block diagonal; None in the Cholesky form."""
+        return None if self._factored.factors.D is None else self.part("D")
+
+    @cached_property
+    def perm(self) -> Array:
+        return np.asarray(self.part("perm"))
+
+    def part(self, name: str) -> Any:
+        """L, U, D, diag, perm, P or F, as `chol expand` writes them."""
+        values = part(self._factored.factors, name)
+        return values.copy() if sp.issparse(values) or name == "diag" else values
+
+    def as_ldl(self) -> "Factorization":
+        return Factorization(in_form(self._factored, ldl=True))
+
+    def as_cholesky(self) -> "Factorization":
+        """Raises FactorError where D is not nonnegative."""
+        return Factorization(in_form(self._factored, ldl=False))
+
+    def save(
+        self, folder: str | os.PathLike[str], format: str | None = None, *, force: bool = False
+    ) -> None:
+        """As `chol factor -o` does. The format is "mtx" or "npy"; by default the input's."""
+        saved.save(self._factored, folder, format, force=force)
+
+    def solve(self, b: Any) -> Array:
+        """For a vector, or for each column of a matrix."""
+        return self._values(lambda f: solve(f, self._table(b, "b")))
+
+    def inverse(self, *, diagonal: bool = False) -> Array:
+        return self._values(lambda f: inverse(f, diagonal=diagonal))
+
+    def sample(
+        self, count: int, *, mean: Any = None, seed: int | None = None, precision: bool = False
+    ) -> Array:
+        """Normal samples, one a row. With `precision` the matrix is the inverse covariance."""
+        centre = self._mean(mean)
+        return self._values(lambda f: gaussian.sample(f, count, centre, seed, precision=precision))
+
+    def sigma_points(self, *, mean: Any = None, scale: float | None = None) -> Array:
+        """2n rows: the mean plus, then minus, each column of a root of scale·A (by default n·A)."""
+        return self._values(lambda f: gaussian.sigma_points(f, self._mean(mean), scale))
+
+    def whiten(self, data: Any, *, mean: Any = None, precision: bool = False) -> Array:
+        """The inverse of sampling; each row of `data` is an observation."""
+        table, centre = self._table(data, "data"), self._mean(mean)
+        return self._values(lambda f: gaussian.whiten(f, table, centre, precision=precision))
+
+    def update(self, x: Any, *, downdate: bool = False) -> "Factorization":
+        """The factorization of A + X X*, or with `downdate` of A − X X*."""
+        return self._modified(lambda f: modify.update(f, self._table(x, "x"), downdate=downdate))
+
+    def downdate(self, x: Any) -> "Factorization":
+        return self.update(x, downdate=True)
+
+    def insert(self, columns: Any, at: int | None = None) -> "Factorization":
+        """`columns` are the k new columns of the larger matrix, from `at`; by default the last."""
+        return self._modified(lambda f: modify.insert(f, self._table(columns, "columns"), at))
+
+    def delete(self, rows: int | Sequence[int]) -> "Factorization":
+        return self._modified(lambda f: modify.delete(f, np.atleast_1d(rows).tolist()))
+
+    def _table(self, data: Any, name: str) -> Table:
+        return as_table(data, self._factored.context, name)
+
+    def _mean(self, mean: Any) -> Table | None:
+        return None if mean is None else self._table(mean, "mean")
+
+    def _values(self, operation: Callable[[Factored], Result]) -> Array:
+        self._factored.require_sound()
+        with computing(self._factored.context):
+            return values_of(operation(self._factored), self._factored.context)
+
+    def _modified(self, operation: Callable[[Factored], Factored]) -> "Factorization":
+        self._factored.require_sound()
+        with computing(self._factored.context):
+            changed = operation(self._factored)
+        warn(changed.drift.warnings if changed.drift else changed.report["warnings"])
+        return Factorization(changed)

@@ -1,0 +1,48 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, flags
+from cholcli.cli.session import Session
+
+
+@click.command("check")
+@click.argument("matrices", metavar="[MATRIX]...", type=PATH, nargs=-1)
+@click.option("--baseline", type=PATH, metavar="FILE", help="Compare with this file.")
+@click.option("--update", is_flag=True, help="Write the results to the baseline.")
+@click.option("--junit", type=PATH, metavar="FILE", help="Also write JUnit XML.")
+@flags(*FACTORING, *EXPECTING, *RUNNING)
+def command(
+    matrices: tuple[str, ...], baseline: str | None, update: bool, junit: str | None, **given: Any
+) -> int:
+    """Factor and check each MATRIX, going on past a bad one. Exits 1 if any fails.
+
+    The baseline keeps each matrix's flags, so with no MATRIX every one in it is checked again.
+    Flags given here override the kept ones.
+
+    \b
+    Examples:
+      chol check data/*.mtx --ldl --baseline chol.json --update
+      chol check --baseline chol.json --junit chol.xml
+    """
+    if baseline is None and (update or not matrices):
+        raise click.UsageError(
+            "--update needs --baseline" if update else "name a MATRIX or --baseline"
+        )
+    if baseline is not None and "-" in matrices:
+        raise click.UsageError("a baseline names files, so a matrix cannot come from stdin")
+    with Session(given, *matrices) as session:
+        from cholcli.cli.deliver import conclude
+        from cholcli.cli.suite import Suite, render_suite
+        from cholcli.io import atomic
+        from cholcli.io.junit import junit_xml
+
+        suite = Suite(session, matrices, baseline, update=update)
+        if junit is not None:
+            inputs = [*session.inputs, *suite.names, *filter(None, [baseline])]
+            atomic.require_file_target(junit, inputs, force=True)
+        report = suite.run()
+        if junit is not None:
+            with atomic.new_file(junit) as stream:
+                stream.write(junit_xml(report["results"]))
+        return conclude(session, report, lambda: render_suite(report))

@@ -1,0 +1,28 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, Counts, flags
+from cholcli.cli.session import Session
+
+
+@click.command("delete")
+@click.argument("factor", type=PATH)
+@click.option("--rows", type=Counts(), metavar="I,J", required=True, help="Counted from 1.")
+@flags(*TO_FOLDER, *FACTORING, *EXPECTING, *RUNNING)
+def command(factor: str, rows: tuple[int, ...], **given: Any) -> int:
+    """Remove rows and their columns from FACTOR, a saved factor or a matrix.
+
+    \b
+    Example:
+      chol delete A.factor --rows 2,5 -o smaller.factor
+    """
+    if 0 in rows:
+        raise click.UsageError("--rows counts from 1")
+    with Session(given, factor) as session:
+        from cholcli.cli.deliver import ToFolder, require_local_engine
+        from cholcli.operations.modify import delete
+
+        require_local_engine(session, "chol delete")
+        target = ToFolder(session)
+        return target.modified(delete(session.open(factor), [row - 1 for row in rows]))

@@ -1,0 +1,45 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, flags
+from cholcli.cli.session import Session
+from cholcli.core.options import PARTS
+
+
+@click.command("expand")
+@click.argument("factor", type=PATH)
+@click.argument("part", type=click.Choice(PARTS), required=False)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="PATH",
+    help="A file for PART, else a folder for the factor.",
+)
+@flags("emit", "format", "force", *FACTORING, *RUNNING)
+def command(factor: str, part: str | None, **given: Any) -> int:
+    """Write one part of FACTOR, a saved factor or a matrix.
+
+    U is L's conjugate transpose, diag the diagonal of D, P the permutation matrix, and F is P'L of
+    the Cholesky form, so that A = F F*. --ldl and --no-ldl convert between the forms.
+
+    \b
+    Examples:
+      chol expand A.factor F -o F.mtx
+      chol expand A.factor diag --ldl
+      chol expand A.factor --ldl -o A.ldl
+    """
+    if part and given["emit"]:
+        raise click.UsageError("name the part once: as PART or with --emit")
+    with Session(given, factor) as session:
+        from cholcli.cli.deliver import ToFile, ToFolder, conclude, require_local_engine
+        from cholcli.cli.render import render_report
+
+        require_local_engine(session, "chol expand")
+        if part is None:
+            return ToFolder(session).factor(session.open(factor, sound=False))
+        target, factored = ToFile(session, given["output"]), session.open(factor, sound=False)
+        target.part(factored, part)
+        report = {**factored.report, "warnings": factored.report["warnings"] + session.warnings}
+        return conclude(session, report, lambda: render_report(report, session.stdout_has_data))

@@ -1,0 +1,30 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, flags
+from cholcli.cli.session import Session
+
+
+@click.command("factor")
+@click.argument("matrix", type=PATH)
+@flags(*FACTORING, *EXPECTING, *TO_FOLDER, *RUNNING)
+def command(matrix: str, **given: Any) -> int:
+    """Factor MATRIX, and check the factor against it.
+
+    (A + imult I)[p][:, p] equals L L*, or with --ldl, L D L*. Without --ldl the matrix must be
+    positive definite (dense: semidefinite). MATRIX is Matrix Market, .npy, .npz or CSV, plain or
+    compressed; - is stdin.
+
+    \b
+    Examples:
+      chol factor A.mtx --ldl
+      chol factor A.npy --no-perm --emit L > L.npy
+      chol factor K.mtx --ldl --expect-inertia 900,300,0 -o K.factor
+    """
+    with Session(given, matrix) as session:
+        from cholcli.cli.deliver import ToFolder
+
+        target, options = ToFolder(session), session.options()
+        session.expectations()
+        return target.factor(session.factor(matrix, options, keep_matrix=False))

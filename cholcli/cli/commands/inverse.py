@@ -1,0 +1,38 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.session import Session
+
+
+@click.command("inverse")
+@click.argument("a", type=PATH)
+@click.option("--diagonal", is_flag=True, help="Only the diagonal; a sparse A stays sparse.")
+@click.option("--general", is_flag=True, help="A is any square matrix: invert it as A*(A A*)^-1.")
+@flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
+def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
+    """Invert A, a matrix or a saved factor. The inverse is dense.
+
+    \b
+    Example:
+      chol inverse precision.mtx --diagonal -o variances.csv
+    """
+    if general and (given["gram"] or given["packed"] or given["uplo"]):
+        raise click.UsageError("--general reads all of A: drop --gram, --packed and --uplo")
+    with Session(given, a) as session:
+        from cholcli.cli.deliver import ToFile, require_local_engine
+        from cholcli.operations.inverse import inverse
+        from cholcli.operations.normal_equations import general_inverse
+
+        require_local_engine(session, "chol inverse")
+        target = ToFile(session, given["output"])
+        if general:
+            options, table = session.options({"ldl": True}), session.read(a, square=True)
+            result, factored = general_inverse(table, options, session.context, diagonal=diagonal)
+        else:
+            factored = session.open(a, ldl=True)
+            session.progress.stage("inverting")
+            result = inverse(factored, diagonal=diagonal)
+        labels = None if diagonal else factored.origin.labels
+        return target.result(result, factored, factored.origin.format, labels)

@@ -1,0 +1,29 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import ERROR, METHOD, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.session import Session
+
+
+@click.command("lstsq")
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
+@flags(*TO_FILE, *METHOD, "dense", *ERROR, "strict", *RUNNING)
+def command(a: str, b: str, **given: Any) -> int:
+    """Find the X that minimises |A X - B|, by the normal equations with refinement.
+
+    --imult X is a ridge: it adds X |x|^2 to what is minimised.
+
+    \b
+    Example:
+      chol lstsq design.csv y.csv --imult 0.1
+    """
+    with Session(given, a, b) as session:
+        from cholcli.cli.deliver import ToFile
+        from cholcli.operations.normal_equations import lstsq
+
+        target, options = ToFile(session, given["output"]), session.options({"ldl": True})
+        right = session.read_operand(b)
+        result, factored = lstsq(session.read(a), right, options, session.context)
+        return target.result(result, factored, right.format)

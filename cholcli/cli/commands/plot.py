@@ -1,0 +1,53 @@
+from importlib.util import find_spec
+from pathlib import PurePath
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, flags
+from cholcli.cli.session import Session
+from cholcli.core.errors import ResourceError
+
+_KINDS = ("png", "svg", "pdf")
+
+
+@click.command("plot")
+@click.argument("a", type=PATH)
+@click.option("-o", "--output", type=PATH, metavar="FILE", help="A .png, .svg or .pdf file.")
+@flags("force", *FACTORING, *RUNNING)
+def command(a: str, **given: Any) -> int:
+    """Draw the patterns of A, permuted A and L, and the pivots.
+
+    A is a saved factor, or a matrix, which is factored with --ldl unless you say otherwise.
+    Without -o the picture is drawn in the terminal.
+
+    \b
+    Example:
+      chol plot A.mtx -o A.png
+    """
+    output = given["output"]
+    kind = PurePath(output or "").suffix[1:].lower()
+    if output is not None and kind not in _KINDS:
+        raise click.UsageError("-o must end in .png, .svg or .pdf")
+    if output is not None and find_spec("matplotlib") is None:
+        raise ResourceError("-o needs matplotlib, the extra 'plot'. Run: pip install matplotlib")
+    with Session(given, a) as session:
+        from cholcli.cli import sketch
+        from cholcli.cli.deliver import ToFile, conclude, require_local_engine
+        from cholcli.cli.render import render_report
+        from cholcli.io import figure
+        from cholcli.operations.patterns import patterns
+
+        require_local_engine(session, "chol plot")
+        target = ToFile(session, output)
+        factored = session.open(a, ldl=True, sound=False)
+        report = {**factored.report, "warnings": factored.report["warnings"] + session.warnings}
+        if output is None:
+            text = sketch.draw(patterns(factored, sketch.bins()))
+            target.write(report, lambda stream: stream.writelines([text.encode()]))
+        else:
+            found = patterns(factored, figure.BINS)
+            target.write(
+                report, lambda stream: figure.draw(stream, found, factored.origin.source, kind)
+            )
+        return conclude(session, report, lambda: render_report(report, session.stdout_has_data))

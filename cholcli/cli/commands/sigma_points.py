@@ -1,0 +1,31 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.session import Session
+
+
+@click.command("sigma-points")
+@click.argument("cov", type=PATH)
+@click.option("--scale", type=float, metavar="C", help="The filter's n + lambda.  [default: n]")
+@flags("mean", *TO_FILE, *FACTORING, "strict", *RUNNING)
+def command(cov: str, scale: float | None, **given: Any) -> int:
+    """Give the 2n sigma points of COV, a matrix or a saved factor.
+
+    The rows are the mean plus, then minus, each column of a square root of C times COV. Their mean
+    is the given one, and with weights 1/(2C) their covariance is COV.
+
+    \b
+    Example:
+      chol sigma-points P.csv --mean x.csv
+    """
+    with Session(given, cov) as session:
+        from cholcli.cli.deliver import ToFile, require_local_engine
+        from cholcli.operations.gaussian import sigma_points
+
+        require_local_engine(session, "chol sigma-points")
+        target, mean = ToFile(session, given["output"]), session.mean()
+        factored = session.open(cov, ldl=True)
+        result = sigma_points(factored, mean, scale)
+        return target.result(result, factored, "csv", factored.origin.labels)

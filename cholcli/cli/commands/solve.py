@@ -1,0 +1,30 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.session import Session
+
+
+@click.command("solve")
+@click.argument("a", type=PATH)
+@click.argument("b", type=PATH)
+@flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
+def command(a: str, b: str, **given: Any) -> int:
+    """Solve A X = B for each column of B, and report the backward error.
+
+    A is a saved factor, or a matrix, which is factored with --ldl unless you say otherwise. A
+    singular system is solved if it is consistent.
+
+    \b
+    Example:
+      chol solve A.mtx b.csv -o x.csv
+    """
+    with Session(given, a, b) as session:
+        from cholcli.cli.deliver import ToFile
+        from cholcli.operations.solve import solve
+
+        target, right = ToFile(session, given["output"]), session.read_operand(b)
+        factored = session.open(a, ldl=True)
+        session.progress.stage("solving")
+        return target.result(solve(factored, right), factored, right.format)

@@ -1,0 +1,31 @@
+from typing import Any
+
+import click
+
+from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.session import Session
+
+
+@click.command("whiten")
+@click.argument("cov", type=PATH)
+@click.argument("data", type=PATH)
+@flags("mean", "precision", *TO_FILE, *FACTORING, "strict", *RUNNING)
+def command(cov: str, data: str, **given: Any) -> int:
+    """Decorrelate DATA, one observation a row: the inverse of sampling.
+
+    COV is a matrix or a saved factor.
+
+    \b
+    Example:
+      chol whiten cov.csv draws.npy -o white.npy
+    """
+    with Session(given, cov, data) as session:
+        from cholcli.cli.deliver import ToFile, require_local_engine
+        from cholcli.operations.gaussian import whiten
+
+        require_local_engine(session, "chol whiten")
+        target, table = ToFile(session, given["output"]), session.read_operand(data)
+        mean, factored = session.mean(), session.open(cov, ldl=True)
+        result = whiten(factored, table, mean, precision=bool(given["precision"]))
+        labels = table.labels if result.values.shape[-1:] == (factored.n,) else None
+        return target.result(result, factored, table.format, labels)

@@ -1,0 +1,128 @@
+"""The flags that commands share. One that is not given is None, whatever its default."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from cholcli.core.options import DEFINITENESS, ENGINES, ERROR_METHODS, NORMS, PARTS
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Only for shell completion: the readers report what is wrong with a path.
+PATH = click.Path(readable=False, allow_dash=True)
+
+
+class Shift(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    name = "X|auto"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float | str:
+        return "auto" if value == "auto" else float(click.FLOAT.convert(value, param, ctx))
+
+
+class Counts(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    name = "list"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int, ...]:
+        if not re.fullmatch(r" *[0-9]{1,18} *(, *[0-9]{1,18} *)*", text := value.strip("()")):
+            self.fail(f"{value!r} is not a list of whole numbers, such as 3,4,0", param, ctx)
+        return tuple(map(int, text.split(",")))
+
+
+def _switch(*names: str, help: str) -> Any:
+    return click.option(*names, default=None, is_flag=True, help=help)
+
+
+def _choice(name: str, choices: tuple[str, ...], help: str, **more: Any) -> Any:
+    return click.option(*name.split(), type=click.Choice(choices, **more), help=help)
+
+
+_FLAGS = {
+    "ldl": _switch("--ldl/--no-ldl", "--LDL/--no-LDL", "ldl", help="The form: L D L* or L L*."),
+    "perm": _switch(
+        "--perm/--no-perm", help="Pivot (dense) or reorder for fill (sparse).  [default: on]"
+    ),
+    "tol": click.option(
+        "--tol",
+        type=float,
+        metavar="X",
+        help="A pivot at or under X counts as zero.  [default: -1, from n and eps]",
+    ),
+    "super": _switch("--super/--no-super", help="Sparse: supernodal or simplicial."),
+    "imult": click.option(
+        "--imult",
+        "--Imult",
+        "imult",
+        type=Shift(),
+        metavar="X|auto",
+        help="Factor A + X I. auto finds the least X that makes it definite, within a factor of 2.",
+    ),
+    "uplo": _choice("--uplo", ("U", "L"), "The triangle that is read.  [default: U]"),
+    "ordering": click.option(
+        "--ordering", metavar="NAME|FILE", help="Sparse: auto, amd, metis, natural, or a file."
+    ),
+    "dense": _switch("--dense/--sparse", help="Convert the matrix.  [default: as it is stored]"),
+    "packed": _switch("--packed", help="The input is a LAPACK packed triangle."),
+    "gram": _switch("--gram", help="Factor A*A of a rectangular A."),
+    "engine": _choice("--engine", ENGINES, "[default: auto]"),
+    "out_of_core": click.option(
+        "--out-of-core", type=PATH, metavar="DIR", help="MUMPS keeps the factor on disk there."
+    ),
+    "error": _choice("--error", ERROR_METHODS, "How the error is measured.  [default: auto]"),
+    "norm": _choice("--norm", NORMS, "The error's norm.  [default: fro]"),
+    "max_error": click.option(
+        "--max-error",
+        type=float,
+        metavar="X",
+        help="Exit 1 past this relative error.  [default: sqrt(eps), plus what --tol allows]",
+    ),
+    "expect_inertia": click.option(
+        "--expect-inertia", type=Counts(), metavar="P,N,Z", help="Exit 1 on any other inertia."
+    ),
+    "expect_rank": click.option(
+        "--expect-rank", type=click.IntRange(0), metavar="R", help="Exit 1 on any other rank."
+    ),
+    "expect": _choice("--expect", DEFINITENESS, "Exit 1 unless the matrix is so."),
+    "max_fill": click.option(
+        "--max-fill", type=click.IntRange(0), metavar="NNZ", help="Exit 1 if L has more entries."
+    ),
+    "strict": _switch("--strict", help="Exit 1 on any warning."),
+    "folder": click.option(
+        "-o", "--output", type=PATH, metavar="DIR", help="Save the factor in this folder."
+    ),
+    "emit": _choice("--emit", PARTS, "Write one part to stdout; the report goes to stderr."),
+    "file": click.option(
+        "-o", "--output", type=PATH, metavar="FILE", help="Write here and not to stdout."
+    ),
+    "format": _choice("--format", ("mtx", "npy", "csv"), "[default: by -o's suffix, or the input]"),
+    "force": _switch("--force", help="Replace an earlier result."),
+    "mean": click.option("--mean", type=PATH, metavar="FILE", help="The mean.  [default: zero]"),
+    "precision": _switch("--precision", help="The matrix is the inverse of the covariance."),
+    "json": _switch("--json", help="Report in JSON."),
+    "quiet": _switch("-q", "--quiet", help="Print no report and no progress."),
+    "threads": click.option(
+        "--threads", type=click.IntRange(1, 4096), metavar="N", help="[default: every core]"
+    ),
+    "max_memory": click.option(
+        "--max-memory", metavar="SIZE", help="Exit 5 rather than use more, such as 8G."
+    ),
+}
+
+READING = ("uplo", "dense", "packed", "gram")
+METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
+ERROR = ("error", "norm", "max_error")
+FACTORING = (*METHOD, *READING, *ERROR)
+EXPECTING = ("expect_inertia", "expect_rank", "expect", "max_fill", "strict")
+TO_FOLDER = ("folder", "emit", "format", "force")
+TO_FILE = ("file", "format", "force")
+RUNNING = ("json", "quiet", "threads", "max_memory")
+
+
+def flags(*names: str) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for name in reversed(names):
+            function = _FLAGS[name](function)
+        return function
+
+    return decorate

@@ -1,0 +1,107 @@
+"""The `chol` process: signals, exit codes, and its place among MPI ranks."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from cholcli.cli.group import chol
+from cholcli.cli.terminal import say, silence_stdout
+from cholcli.core.errors import CholError, ResourceError, UsageError
+
+# Exit codes 1 to 5 all say something about the input; this one is a bug in chol.
+INTERNAL_ERROR = 70
+
+
+class Stopped(BaseException):
+    """A signal arrived. It unwinds the stack, so that drafts are removed."""
+
+
+def main() -> NoReturn:
+    # Nothing here makes cycles worth collecting, and collections slow the imports down.
+    gc.disable()
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    code = INTERNAL_ERROR
+    try:
+        code = _run_on_ranks(sys.argv[1:])
+    except Stopped as stopped:
+        say("error", "interrupted")
+        code = 128 + stopped.args[0]
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+    finally:
+        if "mpi4py.MPI" in sys.modules:
+            from cholcli.cli.ranks import leave
+
+            leave(code)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    # Taking the interpreter down would wait for a cancelled BLAS call, and helps nothing.
+    os._exit(code)
+
+
+def _stop(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_DFL)
+    raise Stopped(number)
+
+
+def _run_on_ranks(arguments: Sequence[str]) -> int:
+    if any(name in os.environ for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")):
+        from cholcli.cli.ranks import is_leader
+
+        if not is_leader(arguments):
+            return 0
+    return run(arguments)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
+    try:
+        return int(chol.main(list(arguments), "chol", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        return _fail(UsageError(error.format_message()), arguments, error)
+    except CholError as error:
+        return _fail(error, arguments)
+    except MemoryError:
+        return _fail(ResourceError("out of memory; --max-memory shows what is needed"), arguments)
+    except BrokenPipeError:
+        silence_stdout()
+        return 0
+
+
+def _fail(
+    error: CholError, arguments: Sequence[str], usage: click.ClickException | None = None
+) -> int:
+    from cholcli.cli.session import Session
+
+    session, Session.current = Session.current, None
+    wants_json = "--json" in arguments
+    on_stderr = session is not None and session.stdout_has_data
+    if not (wants_json and on_stderr):
+        for warning in (error.report or {}).get("warnings", ()):
+            say("warning", warning)
+        if usage is not None:
+            usage.show()
+        else:
+            say("error", str(error))
+    if wants_json:
+        from cholcli.checks.report import new_report
+        from cholcli.io.documents import to_json
+
+        status = "check-failed" if error.exit_code == 1 else "failed"
+        report = {**(error.report or new_report()), "status": status, "message": str(error)}
+        with suppress(OSError):
+            click.echo(to_json(report), nl=False, err=on_stderr)
+    return error.exit_code
