@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from cholcli.checks import norms, residual
+from cholcli.checks import norms, null_space, residual
 from cholcli.checks.conditioning import InverseIteration
-from cholcli.checks.null_space import dropped_eigenvalue, looks_exact
 from cholcli.core.arrays import EPS, Array, euclidean, largest, random_block
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
@@ -149,8 +148,13 @@ class Checker:
         return norms.ratio(estimate(lambda x: wanted(x) - given(x), n), whole), "estimate"
 
     def _examine_zeros(self, solver: Solver) -> tuple[bool, str | None]:
-        exact = looks_exact(self.matrix)
-        size = dropped_eigenvalue(self.matrix, solver, self._scales[0], exact=exact)
+        exact = null_space.looks_exact(self.matrix)
+        if exact and self.matrix.n <= null_space.EXACT_RANK_UP_TO:
+            rank = null_space.exact_rank(self.matrix)
+            if rank <= solver.inertia.rank:
+                return False, None
+            return True, f"in exact arithmetic the rank is {rank}; --tol sets what counts as zero"
+        size = null_space.dropped_eigenvalue(self.matrix, solver, self._scales[0], exact=exact)
         level = _EXACT_ZERO if exact else MARGIN * self.matrix.origin.eps
         if size <= level * self._views[0].one_norm:
             return False, None

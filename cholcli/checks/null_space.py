@@ -1,25 +1,44 @@
 """Whether the pivots that were dropped as zero really stand for zero eigenvalues."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from cholcli.core.arrays import EPS, Array, euclidean, random_block
 from cholcli.core.factors import Solver
 from cholcli.core.matrix import Matrix
 
-# The last three bits of a double. Measured or computed data soon sets one of them.
-_LOW_BITS = 0b111
+# Up to this order the exact rank is found in a few hundredths of a second.
+EXACT_RANK_UP_TO = 300
+# Of the form 4k + 1, so that -1 has a square root to stand for i.
+_PRIME = 2_147_483_629
+_ROOT_OF_MINUS_ONE = pow(2, (_PRIME - 1) // 4, _PRIME)
 
 
 def looks_exact(matrix: Matrix) -> bool:
-    """Whether the entries are short numbers, which were hardly rounded on their way here."""
-    if matrix.origin.eps > EPS:
-        return False
-    diagonal_bits = int(np.bitwise_or.reduce(matrix.diagonal.view(np.uint64)))
-    if not (diagonal_bits & _LOW_BITS or matrix.columns.mantissa_bits() & _LOW_BITS):
-        return True
-    # Integers use those bits only from 2^50 on.
-    sizes = np.abs(matrix.diagonal)
-    return bool((sizes == np.rint(sizes)).all() and 2.0**48 <= sizes.max() <= 2.0**53)
+    return matrix.origin.eps == EPS and matrix.columns.looks_exact(matrix.diagonal)
+
+
+def exact_rank(matrix: Matrix) -> int:
+    """The rank modulo a prime: never above the true one, and under it once in billions."""
+    values = matrix.explicit()
+    values = values.toarray() if sp.issparse(values) else values
+    rows = (_residues(values.real) + _ROOT_OF_MINUS_ONE * _residues(values.imag)) % _PRIME
+    for rank in range(matrix.n):
+        if not rows.any():
+            return rank
+        row, column = np.unravel_index(rows.argmax(), rows.shape)
+        pivot_row = rows[row] * pow(int(rows[row, column]), -1, _PRIME) % _PRIME
+        rows = (rows - np.outer(rows[:, column], pivot_row)) % _PRIME
+        rows = np.delete(np.delete(rows, row, 0), column, 1)
+    return matrix.n
+
+
+def _residues(values: Array) -> Array:
+    """A double is an integer times a power of two, and both have residues."""
+    mantissas, exponents = np.frexp(values)
+    distinct, which = np.unique(exponents, return_inverse=True)
+    powers = np.array([pow(2, int(exponent), _PRIME) for exponent in distinct], np.int64)
+    return np.asarray(np.ldexp(mantissas, 53).astype(np.int64) % _PRIME * powers[which] % _PRIME)
 
 
 def dropped_eigenvalue(matrix: Matrix, solver: Solver, scale: Array, *, exact: bool) -> float:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport fma
+from libc.math cimport fabs, floor, fma
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
 
 from cholcli.core.scalar cimport (
     address, complex128, conjugate, magnitude, over, scalar,
@@ -22,6 +23,13 @@ include "compensated.pxi"
 include "checksum.pxi"
 
 LANES = WIDTH
+
+
+cdef inline bint is_short(double value) noexcept nogil:
+    """Measured or computed data soon sets one of the last three bits."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return bits & 7 == 0 or (fabs(value) <= 2.0**53 and value == floor(value))
 
 
 cdef class Columns:
@@ -102,14 +110,16 @@ cdef class Columns:
             else:
                 rescale(self.layout, <double*>self.data, by_row, by_column)
 
-    def mantissa_bits(self):
-        """The bitwise or of every value, which shows the low bits that none of them uses."""
+    def looks_exact(self, const double[::1] diagonal):
+        """Whether every number is whole or short, and so was hardly rounded on its way here."""
         cdef Py_ssize_t j, t, words = 2 if self.is_complex else 1
-        cdef uint64_t bits = 0
         for j in range(self.layout.n):
+            if not is_short(diagonal[j]):
+                return False
             for t in range(words * self.layout.count[j]):
-                bits |= (<uint64_t*>self.data)[words * self.layout.start[j] + t]
-        return bits
+                if not is_short((<double*>self.data)[words * self.layout.start[j] + t]):
+                    return False
+        return True
 
     def checksum(self):
         """Of the lower triangle's nonzeros and their places, whatever the storage."""

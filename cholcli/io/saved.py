@@ -163,8 +163,10 @@ def load(
             if changed is None:
                 raise damaged(part, f"its numbers are not those that {REPORT} was written with")
             changed.append(f"{paths[part]} was changed after it was saved")
-    labels = tuple(map(str, matrix["labels"])) if len(matrix["labels"] or ()) == n else None
-    origin = Origin(str(folder), matrix["eps"], labels or None, saved["format"])
+    labels = tuple(map(str, matrix["labels"] or ()))
+    origin = Origin(
+        str(folder), matrix["eps"], labels if len(labels) == n > 0 else None, saved["format"]
+    )
     return Factored(factors, None, origin, context, lambda: report)
 
 

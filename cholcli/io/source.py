@@ -1,11 +1,12 @@
 """A named stream of bytes, whose start can be looked at before it is read."""
 
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from cholcli.core.context import Context
-from cholcli.core.errors import InputError
+from cholcli.core.errors import InputError, ResourceError
 
 HEAD = 2**16
 BLOCK = 2**23
@@ -16,6 +17,8 @@ class Source(io.RawIOBase):
 
     def __init__(self, name: str, stream: Any, context: Context) -> None:
         self.source, self.context, self._stream = name, context, stream
+        # A reader that knows how much text can follow lowers this, which stops a bomb early.
+        self.plausible_size = math.inf
         self.head = stream.read(HEAD)
         self._pending = memoryview(self.head)
 
@@ -42,12 +45,17 @@ class Source(io.RawIOBase):
             self.context.require_memory(
                 copies * total, f"reading {self.source}, which goes on past {total:,} bytes,"
             )
+            if total > self.plausible_size:
+                raise ResourceError(
+                    f"{self.source}: goes on past {total:,} bytes, far more than its header accounts "
+                    "for; it was not read into memory"
+                )
             yield block
             block = b""
 
     def seekable_copy(self) -> Any:
         """From the start. A plain file serves as it is."""
-        if isinstance(self._stream, io.BufferedReader) and self._stream.seekable():
+        if type(self._stream) is io.BufferedReader and self._stream.seekable():
             return self._stream
         return io.BytesIO(b"".join(self.blocks(copies=2)))
 

@@ -10,6 +10,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, PivotError, ResourceError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.scaling import measure
 from cholcli.engines.mumps.team import current_team
 
 _ANALYSE, _FACTOR, _SOLVE = 1, 2, 3
@@ -45,14 +46,17 @@ class Instance:
         for index, value in controls.items():
             self._mumps.set_icntl(index, value)
         entries = matrix.lower_with_diagonal()
-        self._rows, self._columns = entries.row, entries.col
+        # Stored zeros would only widen the fronts, since nobody sees this pattern.
+        self._kept = (entries.data != 0) | (entries.row == entries.col)
+        self._rows, self._columns = entries.row[self._kept], entries.col[self._kept]
         self._mumps.set_shape(matrix.n)
         self._mumps.set_centralized_assembled_rows_cols(
-            *(index.astype(np.int32) + 1 for index in (entries.row, entries.col))
+            *(index.astype(np.int32) + 1 for index in (self._rows, self._columns))
         )
 
     def load(self, matrix: SparseMatrix, scale: Array) -> None:
-        values = np.concatenate([matrix.diagonal, matrix.lower.data])
+        values = np.concatenate([matrix.diagonal, matrix.lower.data])[self._kept]
+        self._norm = measure(matrix, scale).one_norm
         self._mumps.set_centralized_assembled_values(
             values * scale[self._rows] * scale[self._columns]
         )
@@ -73,8 +77,9 @@ class Instance:
             "use more ranks" + ("" if self._disk else ", or --out-of-core DIR"),
         )
         self._mumps.set_cntl(1, threshold)
-        # Negative means absolute; zero would ask for MUMPS's own default.
-        self._mumps.set_cntl(3, -max(tol, 1e-300))
+        # Relative to the norm: given as an absolute level, it misses zeros in fronts that
+        # several ranks share. Zero would ask for MUMPS's own default.
+        self._mumps.set_cntl(3, max(tol / (self._norm or 1.0), 1e-300))
         self._require_success(self._run_with_room(_FACTOR))
 
     def solve(self, block: Array) -> Array:

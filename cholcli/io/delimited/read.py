@@ -39,6 +39,8 @@ def read_delimited(source: Source, *, square: bool) -> Table:
         numbers.marks.add(".")
     if ambiguity := numbers.ambiguity():
         raise source.fail(ambiguity)
+    if square and delimiter == " " and len(rows) > 3 and _has_size_line(rows):
+        raise source.fail("looks like Matrix Market coordinates without the %%MatrixMarket banner")
     layout = _layout(rows, source, square=square)
     columns = layout.right - layout.left
     source.context.require_memory(32 * columns * len(layout.data), f"{source.source} as an array")
@@ -53,6 +55,15 @@ def read_delimited(source: Source, *, square: bool) -> Table:
     table = Table(values, source.source, labels=labels, format="csv", warnings=layout.warnings)
     table.require_order(row_labels, labels)
     return replace(table, row_labels=row_labels)
+
+
+def _has_size_line(rows: list[Row]) -> bool:
+    first = rows[0].values
+    return (
+        len(first) == 3
+        and first[2] == len(rows) - 1
+        and all(cell.isdecimal() for row in rows for cell in row.cells[:2])
+    )
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -105,6 +116,9 @@ def _layout(rows: list[Row], source: Source, *, square: bool) -> _Layout:
 def _without_titles(rows: list[Row]) -> list[Row]:
     """A title is words above the header, or words too few or too many to be one."""
     width = max(row.width for row in rows[-2:])
+    # R heads a numbered vector with one word.
+    if width == 2 and len(rows) > 2 and _counts(np.array([row.values[0] for row in rows[1:]])):
+        return rows
     for start in range(len(rows) - 1):
         row, following = rows[start : start + 2]
         filled = [column for column in range(row.width) if not row.is_blank(column)]

@@ -57,8 +57,10 @@ def delimiter_of(lines: list[str]) -> str:
         return sum(_number(cell.strip(), Numbers(), 0) is None for cell in cells[1:9] if cell)
 
     by_comma, by_blank = (sum(misfits(line.split(mark)) for line in sample) for mark in (",", None))
-    has_commas = any("," in line for line in sample)
-    return "," if has_commas and by_comma <= by_blank else ";" if ";" in "".join(sample) else " "
+    text = "".join(sample)
+    if "," in text and (by_comma <= by_blank or not all(" " in line for line in sample)):
+        return ","
+    return ";" if ";" in text else " "
 
 
 def _is_comment(line: str) -> bool:

@@ -14,15 +14,20 @@ from cholcli.io.market.header import Header, read_header
 from cholcli.io.source import Source
 from cholcli.io.text import line_blocks
 
+_COMMENT_BYTES = 2**27
+# The format's own limit on a line.
+_ENTRY_BYTES = 1024
+
 
 def read_market(source: Source) -> Table:
-    blocks = line_blocks(source)
+    blocks, source.plausible_size = line_blocks(source, copies=2), _COMMENT_BYTES
     header, rest = read_header(source, blocks)
+    source.plausible_size += _ENTRY_BYTES * header.entries
     rows, columns = header.shape
     item = 16 if header.field == "complex" else 8
     source.context.require_memory(
         2 * (item + 8) * header.entries if header.is_sparse else 2 * item * rows * columns,
-        f"{source.source}, {rows} × {columns} with {header.entries:,} entries by its header,",
+        f"{source.source}, {rows} × {columns} with {header.entries:,} entries,",
     )
     is_triangle = not header.is_sparse and header.symmetry != "general"
     reader, parts, count = BodyReader(source, header), [], 0

@@ -1,0 +1,60 @@
+import doctest
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import cholcli
+
+from support import FIELDS, SAMPLES, assert_factors, definite, dense
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize(
+    "kind", [np.array, np.asfortranarray, sp.csc_array, sp.coo_matrix, sp.lil_array]
+)
+@pytest.mark.parametrize("ldl", [False, True])
+def test_the_callers_arrays_never_change(field, kind, ldl):
+    A = definite(np.random.default_rng(0), 6, field, density=0.5)
+    given, b = kind(A.copy()), np.ones((6, 4), field)
+    f = cholcli.factor(given, ldl=ldl, imult=1)
+    f.solve(b), f.update(b), f.whiten(b.T), f.inverse()
+    np.testing.assert_array_equal(dense(given), A)
+    assert (b == 1).all()
+    assert_factors(A + np.eye(6), f)
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+def test_changing_a_part_does_not_change_the_factor(storage):
+    f = cholcli.factor([[4, 2], [2, 5]], ldl=True, storage=storage)
+    for name in ("L", "U", "D", "diag", "perm"):
+        values = f.part(name)
+        (values.data if sp.issparse(values) else values)[:] = 0
+    assert f.solve([6, 7]) == pytest.approx([1, 1])
+
+
+def test_a_failed_check_raises_and_still_holds_the_factor():
+    with pytest.raises(cholcli.CheckError) as caught:
+        cholcli.factor(SAMPLES / "not-semidefinite.mtx")
+    assert caught.value.result.inertia is None
+    assert caught.value.result.L.shape == (6, 6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"uplo": "X"}, {"imult": "large"}, {"engine": "gpu"}, {"threads": 0}, {"tol": np.nan}],
+)
+def test_bad_options_are_usage_errors(options):
+    with pytest.raises(cholcli.UsageError):
+        cholcli.factor(np.eye(2), **options)
+
+
+@pytest.mark.parametrize("A", [[[1, 2], [3]], [["a"]], None, np.ma.masked_equal(np.eye(2), 0)])
+def test_what_is_no_matrix_is_an_input_error(A):
+    with pytest.raises(cholcli.InputError):
+        cholcli.factor(A)
+
+
+def test_every_public_name_exists_and_the_example_runs():
+    assert all(getattr(cholcli, name) for name in cholcli.__all__)
+    assert tuple(doctest.testmod(cholcli)) == (0, 2)

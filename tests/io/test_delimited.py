@@ -1,0 +1,117 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cholcli
+from cholcli.core.context import Context
+from cholcli.io.read import read_table
+
+from support import FIELDS, chol, random_values, read
+
+WANTED = [[4.5, -1.25, 0], [-1.25, 3, 0.5], [0, 0.5, 2000]]
+ROWS = ["4.5,-1.25,0", "-1.25,3,0.5", "0,0.5,2000"]
+
+
+def table(header=None, labels=("", "", ""), rows=ROWS):
+    lines = [label + row for label, row in zip(labels, rows, strict=True)]
+    return "\n".join([header, *lines] if header is not None else lines) + "\n"
+
+
+NAMED = table(",a,b,c", ("a,", "b,", "c,"))
+LABELLED = {
+    "pandas": NAMED,
+    "named index": table("asset,a,b,c", ("a,", "b,", "c,")),
+    "header only": table("a,b,c"),
+    "row labels only": table(None, ("a,", "b,", "c,")),
+    "numbered rows": table(",a,b,c", ("0,", "1,", "2,")),
+    "named and numbered rows": table("id,a,b,c", ("1,", "2,", "3,")),
+    "write.csv": table('"","a","b","c"', ('"a",', '"b",', '"c",')),
+    "write.table": table('"a","b","c"', ('"1",', '"2",', '"3",')).replace(",", " "),
+    "write.csv2": NAMED.replace(",", ";").replace(".", ","),
+    "tabs": NAMED.replace(",", "\t"),
+    "title": "Covariance of 2025 returns\n\n" + NAMED,
+    "padded title": "Covariance,,,\n,,,\n" + NAMED + ",,,\n",
+    "title with a year": "Covariance,2025\n" + NAMED,
+    "sep line": "sep=;\n" + NAMED.replace(",", ";"),
+    "empty first column": "".join(f",{line}\n" for line in NAMED.splitlines()),
+    "printed": "     a     b    c\na  4.5 -1.25  0\nb -1.25  3  0.5\nc  0  0.5  2000\n",
+    "analysis toolpak": table(",a,b,c", ("a,", "b,", "c,"), ["4.5,,", "-1.25,3,", ROWS[2]]),
+}
+PLAIN = {
+    "commas": table(),
+    "trailing commas": table().replace("\n", ",\r\n"),
+    "spaced": table().replace(",", " , "),
+    "savetxt": "# covariance\n" + table().replace(",", "  "),
+    "blanks and decimal commas": table().replace(",", " ").replace(".", ","),
+    "quoted decimal commas": '"4,5","-1,25",0\n"-1,25",3,"0,5"\n0,"0,5",2000\n',
+    "grouped": table().replace("2000", '"2,000.00"'),
+    "typographic": table().replace("-", "−").replace(",3", ",\xa03"),
+    "title only": "Covariance\n" + table(),
+    "default labels": table(",0,1,2", ("0,", "1,", "2,")),
+    "default header": table("0,1,2"),
+    "years": table(",2023,2024,2025", ("2023,", "2024,", "2025,")),
+    "triangle": "4.5\n-1.25,3\n0,0.5,2000\n",
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", [*LABELLED, *PLAIN])
+def test_every_layout_reads_alike(name, encoding):
+    Path("A").write_bytes({**LABELLED, **PLAIN}[name].encode(encoding))
+    found = read_table("A", Context(), square=True)
+    assert found.values.tolist() == WANTED
+    assert name in PLAIN or found.labels == ("a", "b", "c")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (table().replace(",3,", ",,"), "row 2, column 2 is empty"),
+        (table().replace("4.5", ""), "row 1, column 1 is empty"),
+        (table().replace("4.5", "4.5x"), "row 1, column 1 is '4.5x'"),
+        (table().replace("4.5,-1.25", "4.5,oops"), "row 1, column 2 is 'oops'"),
+        (table().replace("0,0.5,", "o,0.5,"), "row 3, column 1 is 'o'"),
+        (table().replace(",3,0.5", ",3,0.5,7"), "line 2: has 4 cells"),
+        (NAMED.replace(",3,", ",NA,"), r"\(b, b\) is not a number"),
+        (NAMED.replace(",a,b,c", ",b,a,c"), "out of order"),
+        (table().replace("2000", '"2,000"'), "thousands"),
+        (table().replace(",", ";").replace(".", ",").replace("2000", "2.000"), "thousands"),
+        ("2 2 3\n1 1 4\n2 1 1\n2 2 4\n", "banner"),
+        ("# nothing\n\n", "empty"),
+        ("just words\n", "not a number"),
+    ],
+)
+def test_a_broken_table_is_refused_with_its_place(text, words):
+    with pytest.raises(cholcli.InputError, match=words):
+        read(text.encode(), square=True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\n2\n",
+        "x\n1.5\n2\n",
+        "a,1.5\nb,2\n",
+        ",0\n0,1.5\n1,2\n",
+        '"x"\n"1" 1.5\n"2" 2\n',
+        "1.5,2",
+    ],
+)
+def test_vectors(text):
+    assert read(text.encode()).ravel().tolist() == [1.5, 2]
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("delimiter", [",", " ", "\t", ";"])
+@pytest.mark.parametrize("shape", [(1, 1), (5, 1), (1, 5), (4, 30)])
+def test_what_savetxt_writes_round_trips_exactly(field, delimiter, shape):
+    A, stream = random_values(np.random.default_rng(0), shape, field), io.BytesIO()
+    np.savetxt(stream, A, delimiter=delimiter, header="a note")
+    np.testing.assert_array_equal(read(stream.getvalue()), A)
+
+
+def test_labels_in_a_legacy_code_page_reach_the_messages():
+    Path("A.csv").write_bytes(";Café;Blé\nCafé;1;2\nBlé;2;1\n".encode("cp1252"))
+    assert "row 2 (Blé)" in chol("factor", "A.csv", "--no-perm").err
