@@ -1,4 +1,4 @@
-"""bare.py MATRIX FOLDER [--ldl]: read, factor and save as a short script would, checking nothing."""
+"""bare.py MATRIX FOLDER [--ldl]: read, factor and save as a script would, checking nothing."""
 
 import os
 import sys

@@ -9,7 +9,17 @@ from workloads import path_of
 def on_ranks(ranks, *arguments):
     launcher = ["env", "OPENBLAS_NUM_THREADS=1", "mpirun", "--oversubscribe", "-n", ranks]
     root = ["--allow-run-as-root"] * (os.geteuid() == 0)
-    local = ["--mca", "btl", "self,vader", "--mca", "pml", "ob1", "--mca", "oob_tcp_if_include", "lo"]
+    local = [
+        "--mca",
+        "btl",
+        "self,vader",
+        "--mca",
+        "pml",
+        "ob1",
+        "--mca",
+        "oob_tcp_if_include",
+        "lo",
+    ]
     return [*launcher, *root, *local, CHOL, *arguments, "--ldl", "--engine", "mumps", "--json"]
 
 

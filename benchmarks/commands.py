@@ -56,7 +56,9 @@ def stages(repeats):
     ):
         (runs,) = interleaved({name: factor(name, *flags)}, repeats).values()
         checks = f"{stage(runs, 'check') / median(runs):.0%}"
-        rows.append([" ".join([name, *flags]), median(runs), *(stage(runs, s) for s in names), checks])
+        rows.append(
+            [" ".join([name, *flags]), median(runs), *(stage(runs, s) for s in names), checks]
+        )
     table("Where the time goes, s", ["run", "whole", *names, "checks' share"], rows)
 
 

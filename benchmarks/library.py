@@ -39,21 +39,35 @@ def dense_rate(repeats):
         gemm = 2 * n**3 / in_process({"": multiply}, 1)[""]
         rates.append((gemm / 1e9, n**3 / 3e9 / stage_medians(A, 1, perm=False)["factor"]))
     gemm, ours = map(statistics.median, zip(*rates, strict=True))
-    table("Dense Cholesky, Gflop/s", ["n", "chol", "GEMM", "share"], [[n, ours, gemm, f"{ours / gemm:.0%}"]])
+    table(
+        "Dense Cholesky, Gflop/s",
+        ["n", "chol", "GEMM", "share"],
+        [[n, ours, gemm, f"{ours / gemm:.0%}"]],
+    )
 
 
 def operations(repeats):
     A = np.load(path_of("dense"))
     f, x = cholcli.factor(A, perm=False), np.random.default_rng(0).standard_normal(len(A))
     update = in_process({"": lambda: f.update(x)}, 2 * repeats)[""]
-    rows = [["dense, rank-1 update", update, "factoring", stage_medians(A, repeats, perm=False)["factor"]]]
+    rows = [
+        [
+            "dense, rank-1 update",
+            update,
+            "factoring",
+            stage_medians(A, repeats, perm=False)["factor"],
+        ]
+    ]
     if shutil.which("octave-cli"):
         octave = float(run(["octave-cli", "--eval", OCTAVE_UPDATE]).output)
         rows.append(["dense, rank-1 update", update, "Octave's `cholupdate`", octave])
     A = scipy.io.mmread(path_of("grid2d"))
     f, n, numeric = cholcli.factor(A), A.shape[0], stage_medians(A, repeats)["factor"]
     x = sp.csc_array(([1.0, -1.0], ([n // 3, n // 3 + 1], [0, 0])), shape=(n, 1))
-    calls = {"two-entry update": lambda: f.update(x), "`inverse --diagonal`": lambda: f.inverse(diagonal=True)}
+    calls = {
+        "two-entry update": lambda: f.update(x),
+        "`inverse --diagonal`": lambda: f.inverse(diagonal=True),
+    }
     for name, seconds in in_process(calls, repeats).items():
         rows.append([f"grid2d, {name}", seconds, "the numeric factorization", numeric])
     header = ["operation", "seconds", "beside", "seconds", "ratio"]
@@ -97,4 +111,6 @@ def writing(repeats):
         }
         ours, theirs = in_process(calls, repeats).values()
         row = ["L of grid2d", ours, theirs, ours / theirs, traced_megabytes(calls["chol"])]
-    table("Writing Matrix Market", ["", "chol, s", "`mmwrite`, s", "ratio", "chol's extra MB"], [row])
+    table(
+        "Writing Matrix Market", ["", "chol, s", "`mmwrite`, s", "ratio", "chol's extra MB"], [row]
+    )

@@ -75,8 +75,10 @@ def in_process(calls, repeats):
 
 def table(title, header, rows):
     def cell(value):
-        return f"{value:.3g}" if isinstance(value, float) and value < 100 else (
-            f"{value:,.0f}" if isinstance(value, int | float) else value
+        return (
+            f"{value:.3g}"
+            if isinstance(value, float) and value < 100
+            else (f"{value:,.0f}" if isinstance(value, int | float) else value)
         )
 
     lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]

@@ -45,7 +45,9 @@ def sparse_solvers(repeats):
     rows, ratios = [], []
     for name in filter(path_of, NAMES):
         choices = {solver: best_ordering(solver, name) for solver in ORDERINGS}
-        commands = {s: command(s, ordering, name) for s, (ordering, _) in choices.items() if ordering}
+        commands = {
+            s: command(s, ordering, name) for s, (ordering, _) in choices.items() if ordering
+        }
         runs = interleaved({"chol": command("chol", "auto", name), **commands}, repeats)
         assert runs["chol"][0].json["negative"] == inertia_of(name)[1]
         times = {solver: seconds_of(results) for solver, results in runs.items()}
@@ -59,7 +61,12 @@ def sparse_solvers(repeats):
 def same_ordering(repeats):
     """The case for sending definite matrices to the built-in engine."""
     rows = []
-    for name, ordering in (("grid2d", "amd"), ("grid3d", "metis"), ("cvxbqp1", "amd"), ("path", "amd")):
+    for name, ordering in (
+        ("grid2d", "amd"),
+        ("grid3d", "metis"),
+        ("cvxbqp1", "amd"),
+        ("path", "amd"),
+    ):
         if path_of(name):
             commands = {solver: command(solver, ordering, name) for solver in ("chol", "CHOLMOD")}
             commands["CHOLMOD"][0] = sys.executable

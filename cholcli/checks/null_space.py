@@ -1,5 +1,7 @@
 """Whether the pivots that were dropped as zero really stand for zero eigenvalues."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -20,7 +22,7 @@ def looks_exact(matrix: Matrix) -> bool:
 
 def exact_rank(matrix: Matrix) -> int:
     """The rank modulo a prime: never above the true one, and under it once in billions."""
-    values = matrix.explicit()
+    values: Any = matrix.explicit()
     values = values.toarray() if sp.issparse(values) else values
     rows = (_residues(values.real) + _ROOT_OF_MINUS_ONE * _residues(values.imag)) % _PRIME
     for rank in range(matrix.n):

@@ -19,7 +19,7 @@ _LANCZOS_STEPS = 300
 
 def is_cheap(factors: Factors, norm: str) -> bool:
     if isinstance(factors.L, SparseTriangle) and norm != "2" and factors.n > _CHEAP_ORDER:
-        counts = np.diff(factors.L.arrays[0])
+        counts = np.diff(factors.L.starts)
         return bool(np.square(counts + 4.0).sum() <= _CHEAP_SPARSE_FLOPS)
     return factors.n <= _CHEAP_ORDER
 

@@ -25,6 +25,8 @@ class Stopped(BaseException):
 def main() -> NoReturn:
     # Nothing here makes cycles worth collecting, and collections slow the imports down.
     gc.disable()
+    # Idle OpenBLAS threads spin for 2^this cycles. The usual 28 takes a core from our own.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is not signal.SIG_IGN:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,6 +82,15 @@ def thread_pools(*, rescan: bool = False) -> Any:
 
 
 @contextmanager
-def blas_threads(count: int) -> Iterator[None]:
-    with thread_pools().limit(limits=count, user_api="blas"):
+def blas_threads(count: int, path: str | None = None) -> Iterator[None]:
+    """For every BLAS, or for the one at this path.
+
+    One that has the count already is left alone: after a fork, merely setting it restarts
+    OpenBLAS's threads, which then spin for a tenth of a second.
+    """
+    with ExitStack() as stack:
+        for pool in thread_pools().select(user_api="blas").lib_controllers:
+            if path in (None, pool.filepath) and pool.num_threads != count:
+                stack.callback(pool.set_num_threads, pool.num_threads)
+                pool.set_num_threads(count)
         yield

@@ -1,8 +1,10 @@
 """The lower triangular L, with a real diagonal, in each storage."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +13,18 @@ from scipy.linalg import get_blas_funcs
 from cholcli.core._columns import LANES, Columns
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+
+BLOCK_ENTRIES = 2**20
+
+
+def compressed_blocks(
+    starts: Array, indices: Array, values: Array
+) -> Iterator[tuple[int, int, Array, Array]]:
+    """A CSC or CSR array in ranges of about BLOCK_ENTRIES entries."""
+    cuts = np.searchsorted(starts, np.arange(0, starts[-1], BLOCK_ENTRIES)).tolist()
+    for left, right in pairwise([*cuts, len(starts) - 1]):
+        span = slice(starts[left], starts[right])
+        yield left, right, indices[span], values[span]
 
 
 class Triangle(ABC):
@@ -156,6 +170,18 @@ class SparseTriangle(Triangle):
     def arrays(self) -> tuple[Array, Array, Array]:
         """Column starts, rows and values."""
         return self._arrays
+
+    @property
+    def starts(self) -> Array:
+        return self.arrays[0]
+
+    @property
+    def nnz(self) -> int:
+        return int(self.starts[-1])
+
+    def blocks(self) -> Iterator[tuple[int, int, Array, Array]]:
+        """Consecutive ranges of columns, with their rows and values."""
+        return compressed_blocks(*self.arrays)
 
     @cached_property
     def columns(self) -> Columns:

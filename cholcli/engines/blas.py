@@ -30,6 +30,7 @@ class _SymbolInfo(ctypes.Structure):
     )
 
 
+@cache
 def _provider(extension: str) -> str | None:
     """The library in which an extension module finds dgemm."""
     if os.name != "posix":

@@ -21,6 +21,7 @@ from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.analysis import _symbolic
 from cholcli.engines.analysis.elimination import Elimination
 from cholcli.engines.analysis.limits import least_memory, require_room
+from cholcli.engines.blas import engine_blas
 from cholcli.engines.protocol import Engine, Job, Method, Outcome, wants_pivoting
 
 # CHOLMOD's own rule: supernodes pay from this many flops an entry of L.
@@ -48,7 +49,8 @@ class Cholmod:
         self._perm = elimination.cholmod_order()
         self._use_long = 4 * elimination.nnz > MAX_ORDER
         # scikit-sparse copies L twice on the way out.
-        require_room(matrix, elimination, 2 * least_memory(matrix, elimination), context)
+        copies = 2 * (matrix.dtype.itemsize + 4) * elimination.nnz
+        require_room(matrix, elimination, least_memory(matrix, elimination) + copies, context)
         thread_pools(rescan=True)
         self._symbolic: dict[bool, Any] = {}
 
@@ -136,7 +138,7 @@ class Cholmod:
             # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
             with (
                 thread_pools().limit(limits=1, user_api="openmp"),
-                blas_threads(self._context.threads),
+                blas_threads(self._context.threads, engine_blas("cholmod").path),
                 warnings.catch_warnings(),
             ):
                 warnings.simplefilter("ignore", cholmod.CholmodWarning)

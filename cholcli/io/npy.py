@@ -79,4 +79,4 @@ def write_blocks(
     """`blocks` are consecutive blocks of columns, or of rows."""
     write_header(stream, shape, dtype, by_columns=by_columns)
     for block in blocks:
-        stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").data)
+        stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").view(np.uint8).data)

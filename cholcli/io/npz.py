@@ -1,17 +1,16 @@
 """The .npz files of scipy.sparse. Indices are checked here, since SciPy's loops trust them."""
 
 import zipfile
-from collections.abc import Mapping
-from typing import IO
+from collections.abc import Iterable, Mapping
+from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse
 from cholcli.io import npy
+from cholcli.io.compressed import Compressed
 from cholcli.io.source import Source
-
-_BLOCK = 2**24
 
 
 def sparse_from(arrays: Mapping[str, Array], source: Source) -> Sparse:
@@ -73,20 +72,21 @@ def sparse_from(arrays: Mapping[str, Array], source: Source) -> Sparse:
     return entries if len(sizes) == 2 else entries.T
 
 
-def write_sparse(stream: IO[bytes], matrix: Sparse) -> None:
-    """What scipy.sparse.save_npz writes for CSC or CSR, uncompressed and without its copies."""
-    arrays = {
+def write_sparse(stream: IO[bytes], matrix: Compressed) -> None:
+    """What scipy.sparse.save_npz writes, uncompressed and a block at a time."""
+    index = np.dtype(np.int32 if matrix.nnz <= MAX_ORDER else np.int64)
+    small = {
         "format": np.array(matrix.format.encode()),
         "shape": np.array(matrix.shape),
         "_is_array": np.array(True),
-        "indptr": matrix.indptr,
-        "indices": matrix.indices,
-        "data": matrix.data,
+        "indptr": matrix.starts.astype(index),
+    }
+    members: dict[str, tuple[Any, Any, Iterable[Array]]] = {
+        **{name: (array.shape, array.dtype, [array]) for name, array in small.items()},
+        "indices": ((matrix.nnz,), index, (block[2] for block in matrix.blocks())),
+        "data": ((matrix.nnz,), matrix.dtype, (block[3] for block in matrix.blocks())),
     }
     with zipfile.ZipFile(stream, "w") as archive:
-        for name, array in arrays.items():
+        for name, contents in members.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                npy.write_header(member, array.shape, array.dtype, by_columns=False)
-                data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
-                for start in range(0, len(data), _BLOCK):
-                    member.write(data[start : start + _BLOCK].data)
+                npy.write_blocks(member, *contents, by_columns=False)

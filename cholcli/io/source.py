@@ -47,8 +47,8 @@ class Source(io.RawIOBase):
             )
             if total > self.plausible_size:
                 raise ResourceError(
-                    f"{self.source}: goes on past {total:,} bytes, far more than its header accounts "
-                    "for; it was not read into memory"
+                    f"{self.source}: goes on past {total:,} bytes, far more than its header "
+                    "accounts for; it was not read into memory"
                 )
             yield block
             block = b""

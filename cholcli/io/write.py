@@ -11,8 +11,9 @@ from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.parts import part
-from cholcli.core.triangle import Triangle
+from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.io import npy, npz
+from cholcli.io.compressed import Compressed
 from cholcli.io.delimited.write import write_rows
 from cholcli.operations.result import Rows
 
@@ -28,9 +29,9 @@ def write_values(
     comment: str = "",
     labels: Sequence[str] | None = None,
 ) -> None:
-    """`values` is an array, a sparse array, a dense Triangle or Rows. Sparse "npy" is .npz."""
-    if sp.issparse(values):
-        _write_sparse(stream, values, format, comment)
+    """`values` is an array, a sparse array, a Triangle or Rows. Sparse "npy" is .npz."""
+    if _is_sparse(values):
+        _write_sparse(stream, Compressed.of(values), format, comment)
     elif isinstance(values, Rows) and format == "npy":
         npy.write_blocks(stream, values.shape, values.dtype, values.blocks, by_columns=False)
     elif isinstance(values, Rows) and format == "csv":
@@ -61,7 +62,7 @@ def write_part(
     coordinates: bool = False,
 ) -> None:
     """`coordinates` keeps to the only kind of Matrix Market file that R's readMM knows."""
-    values: Any = factors.L if name == "L" and not factors.is_sparse else part(factors, name)
+    values: Any = factors.L if name == "L" else part(factors, name)
     if name == "perm" and format != "npy":
         values = values + 1
     meanings = {
@@ -72,7 +73,7 @@ def write_part(
         "F": "F F* is the matrix, in its own order",
     }
     comment = f"{name}, where {equation}" + (f"; {meanings[name]}" if name in meanings else "")
-    if coordinates and format == "mtx" and not sp.issparse(values):
+    if coordinates and format == "mtx" and not _is_sparse(values):
         from cholcli.io.market.write import write_coordinates
 
         shape = _shape(values)
@@ -82,7 +83,11 @@ def write_part(
         write_values(stream, values, format, context, comment=comment)
 
 
-def _write_sparse(stream: IO[bytes], matrix: Sparse, format: str, comment: str) -> None:
+def _is_sparse(values: Any) -> bool:
+    return isinstance(values, SparseTriangle) or sp.issparse(values)
+
+
+def _write_sparse(stream: IO[bytes], matrix: Compressed, format: str, comment: str) -> None:
     if format == "npy":
         npz.write_sparse(stream, matrix)
     elif format == "mtx":

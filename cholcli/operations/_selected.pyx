@@ -57,7 +57,7 @@ cdef class Inversion:
         self.owners = (values, inverse_below, waiting, marks)
         self.values, self.inverse_below = address(values), address(inverse_below)
         self.waiting, self.marks = <void**>address(waiting), <Mark*>address(marks)
-        self.stack = Arena(allocate, values.itemsize * sum(tree.stack_peaks))
+        self.stack = Arena(allocate, 2 * values.itemsize * sum(tree.stack_peaks))
         self.scratch = Arena(allocate, 0)
 
     def run(self, Py_ssize_t first, Py_ssize_t last):

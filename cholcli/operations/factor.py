@@ -23,6 +23,7 @@ from cholcli.core.options import Options
 from cholcli.core.scaling import equilibrate
 from cholcli.core.stopwatch import stage
 from cholcli.core.table import Table
+from cholcli.core.threads import blas_threads
 from cholcli.core.validate import validate
 from cholcli.engines.blas import blas_of
 from cholcli.engines.choose import choose, require_engine
@@ -45,8 +46,10 @@ def factorize(
         require_engine(options)
         with stage("read", report["seconds"], context.progress):
             matrix = validate(read(), options, context)
+        # A sparse engine raises its own BLAS's thread count just where that pays.
+        is_sparse = isinstance(matrix, SparseMatrix)
         # Overflow is found by the checks, which see it as a NaN.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), blas_threads(1 if is_sparse else context.threads):
             return _Run(matrix, options, context, report, keep_matrix).finish()
     except MemoryError:
         failure: CholError = ResourceError(

@@ -1,7 +1,7 @@
 """Where the entries of A and L lie, counted on a grid so that any size can be drawn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -38,26 +38,30 @@ def _count(rows: Array, columns: Array, bins: int) -> Array:
 
 
 def _of_matrix(matrix: Matrix, cell: Array, bins: int) -> Array:
-    grid = np.zeros((bins, bins), np.int64)
     if isinstance(matrix, SparseMatrix):
         columns = np.repeat(cell, np.diff(matrix.lower.indptr))
-        grid += _count(cell[matrix.lower.indices], columns, bins)
-        stored = cell[matrix.diagonal != 0]
-        return np.asarray(grid + grid.T + _count(stored, stored, bins))
+        below, stored = (
+            _count(cell[matrix.lower.indices], columns, bins),
+            cell[matrix.diagonal != 0],
+        )
+        return np.asarray(below + below.T + _count(stored, stored, bins))
     values = matrix.explicit()
-    for left, right in spans(matrix.n, TILE):
-        rows, columns = values[:, left:right].nonzero()
-        grid += _count(cell[rows], cell[left + columns], bins)
-    return grid
+    return _of_panels(lambda left, right: values[:, left:right], cell, bins)
 
 
 def _of_triangle(lower: Triangle, cell: Array, bins: int) -> Array:
     grid = np.zeros((bins, bins), np.int64)
-    for column, (left, right) in enumerate(pairwise(np.searchsorted(cell, np.arange(bins + 1)))):
-        if isinstance(lower, SparseTriangle):
-            starts, rows, _ = lower.arrays
-            rows = rows[starts[left] : starts[right]]
-        else:
-            rows = lower.panel(left, right).nonzero()[0]
-        grid[:, column] = np.bincount(cell[rows], minlength=bins)
+    if isinstance(lower, SparseTriangle):
+        for left, right, rows, _ in lower.blocks():
+            counts = np.diff(lower.starts[left : right + 1])
+            grid += _count(cell[rows], np.repeat(cell[left:right], counts), bins)
+        return grid
+    return _of_panels(lower.panel, cell, bins)
+
+
+def _of_panels(panel: Callable[[int, int], Array], cell: Array, bins: int) -> Array:
+    grid = np.zeros((bins, bins), np.int64)
+    for left, right in spans(len(cell), TILE):
+        rows, columns = panel(left, right).nonzero()
+        grid += _count(cell[rows], cell[left + columns], bins)
     return grid

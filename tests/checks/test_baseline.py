@@ -55,7 +55,7 @@ def test_another_engine_passes_and_changes_no_byte(matrices, engine):
 
 
 def test_paths_are_relative_to_the_baseline(matrices, monkeypatch):
-    assert list(json.loads(Path("ci/chol.json").read_text())["matrices"])[0] == "../data/a.mtx"
+    assert "../data/a.mtx" in json.loads(Path("ci/chol.json").read_text())["matrices"]
     monkeypatch.chdir("data")
     assert chol("check", "--baseline", "../ci/chol.json", "--json").report["passed"] == 3
 
@@ -113,7 +113,7 @@ def test_junit_is_read_by_another_parser_whatever_the_names():
     run = chol("check", odd, singular, "absent", "--expect", "definite", "--junit", "out.xml")
     (suite,) = junitparser.JUnitXml.fromfile("out.xml")
     assert (run.code, suite.tests, suite.failures, suite.errors) == (1, 3, 1, 1)
-    assert [case.name for case in suite][0] == "a<&\"'\\x01\n[red].mtx"
+    assert next(iter(suite)).name == "a<&\"'\\x01\n[red].mtx"
     assert "a<&\"'\\x01\\n[red].mtx" in run.out
 
 

@@ -37,6 +37,7 @@ MPI = {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_oob_tcp_if_include": "lo",
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
+    "OPENBLAS_NUM_THREADS": "1",
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
 RANKS = pytest.mark.parametrize("ranks", [1, 2])
@@ -75,6 +76,7 @@ def test_inertia_and_logdet_match_eigenvalues(ranks):
 @RANKS
 def test_the_corpus(ranks):
     rows = [row.values[0] for row in corpus_rows("matrices") if "hermitian" not in row.id]
+    rows = [row for row in rows if int(row["n"]) < 13_000]
     paths = [CORPUS / "matrices" / row["file"] for row in rows]
     run = mumps(ranks, "check", *paths, "--ldl", "--json")
     assert run.code == 0

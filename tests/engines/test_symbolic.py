@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.csgraph import shortest_path
 
 import cholcli
 from cholcli.core.context import Context
@@ -15,6 +16,7 @@ from cholcli.engines.analysis.elimination import Elimination
 from cholcli.engines.analysis.graph import Graph
 from cholcli.engines.analysis.ordering import order
 from cholcli.engines.analysis.pairs import Pairs
+from cholcli.engines.analysis.separator import SEPARATOR, bisect
 from cholcli.engines.multifrontal.schedule import schedule
 from cholcli.engines.multifrontal.tree import AssemblyTree
 
@@ -79,6 +81,20 @@ def test_postorder_keeps_subtrees_together_and_counts_are_exact(case):
         assert parent < 0 or all(
             node < above <= parent for above in found.parent[node + 1 : parent]
         )
+
+
+def test_levels_are_distances(case):
+    A, graph, _ = case
+    distances = shortest_path(sp.csr_array(A != 0), unweighted=True, indices=0)
+    assert list(_symbolic.levels(*graph, 0)) == list(np.where(np.isinf(distances), -1, distances))
+
+
+@pytest.mark.parametrize("A", [grid(30), grid(12, 3), sp.block_diag([grid(20), grid(21)])])
+def test_a_separator_is_small_and_leaves_no_edge_between_its_sides(A):
+    sides = bisect(Graph.of(matrix_of(A)))
+    assert sp.csr_array(A)[sides == 0][:, sides == 1].count_nonzero() == 0
+    assert np.bincount(sides)[:2].min() > 0.35 * len(sides)
+    assert (sides == SEPARATOR).sum() <= 0.75 * 12 * 12
 
 
 @pytest.mark.parametrize("relax", [0, 0.02, 1])

@@ -43,7 +43,7 @@ def arrow():
         (bomb, "--max-memory 100M", "goes on past"),
         (lambda: write("A", grid(200)), "--dense", "drop --dense"),
         (arrow, "--no-perm", "drop --no-perm"),
-        (lambda: write("A", grid(25, 3)), "--max-memory 20M", "--engine mumps"),
+        (lambda: write("A", grid(25, 3)), "--max-memory 12M", "--engine mumps"),
     ],
 )
 def test_too_much_is_refused_with_the_figure_and_the_flag(make, flags, words):

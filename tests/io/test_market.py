@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import cholcli
 from cholcli.core.context import Context
 from cholcli.io import source
+from cholcli.io.compressed import Compressed
 from cholcli.io.market import body, write
 from cholcli.io.market._scan import count_plain_lines
 from cholcli.io.read import read_table
@@ -125,10 +126,12 @@ def test_the_scanner_passes_only_what_python_reads_whole():
 
 @pytest.mark.parametrize("layout", ["csc", "csr"])
 def test_writing_in_blocks_gives_one_file(layout, monkeypatch):
-    monkeypatch.setattr(write, "_BLOCK", 7)
+    monkeypatch.setattr("cholcli.core.triangle.BLOCK_ENTRIES", 7)
     A = sp.coo_array(indefinite(np.random.default_rng(0), 20, complex, 0.1, 0.8)).asformat(layout)
     stream = io.BytesIO()
-    write.write_coordinates(stream, A.shape, A.dtype, A.nnz, write.sparse_blocks(A), "two\nlines")
+    write.write_coordinates(
+        stream, A.shape, A.dtype, A.nnz, write.sparse_blocks(Compressed.of(A)), "two\nlines"
+    )
     np.testing.assert_array_equal(
         scipy.io.mmread(io.BytesIO(stream.getvalue())).toarray(), A.toarray()
     )

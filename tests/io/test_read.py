@@ -73,8 +73,8 @@ def test_npy_of_any_type_and_order(dtype, order):
 def test_pipes_read_like_files():
     write("A.npz", sp.csc_array(A))
     Path("A.gz").write_bytes(gzip.compress(FORMATS["npy"]))
-    script = "cat A.npz | chol factor - --json; chol factor <(cat A.gz) --json; chol factor - --json <A.npz"
-    assert process(script).out.count('"rank": 4') == 3
+    script = "cat A.npz | chol factor -; chol factor <(cat A.gz); chol factor - <A.npz"
+    assert process(script).out.count("4 positive") == 3
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,17 @@ def test_the_files_need_only_scipy_and_round_trip_exactly(field, format, storage
         np.testing.assert_array_equal(dense(loaded.part(name)), dense(f.part(name)))
 
 
+@pytest.mark.parametrize("format", ["mtx", "npy"])
+@pytest.mark.parametrize("ordering", ["auto", "natural"])
+def test_a_factor_is_streamed_in_blocks_from_its_fronts(format, ordering, monkeypatch):
+    for module in ("core.triangle", "engines.multifrontal.panels"):
+        monkeypatch.setattr(f"cholcli.{module}.BLOCK_ENTRIES", 50)
+    A = grid(15, shift=-1.3)
+    cholcli.factor(A, ldl=True, ordering=ordering).save("F", format)
+    assert lapack_ratio(A, *read_saved("F")) < 30
+    assert cholcli.load("F").n == 225
+
+
 def test_each_mtx_is_in_the_layout_that_r_reads_and_states_the_equation():
     assert chol("factor", *SEVEN, "--dense", "--imult", 2, "-o", "F").code == 0
     for name in ("L", "D", "perm"):

@@ -19,6 +19,7 @@ cdef int32_t[::1] blank(Py_ssize_t size):
 
 include "adjacency.pxi"
 include "quotient.pxi"
+include "levels.pxi"
 include "pairing.pxi"
 include "etree.pxi"
 include "postorder.pxi"

@@ -8,7 +8,7 @@ def amalgamate(Indices parent, Indices count, const uint8_t[::1] tied, double en
     cdef Py_ssize_t n = len(parent), j, child, supernodes = 0
     cdef int32_t[::1] width = filled(n, 1), head = filled(n, -1), sibling = blank(n)
     cdef int32_t[::1] owner = filled(n, 0), first = filled(n + 2, 0), order = blank(n)
-    cdef double below, front, padding
+    cdef double below, front, padding, cost
     with nogil:
         for j in range(n):
             child = head[j]
@@ -16,8 +16,10 @@ def amalgamate(Indices parent, Indices count, const uint8_t[::1] tied, double en
                 below = count[child] - 1
                 front = width[j] + count[j] - 1
                 padding = width[child] * (front - below)
-                if tied[child] or (padding * (entry_cost + front + below + width[child])
-                                   <= front_cost + assembly_cost * below * below):
+                # A panel is stored as a rectangle, so the block above the diagonal costs too.
+                cost = (padding * (entry_cost + front + below + width[child])
+                        + entry_cost * width[child] * width[j])
+                if tied[child] or padding == 0 or cost <= front_cost + assembly_cost * below * below:
                     width[j] += width[child]
                     owner[child] = -1
                 child = sibling[child]

@@ -6,9 +6,9 @@ from cholcli.engines.analysis.elimination import Elimination
 
 
 def least_memory(matrix: SparseMatrix, elimination: Elimination) -> int:
-    """L twice, as the engine holds it and as it is handed out, and a few vectors."""
+    """The matrix twice, the values of L, and the vectors of the checks."""
     item = matrix.dtype.itemsize
-    return 2 * matrix.nbytes + (2 * item + 4) * elimination.nnz + 24 * item * matrix.n
+    return 2 * matrix.nbytes + item * elimination.nnz + 24 * item * matrix.n
 
 
 def require_room(

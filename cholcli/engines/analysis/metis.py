@@ -1,19 +1,20 @@
 """Nested dissection by METIS, with the two halves of a large graph ordered side by side."""
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.engines.analysis.forked import Forked
 from cholcli.engines.analysis.graph import Graph
+from cholcli.engines.analysis.separator import SEPARATOR, bisect
 
 # A smaller graph is ordered before a process could be started for it.
 _LARGE_EDGES = 50_000
-_SEPARATOR = 2
 # One refinement pass costs 10% more flops and a quarter less time than METIS's ten.
 _QUICK = {"niter": 1}
 # Allowing uneven parts finds the short diagonal separators of 3-D meshes.
@@ -31,7 +32,7 @@ class Dissection:
         self._is_large = len(self._graph.neighbours) >= _LARGE_EDGES
         self._threads = threads
         self._children = ExitStack()
-        self._sides = self._child(partial(_bisect, self._graph), self._graph.n)
+        self._sides = self._child(partial(bisect, self._graph), self._graph.n)
 
     def __enter__(self) -> Self:
         return self
@@ -49,7 +50,7 @@ class Dissection:
             return self._whole({})
         self._start(self._sides)
         sides = self._sides.result()
-        separator = np.flatnonzero(sides == _SEPARATOR)
+        separator = np.flatnonzero(sides == SEPARATOR)
         if len(separator) > self._graph.n // 8:
             return self._whole(_QUICK)
         parts = [np.flatnonzero(sides == side) for side in (0, 1)]
@@ -76,7 +77,7 @@ class Dissection:
     def _with_dense(self, order: Array) -> Array:
         return np.concatenate([self._kept[order], self._dense])
 
-    def _child(self, call: Any, size: int) -> Forked:
+    def _child(self, call: Callable[[], Array], size: int) -> Forked:
         return self._children.enter_context(Forked(call, size))
 
     @staticmethod
@@ -86,12 +87,6 @@ class Dissection:
         call.start()
 
 
-def _adjacency(graph: Graph) -> Any:
-    import pymetis
-
-    return pymetis.CSRAdjacency(*(part.astype(pymetis.zero_copy_dtype()) for part in graph))
-
-
 def _order(graph: Graph, options: dict[str, int]) -> Array:
     """Rows that stand alone go first: METIS is slow to bisect many of them."""
     import pymetis
@@ -99,20 +94,6 @@ def _order(graph: Graph, options: dict[str, int]) -> Array:
     alone, linked = np.flatnonzero(graph.degrees == 0), np.flatnonzero(graph.degrees)
     if not len(linked):
         return alone
-    adjacency = _adjacency(graph.induced(linked) if len(alone) else graph)
+    adjacency = (graph.induced(linked) if len(alone) else graph).for_metis()
     order = pymetis.nested_dissection(adjacency, options=pymetis.Options(**options))[0]
     return np.concatenate([alone, linked[np.asarray(order)]])
-
-
-def _bisect(graph: Graph) -> Array:
-    """Each node's side, 0 or 1, or _SEPARATOR: the smallest of three covers of an edge cut."""
-    import pymetis
-
-    sides = np.array(pymetis.part_graph(2, _adjacency(graph), recursive=True).vertex_part)
-    origins = np.repeat(np.arange(graph.n), graph.degrees)
-    cut = sides[origins] < sides[graph.neighbours]
-    left, right = origins[cut], graph.neighbours[cut]
-    load = np.bincount(np.concatenate([left, right]), minlength=graph.n)
-    busier = np.where(load[left] >= load[right], left, right)
-    sides[min((np.unique(ends) for ends in (left, right, busier)), key=len)] = _SEPARATOR
-    return sides

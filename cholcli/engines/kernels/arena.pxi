@@ -7,8 +7,17 @@ cdef extern from *:
     #else
     #define CHOL_SANITIZED 0
     #endif
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #define chol_discard(start, size) madvise(start, size, MADV_DONTNEED)
+    #else
+    #define chol_discard(start, size) 0
+    #endif
     """
     const bint CHOL_SANITIZED
+    int chol_discard(void* start, size_t size)
+
+cdef size_t HUGE_PAGE = 2**21
 
 
 cdef struct Mark:
@@ -52,6 +61,13 @@ cdef class Arena:
     cdef void shorten(self, void* last, Py_ssize_t size) noexcept nogil:
         """Keep only `size` bytes of what was taken last."""
         self.top.used = <char*>last - self.base + (size + 63) // 64 * 64
+
+    cdef void trim(self) noexcept:
+        """Return the whole pages above the top to the system."""
+        cdef size_t first = (<size_t>self.base + self.top.used) // HUGE_PAGE + 1
+        cdef size_t last = (<size_t>self.base + self.capacity) // HUGE_PAGE
+        if first < last:
+            chol_discard(<void*>(first * HUGE_PAGE), (last - first) * HUGE_PAGE)
 
     cdef int enter(self, Py_ssize_t chunk, Py_ssize_t size) except -1 with gil:
         if chunk == len(self.chunks) or len(self.chunks[chunk]) < size + 64:

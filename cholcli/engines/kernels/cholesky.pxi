@@ -27,7 +27,8 @@ cdef int cholesky_leaf(Front* f, scalar* a, int first, int last) noexcept nogil:
 
 cdef int cholesky_panel(Front* f, scalar* a, int first, int last) noexcept nogil:
     cdef int reached, middle
-    while last - first > f.rules.leaf and not f.rules.stop[0]:
+    # Under its diagonal block a leaf is one triangular solve, so it can be wider than LDL's.
+    while last - first > 4 * f.rules.leaf and not f.rules.stop[0]:
         middle = first + min(split_point(last - first), <int>DEPTH)
         reached = cholesky_panel(f, a, first, middle)
         if reached < middle:

@@ -74,18 +74,6 @@ cdef int factor_front(Front* f, scalar* a) noexcept nogil:
     return ldl(f, a) if f.rules.ldl else cholesky(f, a)
 
 
-cdef void schur_complement(Front* f, scalar* a, int eliminated, scalar* c) noexcept nogil:
-    """c = minus what the eliminated columns take from the rows under the candidates."""
-    cdef int j, size = f.rows - f.columns
-    if eliminated == 0:
-        for j in range(size):
-            memset(c + j * <Py_ssize_t>(size + 1), 0, (size - j) * sizeof(scalar))
-    elif f.rules.ldl:
-        subtract_ldl(f, a, 0, eliminated, f.columns, f.rows, 0, c, size)
-    else:
-        subtract_cholesky(f, size, size, eliminated, a + f.columns, 0, c, size)
-
-
 cdef Rules read_rules(object rules, object stop):
     return Rules(
         rules.ldl, rules.pivoting, rules.threshold, rules.lenient, rules.tol,

@@ -45,17 +45,18 @@ cdef void subtract_trapezoid(Front* f, int m, int n, int k, scalar* a, scalar* b
     cdef scalar* tile = <scalar*>f.work
     if n > TILE:
         subtract_trapezoid(f, half, half, k, a, b, ldb, beta, c, ldc)
-        subtract_product(f, m - half, half, k, a + half, b, ldb, beta, c + half, ldc)
-        subtract_trapezoid(f, m - half, n - half, k, a + half, b + half, ldb, beta,
+        subtract_product(f, n - half, half, k, a + half, b, ldb, beta, c + half, ldc)
+        subtract_trapezoid(f, n - half, n - half, k, a + half, b + half, ldb, beta,
                            c + half * (ldc + 1), ldc)
     elif f.keep_upper and beta != 0:
         subtract_product(f, n, n, k, a, b, ldb, 0, tile, n)
         for j in range(n):
             for i in range(j, n):
                 c[i + j * ldc] = c[i + j * ldc] + tile[i + j * n]
-        subtract_product(f, m - n, n, k, a + n, b, ldb, beta, c + n, ldc)
     else:
         subtract_product(f, m, n, k, a, b, ldb, beta, c, ldc)
+        return
+    subtract_product(f, m - n, n, k, a + n, b, ldb, beta, c + n, ldc)
 
 
 cdef void subtract_ldl(Front* f, scalar* a, int first, int last, int left, int right, double beta,

@@ -7,6 +7,7 @@ from cholcli.engines.multifrontal.tree import AssemblyTree
 class Forest:
     pivots: Array
     below: Array
+    roots: Array
     counts: Array
     def __init__(
         self,
@@ -18,8 +19,17 @@ class Forest:
         stop: Array,
     ) -> None: ...
     def pivot_order(self) -> Array: ...
+    def eliminated(self) -> Array: ...
+    def layout(self, position: Array) -> tuple[Array, Array, Array, Array, Array]: ...
     def export(
-        self, first: int, last: int, position: Array, starts: Array, rows: Array, values: Array
+        self,
+        first: int,
+        last: int,
+        position: Array,
+        starts: Array,
+        offset: int,
+        rows: Array,
+        values: Array,
     ) -> None: ...
 
 class Worker:
@@ -36,4 +46,4 @@ class Worker:
         scratch_size: int,
     ) -> None: ...
     def run(self, first: int, last: int, shared: Array) -> None: ...
-    def drop_stacks(self) -> None: ...
+    def trim(self) -> None: ...

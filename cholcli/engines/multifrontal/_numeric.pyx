@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
 
 include "cholcli/engines/kernels/front.pxi"
@@ -33,11 +34,13 @@ cdef class Forest:
     cdef Rules rules
     cdef bint is_complex
     cdef tuple owners
-    # By variable: D, and the nonzeros in its column of L.
-    cdef double[::1] pivot_view
+    # By variable: D of the scaled matrix, and the diagonal and nonzeros of its column of L.
+    cdef double[::1] pivot_view, root_view
     cdef void* below_data
     cdef int32_t[::1] count_view
-    cdef readonly object pivots, below, counts
+    cdef readonly object pivots, below, roots, counts
+    # Keeps the panels alive.
+    cdef list arenas
 
     def __init__(self, tree, entries, diagonal, scale, rules, stop):
         self.first, self.parent, self.lowest = tree.first, tree.parent, tree.lowest
@@ -51,6 +54,8 @@ cdef class Forest:
         self.nodes = <Node*>address(nodes)
         self.owners = (nodes, values, rules, stop)
         self.pivot_view = self.pivots = np.zeros(len(diagonal))
+        self.root_view = self.roots = np.ones(len(diagonal))
+        self.arenas = []
         self.below = np.zeros(len(diagonal), values.dtype)
         self.below_data = address(self.below)
         self.count_view = self.counts = np.zeros(len(diagonal), np.int32)
@@ -65,9 +70,44 @@ cdef class Forest:
                 done += 1
         return np.asarray(order)
 
+    def eliminated(self):
+        """How many columns each node holds."""
+        cdef int32_t[::1] counts = np.empty(len(self.parent), np.int32)
+        cdef Py_ssize_t node
+        for node in range(len(self.parent)):
+            counts[node] = self.nodes[node].eliminated
+        return np.asarray(counts)
+
+    def layout(self, const int32_t[::1] position):
+        """The arguments of Columns. Values are counted from one array, and lie in many."""
+        cdef Py_ssize_t node, i, column, corner, size = 0, item = self.below.itemsize
+        cdef Node* front
+        for node in range(len(self.parent)):
+            size += self.nodes[node].rows
+        cdef int32_t[::1] rows = np.empty(size, np.int32)
+        cdef int64_t[:, ::1] table = np.empty((3, len(position)), np.int64)
+        spare = np.empty(2 * item, np.uint8)
+        origin = spare[-spare.ctypes.data % item :][:item].view(self.below.dtype)
+        cdef char* base = <char*>address(origin)
+        size = 0
+        with nogil:
+            for node in range(len(self.parent)):
+                front = self.nodes + node
+                corner = (<char*>front.panel - base) // item
+                for i in range(front.rows):
+                    rows[size + i] = position[front.ids[i]]
+                for i in range(front.eliminated):
+                    column = rows[size + i]
+                    table[0, column] = corner + i * (front.rows + 1) + 1
+                    table[1, column] = front.rows - i - 1
+                    table[2, column] = size + i + 1
+                size += front.rows
+        start, count, row_start = np.asarray(table)
+        return origin, start, count, np.asarray(rows), row_start
+
     def export(self, Py_ssize_t first, Py_ssize_t last, const int32_t[::1] position,
-               const int64_t[::1] starts, int32_t[::1] rows, values):
-        """Write the columns of nodes first:last into the CSC arrays of L."""
+               const int64_t[::1] starts, int64_t offset, int32_t[::1] rows, values):
+        """Write the columns of nodes first:last into L's CSC arrays, given from `offset` on."""
         cdef Py_ssize_t node, tallest = 1
         for node in range(first, last):
             tallest = max(tallest, self.nodes[node].rows)
@@ -77,13 +117,14 @@ cdef class Forest:
         with nogil:
             for node in range(first, last):
                 if self.is_complex:
-                    export_node(self, self.nodes + node, slots, position, starts, rows,
+                    export_node(self.nodes + node, slots, position, starts, offset, rows,
                                 <complex128*>data)
                 else:
-                    export_node(self, self.nodes + node, slots, position, starts, rows,
+                    export_node(self.nodes + node, slots, position, starts, offset, rows,
                                 <double*>data)
 
 
+include "complement.pxi"
 include "assemble.pxi"
 include "worker.pxi"
 include "export.pxi"

@@ -34,7 +34,10 @@ cdef void add_delayed(Node* child, int32_t* local, scalar* panel, Py_ssize_t str
 
 cdef void extend_add(Node* child, int32_t* local, int32_t* places, int left, int right,
                      scalar* target, Py_ssize_t stride) noexcept nogil:
-    """Add the columns of a child's complement that fall on left:right, the target's corner."""
+    """Add the columns of a child's complement that fall on the front's left:right.
+
+    The target is the panel if left is 0, and otherwise the complement.
+    """
     cdef Py_ssize_t i, j, offset = child.eliminated + child.delayed, size = child.rows - offset
     cdef scalar one = 1
     cdef scalar* source
@@ -46,8 +49,8 @@ cdef void extend_add(Node* child, int32_t* local, int32_t* places, int left, int
             break
         if places[j] < 0:
             continue
-        source = <scalar*>child.complement + j * size
-        column = target + places[j] * stride
+        source = <scalar*>child.complement + complement_column(size, j)
+        column = target + (complement_column(stride, places[j]) if left else places[j] * stride)
         if places[size - 1] - places[j] == size - 1 - j:
             axpy(size - j, one, source + j, column + places[j])
         else:

@@ -37,9 +37,10 @@ class Multifrontal:
         elimination, pivoted = self._elimination, fronts.pivoted
         keeps_order = not pivoted and (elimination.is_fixed or self._options.super is False)
         perm = elimination.cholmod_order() if keeps_order else None
-        factors = fronts.export(perm, self._context.threads)
-        del fronts
-        if not pivoted and factors.nnz != elimination.nnz:
+        factors = fronts.factors(perm, self._context.threads)
+        assert isinstance(job.matrix, SparseMatrix)
+        has_pattern = not pivoting or job.scaling.may_be_definite or not job.matrix.lower.data.all()
+        if has_pattern and not pivoted and factors.nnz != elimination.nnz:
             # Entries that happen to be zero were dropped along with the padding.
             assert isinstance(factors.L, SparseTriangle)
             factors = replace(factors, L=elimination.on_pattern(factors.L, factors.perm))
@@ -62,9 +63,8 @@ class Multifrontal:
 def predicted_memory(
     matrix: SparseMatrix, elimination: Elimination, tree: AssemblyTree, threads: int
 ) -> int:
-    """Bytes at the peak: the panels, beside first the stacks and then the exported L."""
-    item = matrix.dtype.itemsize
+    """Bytes at the peak: the panels with their padding, and each thread's stacks."""
     _, stacks, scratch = chunk_sizes(matrix, tree, threads)
-    padding = item * (int(tree.panel_entries.sum()) - elimination.nnz) + 8 * len(tree.rows)
-    working = threads * (sum(stacks) + scratch) - (item + 4) * elimination.nnz
-    return least_memory(matrix, elimination) + padding + max(working, 0)
+    padding = matrix.dtype.itemsize * (int(tree.panel_entries.sum()) - elimination.nnz)
+    working = 12 * len(tree.rows) + threads * (sum(stacks) + scratch)
+    return least_memory(matrix, elimination) + padding + working

@@ -1,25 +1,24 @@
-# From panels to CSC: rows are put in their final order, zeros dropped and the scaling undone.
+# From panels to CSC: rows are put in their final order, and zeros dropped.
 
 cdef struct Slot:
     int32_t position
     int32_t local
-    double unscale
 
 
 cdef int by_position(const void* one, const void* other) noexcept nogil:
     return (<Slot*>one).position - (<Slot*>other).position
 
 
-cdef void export_node(Forest forest, Node* node, Slot* slots, const int32_t[::1] position,
-                      const int64_t[::1] starts, int32_t[::1] rows, scalar* values) noexcept nogil:
+cdef void export_node(Node* node, Slot* slots, const int32_t[::1] position,
+                      const int64_t[::1] starts, int64_t offset, int32_t[::1] rows,
+                      scalar* values) noexcept nogil:
     cdef int i, t, j, size = node.rows
     cdef bint in_order = True
     cdef int64_t at, end
-    cdef double scale
     cdef scalar value
     cdef scalar* column
     for i in range(size):
-        slots[i] = Slot(position[node.ids[i]], i, 1 / forest.scale[node.ids[i]])
+        slots[i] = Slot(position[node.ids[i]], i)
         in_order = in_order and (i == 0 or slots[i - 1].position < slots[i].position)
     if not in_order:
         qsort(slots, size, sizeof(Slot), by_position)
@@ -28,13 +27,12 @@ cdef void export_node(Forest forest, Node* node, Slot* slots, const int32_t[::1]
         if j >= node.eliminated:
             continue
         column = <scalar*>node.panel + j * <Py_ssize_t>size
-        scale = forest.scale[node.ids[j]] if forest.rules.ldl else 1
-        at, end = starts[slots[t].position], starts[slots[t].position + 1]
+        at, end = starts[slots[t].position] - offset, starts[slots[t].position + 1] - offset
         for i in range(t, size):
             value = column[slots[i].local]
-            if slots[i].local >= j and value != 0:
+            if slots[i].local >= j and (value != 0 or i == t):
                 rows[at] = slots[i].position
-                values[at] = value * slots[i].unscale * scale
+                values[at] = value
                 at += 1
         # Only an overflow, turning padding into NaN, leaves room here.
         while at < end:

@@ -3,26 +3,25 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
-from cholcli.core.arrays import Array, inverse_permutation
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
-from cholcli.core.threads import blas_threads, run_tasks, side_by_side
-from cholcli.core.triangle import SparseTriangle
+from cholcli.core.threads import blas_threads, run_tasks
 from cholcli.engines.analysis import _symbolic
+from cholcli.engines.blas import engine_blas
 from cholcli.engines.kernels.rules import Rules
 from cholcli.engines.multifrontal._numeric import Forest, Worker
+from cholcli.engines.multifrontal.panels import PanelTriangle
 from cholcli.engines.multifrontal.schedule import Schedule
 from cholcli.engines.multifrontal.tree import AssemblyTree
 
 _PANEL_CHUNK = 2**25
-_THREADED_EXPORT = 200_000
 
 
 @dataclass(frozen=True)
@@ -31,35 +30,20 @@ class Fronts:
 
     tree: AssemblyTree
     forest: Forest
-    workers: list[Worker]
     scale: Array
     ldl: bool
+    # Whether any pivot was other than the next diagonal entry.
+    pivoted: bool
 
-    @property
-    def pivoted(self) -> bool:
-        """Whether any pivot was other than the next diagonal entry."""
-        return any(worker.pivoted for worker in self.workers)
-
-    def export(self, perm: Array | None, threads: int) -> Factors:
+    def factors(self, perm: Array | None, threads: int) -> Factors:
         """`perm`, for an unpivoted result, is another order with children before parents."""
         order = self.forest.pivot_order() if perm is None else self.tree.position[perm]
-        position = inverse_permutation(order)
-        starts = np.zeros(len(order) + 1, np.int64)
-        np.cumsum(self.forest.counts[order], out=starts[1:])
-        rows, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], self.forest.below.dtype)
-        lanes = threads if len(rows) > _THREADED_EXPORT else 1
-        running = np.cumsum(self.tree.panel_entries)
-        shares = np.arange(1, lanes) * running[-1:].sum() / lanes
-        cuts = [0, *np.searchsorted(running, shares), len(running)]
-        export = partial(
-            self.forest.export, position=position, starts=starts, rows=rows, values=values
-        )
-        side_by_side([partial(export, *span) for span in pairwise(cuts)], lanes)
         pivots = None
         if self.ldl:
             pivots = Pivots(self.forest.pivots[order], self.forest.below[order])
             pivots = pivots.scaled(1 / self.scale[order])
-        return Factors(SparseTriangle(starts, rows, values), pivots, self.tree.perm[order])
+        lower = PanelTriangle(self.forest, order, threads, by_nodes=perm is None)
+        return Factors(lower, pivots, self.tree.perm[order])
 
 
 def factor_fronts(
@@ -93,7 +77,7 @@ def factor_fronts(
 
     def run(crew: list[Worker], ranges: list[tuple[int, int]], blas: int) -> None:
         queue = deque(ranges)
-        with blas_threads(blas):
+        with blas_threads(blas, engine_blas("multifrontal").path):
             run_tasks(
                 [partial(drain, worker, queue) for worker in crew],
                 lambda: context.progress.advance(sum(w.flops_done for w in workers) / total),
@@ -103,10 +87,10 @@ def factor_fronts(
 
     run(workers, plan.subtrees, 1)
     if plan.top:
+        for worker in workers[1:]:
+            worker.trim()
         run(workers[:1], [(node, node + 1) for node in plan.top], context.threads)
-    for worker in workers:
-        worker.drop_stacks()
-    return Fronts(tree, forest, workers, scale, rules.ldl)
+    return Fronts(tree, forest, scale, rules.ldl, any(worker.pivoted for worker in workers))
 
 
 def chunk_sizes(matrix: SparseMatrix, tree: AssemblyTree, lanes: int) -> tuple[int, list[int], int]:

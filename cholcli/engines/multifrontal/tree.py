@@ -9,7 +9,7 @@ from cholcli.engines.analysis import _symbolic
 from cholcli.engines.analysis.elimination import Elimination
 
 # In flops: storing an entry of L, setting up a front, and passing an entry to the parent.
-ENTRY_COST = 100.0
+ENTRY_COST = 200.0
 FRONT_COST = 20_000.0
 ASSEMBLY_COST = 20.0
 
@@ -51,7 +51,9 @@ class AssemblyTree:
         below = elimination.counts[tops].astype(np.int64) - 1
         row_start = np.concatenate([[0], np.cumsum(below)])
         rows = _symbolic.front_rows(*elimination.graph, perm, position, owner, parent, row_start)
-        parity, peaks = _symbolic.stack_peaks(parent, below * below + 8)
+        # As complement.pxi stores them.
+        room = np.minimum(below * below, below * (below + np.maximum(192, below // 4 + 8)) // 2)
+        parity, peaks = _symbolic.stack_peaks(parent, room + 8)
         lowest = _symbolic.subtree_starts(parent)
         return cls(perm, position, first, parent, lowest, row_start, rows, parity, peaks)
 

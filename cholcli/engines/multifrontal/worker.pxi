@@ -14,6 +14,7 @@ cdef class Worker:
     def __init__(self, Forest forest, allocate, panel_chunk, stack_sizes, scratch_size):
         self.forest = forest
         self.panels = Arena(allocate, panel_chunk)
+        forest.arenas.append(self.panels)
         self.even, self.odd = (Arena(allocate, size) for size in stack_sizes)
         self.scratch = Arena(allocate, scratch_size)
         self.local = np.empty(len(forest.diagonal), np.int32)
@@ -31,8 +32,10 @@ cdef class Worker:
                 else:
                     factor_node(self, self.forest, node, &shared[0], <double*>NULL)
 
-    def drop_stacks(self):
-        self.even = self.odd = self.scratch = None
+    def trim(self):
+        """Give back the memory above the stacks' tops."""
+        self.even.trim()
+        self.odd.trim()
 
 
 cdef inline Py_ssize_t earlier_child(Forest forest, Py_ssize_t node,
@@ -99,28 +102,46 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, const unsign
     worker.pivoted |= f.pivoted or eliminated < f.columns
     result.ids, result.panel, result.rows = f.ids, panel, f.rows
     result.eliminated, result.delayed = eliminated, f.columns - eliminated
-    record_columns(forest, &f, panel, eliminated)
     if forest.parity[node]:
         pass_up(worker.odd, worker.even, forest, node, &f, panel, local, shared)
     else:
         pass_up(worker.even, worker.odd, forest, node, &f, panel, local, shared)
+    finish_columns(forest, &f, panel, eliminated)
     worker.panels.shorten(panel, f.stride * eliminated * sizeof(scalar))
     return 0
 
 
-cdef void record_columns(Forest forest, Front* f, scalar* panel, int eliminated) noexcept nogil:
-    """Counted now, while the panel is in cache."""
-    cdef int i, j, count, rows = f.rows
+cdef void finish_columns(Forest forest, Front* f, scalar* panel, int eliminated) noexcept nogil:
+    """Undo the scaling and count the nonzeros now, while the panel is in cache."""
+    cdef int i, j, rows = f.rows
+    cdef double scale
+    cdef double* unscale = <double*>f.work
     cdef scalar* column
+    for i in range(rows):
+        unscale[i] = 1 / forest.scale[f.ids[i]]
     for j in range(eliminated):
         column = panel + j * f.stride
-        count = 1
-        for i in range(j + 1, rows):
-            count += column[i] != 0
-        forest.count_view[f.ids[j]] = count
+        scale = forest.scale[f.ids[j]] if forest.rules.ldl else 1
+        for i in range(j, rows):
+            column[i] = column[i] * unscale[i] * scale
+        forest.count_view[f.ids[j]] = 1 + count_nonzero(rows - j - 1, column + j + 1)
+        forest.root_view[f.ids[j]] = real_part(column[j])
         if forest.rules.ldl:
             forest.pivot_view[f.ids[j]] = f.pivots[j]
             (<scalar*>forest.below_data)[f.ids[j]] = (<scalar*>f.below)[j]
+
+
+cdef inline int count_nonzero(int size, scalar* values) noexcept nogil:
+    """By integer arithmetic on the bits, which compilers vectorise."""
+    cdef uint64_t bits, imaginary = 0, count = 0
+    cdef int i
+    for i in range(size):
+        memcpy(&bits, values + i, 8)
+        if scalar is complex128:
+            memcpy(&imaginary, <double*>(values + i) + 1, 8)
+        bits = (bits | imaginary) << 1
+        count += (bits | (0 - bits)) >> 63
+    return count
 
 
 cdef int pass_up(Arena stack, Arena children, Forest forest, Py_ssize_t node, Front* f,
@@ -130,9 +151,9 @@ cdef int pass_up(Arena stack, Arena children, Forest forest, Py_ssize_t node, Fr
     cdef Py_ssize_t j, size = f.rows - f.columns, left = f.rows - result.eliminated
     result.mark = stack.top
     cdef scalar* complement = <scalar*>stack.take(
-        (size * size + left * result.delayed) * sizeof(scalar)
+        (complement_room(size) + left * result.delayed) * sizeof(scalar)
     )
-    cdef scalar* delayed = complement + size * size
+    cdef scalar* delayed = complement + complement_room(size)
     result.complement, result.delayed_columns = complement, delayed
     for j in range(result.delayed):
         memcpy(delayed + j * left, panel + result.eliminated + (result.eliminated + j) * f.stride,

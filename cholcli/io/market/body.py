@@ -18,7 +18,7 @@ from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, plain, shorten
 
 # A shorter block is read by hand sooner than scipy.io is imported.
-FAST_FROM = 2**16
+FAST_FROM = 2**15
 _RESPELLED = bytes.maketrans(b"dD,", b"ee.")
 _NOISE = re.compile(rb"\n[ \t]*(?:[%#][^\n]*)?(?=\n)")
 _PLUS = re.compile(rb"(?<=[ \t\n])\+(?=[0-9.])")

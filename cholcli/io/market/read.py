@@ -27,7 +27,7 @@ def read_market(source: Source) -> Table:
     item = 16 if header.field == "complex" else 8
     source.context.require_memory(
         2 * (item + 8) * header.entries if header.is_sparse else 2 * item * rows * columns,
-        f"{source.source}, {rows} × {columns} with {header.entries:,} entries,",
+        f"{source.source}, of {rows} × {columns} and {header.entries:,} entries,",
     )
     is_triangle = not header.is_sparse and header.symmetry != "general"
     reader, parts, count = BodyReader(source, header), [], 0
@@ -42,7 +42,8 @@ def read_market(source: Source) -> Table:
     if count != header.entries and not (is_triangle and count == rows * columns):
         verdict = "it is truncated" if count < header.entries else "the size line is wrong"
         raise source.fail(
-            f"line {header.line} promises {header.entries} entries, and {count} were found: {verdict}"
+            f"line {header.line} promises {header.entries} entries, and {count} were found: "
+            + verdict
         )
     entries = Entries(*(np.concatenate(part) for part in zip(*parts, strict=True)))
     del parts

@@ -2,18 +2,14 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import pairwise
 from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.io import mmwrite
 
-from cholcli.core.arrays import Array, Sparse, spans
-from cholcli.core.threads import run_tasks
-
-_BLOCK = 2**20
+from cholcli.core.arrays import Array, Sparse
+from cholcli.io.compressed import Compressed
 
 
 def _header(layout: str, dtype: np.dtype[Any], comment: str, *sizes: int) -> bytes:
@@ -23,35 +19,19 @@ def _header(layout: str, dtype: np.dtype[Any], comment: str, *sizes: int) -> byt
     return "\n".join([*lines, " ".join(map(str, sizes)), ""]).encode("ascii", "backslashreplace")
 
 
-class _Body(io.RawIOBase):
-    """Passes on what mmwrite writes after its three header lines."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._skipping = stream, 3
-        self.error: BaseException | None = None
-
-    def write(self, data: Any, /) -> int:
-        rest = data
-        while self._skipping and rest:
-            _, found, rest = bytes(rest).partition(b"\n")
-            self._skipping -= len(found)
-        # An exception must not pass through mmwrite's C++, which would abort on it.
-        try:
-            if self.error is None:
-                self._stream.write(rest)
-        except BaseException as error:
-            self.error = error
-        return len(data)
-
-
 def _write_bodies(stream: IO[bytes], blocks: Iterable[Any]) -> None:
+    """Through memory: an error of the stream would abort the process inside mmwrite's C++."""
+    text = io.BytesIO()
     for block in blocks:
         if block.size:
-            body = _Body(stream)
-            # On a thread of its own, where no Ctrl-C can land inside that C++ either.
-            run_tasks([partial(mmwrite, body, block, symmetry="general")])
-            if body.error:
-                raise body.error
+            text.seek(0)
+            mmwrite(text, block, symmetry="general")
+            end = text.tell()
+            text.seek(0)
+            while text.readline().startswith(b"%"):
+                continue
+            with text.getbuffer() as written:
+                stream.write(written[text.tell() : end])
 
 
 def write_array(
@@ -79,13 +59,9 @@ def write_coordinates(
     _write_bodies(stream, blocks)
 
 
-def sparse_blocks(matrix: Sparse) -> Iterator[Sparse]:
-    """Of a CSC or CSR array."""
-    starts = matrix.indptr
-    cuts = np.searchsorted(starts, [first for first, _ in spans(matrix.nnz, _BLOCK)])
-    for left, right in pairwise([*cuts, len(starts) - 1]):
-        span = slice(starts[left], starts[right])
-        outer = np.repeat(np.arange(left, right, dtype=np.int32), np.diff(starts[left : right + 1]))
-        places = (matrix.indices[span], outer)
+def sparse_blocks(matrix: Compressed) -> Iterator[Sparse]:
+    for left, right, inner, values in matrix.blocks():
+        counts = np.diff(matrix.starts[left : right + 1])
+        places = (inner, np.repeat(np.arange(left, right, dtype=np.int32), counts))
         places = places if matrix.format == "csc" else places[::-1]
-        yield sp.coo_array((matrix.data[span], places), shape=matrix.shape)
+        yield sp.coo_array((values, places), shape=matrix.shape)
