@@ -156,9 +156,13 @@ def test_long_work_shows_progress_on_a_terminal_and_hears_ctrl_c():
     with subprocess.Popen([*CHOL, "factor", "A.mtx"], stderr=theirs, env=env) as run:
         os.close(theirs)
         shown = b""
-        while b"reading" not in shown:
+        # By the third refresh it has settled down to wait for the pipe.
+        while shown.count(b"reading") < 3:
             shown += os.read(ours, 4096)
         run.send_signal(signal.SIGINT)
-        assert run.wait(60) == 130
+        try:
+            assert run.wait(60) == 130
+        finally:
+            run.kill()
     os.close(ours)
     assert b"\x1b[3" not in shown
