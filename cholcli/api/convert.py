@@ -11,7 +11,7 @@ import numpy as np
 from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
-from cholcli.core.errors import CheckError, CholWarning
+from cholcli.core.errors import CheckError, CholWarning, UsageError
 from cholcli.core.table import Table
 from cholcli.core.threads import blas_threads
 from cholcli.io.read import read_table
@@ -22,6 +22,13 @@ def as_table(data: Any, context: Context, name: str = "array", *, square: bool =
     if isinstance(data, str | os.PathLike):
         return read_table(data, context, square=square)
     return Table.of(data, name)
+
+
+def require_type(kind: Any, **arguments: Any) -> None:
+    """None always passes."""
+    for name, value in arguments.items():
+        if value is not None and not isinstance(value, kind):
+            raise UsageError(f"{name} must be {kind.__name__.lower()}, not {value!r}")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The one type that every factorization has."""
 
+import numbers
 import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api.convert import as_table, computing, values_of, warn
+from cholcli.api.convert import as_table, computing, require_type, values_of, warn
 from cholcli.checks.report import Report, inertia_of
 from cholcli.core.arrays import Array
+from cholcli.core.errors import CheckError
 from cholcli.core.factors import Inertia
 from cholcli.core.parts import part
 from cholcli.core.table import Table
@@ -102,11 +104,13 @@ class Factorization:
         self, count: int, *, mean: Any = None, seed: int | None = None, precision: bool = False
     ) -> Array:
         """Normal samples, one a row. With `precision` the matrix is the inverse covariance."""
+        require_type(numbers.Integral, count=count, seed=seed)
         centre = self._mean(mean)
         return self._values(lambda f: gaussian.sample(f, count, centre, seed, precision=precision))
 
     def sigma_points(self, *, mean: Any = None, scale: float | None = None) -> Array:
         """2n rows: the mean plus, then minus, each column of a root of scale·A (by default n·A)."""
+        require_type(numbers.Real, scale=scale)
         return self._values(lambda f: gaussian.sigma_points(f, self._mean(mean), scale))
 
     def whiten(self, data: Any, *, mean: Any = None, precision: bool = False) -> Array:
@@ -123,6 +127,7 @@ class Factorization:
 
     def insert(self, columns: Any, at: int | None = None) -> "Factorization":
         """`columns` are the k new columns of the larger matrix, from `at`; by default the last."""
+        require_type(numbers.Integral, at=at)
         return self._modified(lambda f: modify.insert(f, self._table(columns, "columns"), at))
 
     def delete(self, rows: int | Sequence[int]) -> "Factorization":
@@ -144,4 +149,10 @@ class Factorization:
         with computing(self._factored.context):
             changed = operation(self._factored)
         warn(changed.drift.warnings if changed.drift else changed.report["warnings"])
-        return Factorization(changed)
+        result = Factorization(changed)
+        try:
+            changed.require_sound()
+        except CheckError as error:
+            error.result = result
+            raise
+        return result

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from cholcli.api.convert import as_table, computing, require_ok, values_of
+from cholcli.api.convert import as_table, computing, require_ok, values_of, warn
 from cholcli.api.factorization import Factorization
 from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
@@ -45,10 +45,10 @@ def factor(
     limit, the CheckError's `result` holds the factorization.
     """
     options = Options(
-        ldl=bool(ldl),
-        perm=bool(perm),
+        ldl=ldl,
+        perm=perm,
         tol=tol,
-        super=None if super is None else bool(super),
+        super=super,
         imult=imult,
         uplo=uplo,
         ordering=ordering,
@@ -86,7 +86,9 @@ def lstsq(A: Any, b: Any, **options: Any) -> Array:
     chosen, context = _settings({"ldl": True, **options})
     with computing(context):
         tables = as_table(A, context, "A"), as_table(b, context, "b")
-        return values_of(normal_equations.lstsq(*tables, chosen, context)[0], context)
+        result, factored = normal_equations.lstsq(*tables, chosen, context)
+        warn(factored.report["warnings"])
+        return values_of(result, context)
 
 
 def general_inverse(B: Any, **options: Any) -> Array:

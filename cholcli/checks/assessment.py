@@ -18,6 +18,7 @@ from cholcli.core.threads import side_by_side
 
 # The smallest singular value must exceed what could have moved it by this factor.
 MARGIN = 10
+UNMEASURED = "the error was not measured (--error none)"
 _THREADED_ENTRIES = 500_000
 # An eigenvalue under this share of the norm is zero even in twice the precision.
 _EXACT_ZERO = 1e-28
@@ -92,7 +93,7 @@ class Checker:
             iteration.run(8)
         doubt, has_false_zero = doubt_of(iteration.smallest[0], noise), False
         if not measured:
-            doubt = "the error was not measured (--error none)"
+            doubt = UNMEASURED
         elif solver.inertia.zero and self._options.tol < 0:
             has_false_zero, why = self._examine_zeros(solver)
             doubt = doubt or why

@@ -55,6 +55,10 @@ class ToFile:
         self._session, self._path = session, None if path == "-" else path
         session.stdout_has_data = self._path is None
         if self._path is not None:
+            if self._path.endswith((".gz", ".bz2", ".xz", ".zip")):
+                raise UsageError(
+                    f"{self._path}: chol does not compress; pipe stdout to a compressor"
+                )
             atomic.require_file_target(self._path, session.inputs, force="force" in session.flags)
         elif session.flags.get("format") == "npy" and sys.stdout.isatty():
             raise UsageError("--format npy is binary; redirect stdout, or use -o")
@@ -125,6 +129,10 @@ class ToFolder:
         if self._folder is not None:
             if self._folder == "-" or flags.get("format") == "csv":
                 raise UsageError("-o saves a folder of mtx or npy files; --emit writes to stdout")
+            if self._part is not None and PurePath(self._folder).suffix in _BY_SUFFIX:
+                raise UsageError(
+                    "-o names a folder; for one part in a file, redirect --emit's stdout"
+                )
             saved.require_folder_target(self._folder, session.inputs, force="force" in flags)
         elif "force" in flags or ("format" in flags and self._part is None):
             session.warnings.append("--format and --force do nothing without -o")

@@ -26,7 +26,7 @@ class Counts(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 
     def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int, ...]:
         if not re.fullmatch(r" *[0-9]{1,18} *(, *[0-9]{1,18} *)*", text := value.strip("()")):
-            self.fail(f"{value!r} is not a list of whole numbers, such as 3,4,0", param, ctx)
+            self.fail(f"{value!r} is not a list of whole numbers, such as 3,4,1", param, ctx)
         return tuple(map(int, text.split(",")))
 
 

@@ -49,6 +49,7 @@ def render_report(report: Report, on_stderr: bool = False, saved: str | None = N
         rows[result["operation"]] = (
             f"{' × '.join(map(str, result['shape']))} values; {result['check']} "
             f"{number(result['error'], 2)} (limit {number(result['limit'], 2)})"
+            + (f"; {result['observations']} observations" if "observations" in result else "")
             + (f"; seed {result['seed']}" if "seed" in result else "")
         )
     stages = [f"{name} {time:.2f}" for name, time in report["seconds"].items() if time >= 0.005]

@@ -75,6 +75,8 @@ class Session:
     def options(self, defaults: Mapping[str, Any] | None = None) -> Options:
         given = {**(defaults or {}), **self.flags}
         chosen = {name: given[name] for name in FACTORING if name in given}
+        if chosen.get("packed") and chosen.get("perm"):
+            raise UsageError("--packed is factored without pivoting, so it cannot go with --perm")
         if "dense" in chosen:
             chosen["storage"] = "dense" if chosen.pop("dense") else "sparse"
         if (ordering := chosen.get("ordering", "auto")) not in ORDERINGS:

@@ -36,6 +36,15 @@ class Options:
     out_of_core: str | None = None
 
     def __post_init__(self) -> None:
+        for name in ("ldl", "perm", "super", "packed", "gram"):
+            value = getattr(self, name)
+            if hasattr(value, "__len__"):
+                hint = "; a permutation goes in ordering" * (name == "perm")
+                raise UsageError(f"{name} must be True or False{hint}")
+            # NumPy's booleans and 0 and 1 become Python's own, which JSON knows.
+            object.__setattr__(
+                self, name, None if value is None and name == "super" else bool(value)
+            )
         _require_choice("engine", self.engine, ENGINES)
         _require_choice("error", self.error, ERROR_METHODS)
         _require_choice("norm", self.norm, NORMS)

@@ -54,7 +54,9 @@ def is_stream(name: str | os.PathLike[str]) -> bool:
     return False
 
 
-def require_file_target(name: str, inputs: Iterable[str], *, force: bool) -> None:
+def require_file_target(
+    name: str, inputs: Iterable[str], *, force: bool, remedy: str = "--force replaces it"
+) -> None:
     if is_stream(name):
         return
     path = resolved(name)
@@ -65,7 +67,7 @@ def require_file_target(name: str, inputs: Iterable[str], *, force: bool) -> Non
         if resolved(given) in (path, path.parent):
             raise UsageError(f"{name}: is an input, or inside one; write somewhere else")
     if path.exists() and path.stat().st_size and not force:
-        raise UsageError(f"{name}: already exists; --force replaces it")
+        raise UsageError(f"{name}: already exists; {remedy}")
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """JUnit XML, the test report that CI servers show."""
 
+import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,6 +13,15 @@ _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def _text(text: str) -> str:
     return _FORBIDDEN.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def is_replaceable(name: str) -> bool:
+    """An earlier report may be overwritten unasked, as CI jobs expect."""
+    if name.lower().endswith(".xml") or not os.path.isfile(name):
+        return True
+    with suppress(OSError), open(name, "rb") as stream:
+        return stream.read(5) == b"<?xml"
+    return False
 
 
 def junit_xml(results: Sequence[dict[str, Any]]) -> bytes:

@@ -3,14 +3,15 @@
 import copy
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from cholcli.checks import norms
-from cholcli.checks.assessment import MARGIN, Assessment, doubt_of
+from cholcli.checks.assessment import MARGIN, UNMEASURED, Assessment, doubt_of
 from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.report import Report, equation, finite, new_report, record_findings
-from cholcli.core.arrays import EPS, random_block
+from cholcli.core.arrays import EPS, largest, random_block
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.stopwatch import stage
@@ -21,8 +22,11 @@ def drift_of(factored: Factored) -> Drift:
     if factored.drift is not None:
         return factored.drift
     report = factored.report
-    error = report["error"]["frobenius"]
-    return Drift(report, (EPS if error is None else error) * (report["matrix"]["norm"] or 0.0))
+    error, row_error = (
+        math.nan if value is None else value
+        for value in (report["error"]["frobenius"], report["error"]["equilibrated"])
+    )
+    return Drift(report, error * (report["matrix"]["norm"] or 0.0), row_error)
 
 
 def equation_of(factors: Factors, shift: float) -> str:
@@ -47,12 +51,18 @@ def drifted(
     algorithm: str,
     start: float,
     factors: Factors,
-    error: float,
+    errors: tuple[float, float],
     warnings: tuple[str, ...],
 ) -> Factored:
-    """Errors add up along a chain of changes, so the report covers the whole chain."""
+    """Errors add up along a chain of changes, so the report covers the whole chain.
+
+    `errors` are this change's additions to those of the Drift.
+    """
     before, context = drift_of(parent), parent.context
-    drift = Drift(before.ancestor, before.error + error, warnings)
+    drift = Drift(before.ancestor, before.error + errors[0], before.row_error + errors[1], warnings)
+    # No pivot is far above the norm.
+    floor = largest(factors.pivots.diagonal) / 100
+    drift = replace(drift, is_clear=drift.relative(floor, factors.n) <= math.sqrt(EPS))
     seconds = round(time.perf_counter() - start, 6)
 
     def make_report() -> Report:
@@ -91,11 +101,15 @@ def _assess(factors: Factors, drift: Drift) -> tuple[Assessment, float]:
     scale = np.full(n, 1 / math.sqrt(norm) if 0 < norm < math.inf else 1.0)
     iteration = InverseIteration(factors, (scale, scale))
     iteration.run(4)
-    error, smallest = norms.ratio(drift.error, norm), min(iteration.smallest)
+    error, smallest = drift.relative(norm, n), min(iteration.smallest)
     doubt = doubt_of(smallest, error + EPS)
     if factors.inertia.zero and not drift.ancestor["inertia"]["reliable"]:
         doubt = doubt or "it was not reliable before the change"
     one_norm = norms.estimate_one(norms.scaled(factors.multiply, scale), n)
     rcond = 0.0 if factors.inertia.zero else min(norms.ratio(smallest, one_norm), 1.0)
     tolerance = MARGIN * iteration.inverse_frobenius * (error + EPS)
-    return Assessment(error, "estimate", error, np.nan, rcond, np.nan, tolerance, doubt), norm
+    if drift.ancestor["error"]["method"] == "none":
+        return Assessment(None, "none", error, error, rcond, np.nan, tolerance, UNMEASURED), norm
+    return Assessment(
+        error, "estimate", error, drift.row_error, rcond, np.nan, tolerance, doubt
+    ), norm

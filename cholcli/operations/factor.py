@@ -164,10 +164,16 @@ class _Run:
         record_findings(report, solver, attempt.assessment, norm, (limit, options.max_error))
         if report["inertia"] is None and report["message"]:
             report["message"] += _advice(options, method.pivoting)
+        elif solver.inertia.zero and options.ldl and options.tol > 0:
+            report["warnings"].append(
+                f"at --tol {options.tol:g} the rank is {solver.inertia.rank} of {matrix.n}"
+            )
         elif solver.inertia.zero and not options.ldl:
             report["warnings"].append(
                 f"the matrix is not positive definite: its rank is {solver.inertia.rank} of "
                 f"{matrix.n} at --tol {method.tol:.3g}, and the rest of L is zero"
+                + "; --ldl shows whether it is indefinite"
+                * bool(attempt.assessment.doubt)
             )
 
 

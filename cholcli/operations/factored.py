@@ -1,11 +1,13 @@
 """A factor together with what is known about it: what every operation starts from."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from cholcli.checks.norms import ratio
 from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
@@ -19,10 +21,18 @@ class Drift:
     """How a modified factor descends from one that was computed from a matrix."""
 
     ancestor: Report
-    # The Frobenius norm of all errors so far, in the matrix's units.
+    # The Frobenius norm of all errors so far, in the matrix's units. NaN if one was not measured.
     error: float
+    # The same relative to each row's own scale. NaN once a change may have cancelled.
+    row_error: float
     # Of the last change.
     warnings: tuple[str, ...] = ()
+    # Whether the error is sure to be far inside its limit, without the report's estimate.
+    is_clear: bool = False
+
+    def relative(self, norm: float, n: int) -> float:
+        """Deleting a large row shrinks the norm, but takes its share of the error along."""
+        return float(np.fmin(ratio(self.error, norm), self.row_error * math.sqrt(n))) if n else 0.0
 
 
 @dataclass(frozen=True)
@@ -57,8 +67,8 @@ class Factored:
 
     @property
     def known(self) -> Report:
-        """The nearest report that costs nothing; its options hold for this factor too."""
-        return self.report if self.drift is None else self.drift.ancestor
+        """The cheapest report whose options and verdict on the error hold for this factor."""
+        return self.drift.ancestor if self.drift and self.drift.is_clear else self.report
 
     def require_sound(self) -> None:
         """Refuse to build on a factor that is not its matrix's."""

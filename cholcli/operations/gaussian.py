@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cholcli.core.arrays import Array, random_block, working_dtype
+from cholcli.core.arrays import Array, largest, random_block, working_dtype
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.table import Table
 from cholcli.operations.factored import Factored
-from cholcli.operations.result import Result, Rows, as_columns, column_sizes, worst_ratio
+from cholcli.operations.result import LIMIT, Result, Rows, as_columns, column_sizes
 from cholcli.operations.solve import backward_error, one_norm
 
 _BLOCK_ENTRIES = 2**20
@@ -118,22 +118,25 @@ def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: b
     table.require_order(table.row_labels if is_one else table.labels, factored.origin.labels)
     centred = (rows - _mean(factored, mean)).T
     white = root.whiten(centred)
-    left = column_sizes(root.colour(white) - centred)
-    error = worst_ratio(left, column_sizes(centred) + column_sizes(rows.T))
+    # Each variable is held to its own spread, or a large one would hide a small one's misfit.
+    spread = column_sizes(root.colour(random_block(n, 8, seed=7)).T)[:, None]
+    sizes = spread * np.maximum(column_sizes(white), 1) + LIMIT * np.abs(rows.T)
+    left = np.abs(root.colour(white) - centred)
+    misfits = column_sizes(np.where(left == 0, 0, left / sizes))
+    error, limit, inertia = largest(misfits), _limit(factored), factored.solver.inertia
     warnings: tuple[str, ...] = ()
-    inertia = factored.solver.inertia
     if inertia.zero:
+        # A variance that is zero to rounding leaves the data a spread of that rounding's root.
+        limit = min(max(limit, math.sqrt(1000 * n * factored.origin.eps)), 0.05)
         singular = f"the covariance is singular (rank {inertia.rank} of {n})"
-        if not error <= _limit(factored):
+        if not error <= limit:
             raise FactorError(
-                f"{singular}, and row {int(left.argmax()) + 1} of {table.source} lies outside its "
-                "range; check --mean, or shift it with --imult"
+                f"{singular}, and row {int(misfits.argmax()) + 1} of {table.source} lies outside "
+                "its range; check --mean, or shift it with --imult"
             )
         warnings = (f"{singular}, so {inertia.zero} of the columns are zero",)
     values = white.T.reshape(data.shape)
-    return Result(
-        "whiten", values, "error of colouring it again", error, _limit(factored), warnings
-    )
+    return Result("whiten", values, "error of colouring it again", error, limit, warnings)
 
 
 def _mean(factored: Factored, table: Table | None) -> Array:

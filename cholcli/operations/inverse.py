@@ -18,7 +18,7 @@ from cholcli.engines.multifrontal.tree import AssemblyTree
 from cholcli.operations import _selected
 from cholcli.operations.factored import Factored
 from cholcli.operations.result import LIMIT, Result, column_sizes, worst_ratio
-from cholcli.operations.solve import backward_error, one_norm
+from cholcli.operations.solve import backward_error, conditioning_warnings, one_norm
 
 _NODES_A_STEP = 256
 
@@ -38,7 +38,9 @@ def inverse(factored: Factored, *, diagonal: bool = False) -> Result:
     residual = probes - factored.multiply(solution)
     error = backward_error(one_norm(factored), solution, probes, residual)
     values = np.array(values.diagonal().real) if diagonal else values
-    return Result("inverse", values, "backward error of probes", error)
+    return Result(
+        "inverse", values, "backward error of probes", error, LIMIT, conditioning_warnings(factored)
+    )
 
 
 def _full(factored: Factored) -> Array:
@@ -97,4 +99,11 @@ def _checked_diagonal(factored: Factored, diagonal: Array) -> Result:
     error = error if np.isfinite(diagonal).all() else np.nan
     # The two ways round differently, by as much as the conditioning allows.
     limit = min(max(LIMIT, EPS / (factored.known["rcond_equilibrated"] or 1)), 1e-2)
-    return Result("inverse", diagonal, "difference from sampled solves", error, limit)
+    return Result(
+        "inverse",
+        diagonal,
+        "difference from sampled solves",
+        error,
+        limit,
+        conditioning_warnings(factored),
+    )

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks import norms
-from cholcli.core.arrays import Array, adjoint, largest, random_block, working_dtype
+from cholcli.core.arrays import EPS, Array, adjoint, largest, random_block, working_dtype
 from cholcli.core.errors import CheckError, FactorError, PivotError, UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
@@ -181,7 +181,10 @@ def _modify(factored: Factored, modification: _Modification) -> Factored:
         else:
             error_size = norms.ratio(change.error, change.size)
             if error_size <= (LIMIT if definite else _INDEFINITE_LIMIT):
-                return finish(change.factors, change.error, _fill_warnings(factors, change.factors))
+                # Only what adds to a definite factor is sure not to cancel.
+                keeps_rows = not (is_indefinite or modification.may_lose)
+                errors = (change.error, error_size + EPS if keeps_rows else math.nan)
+                return finish(change.factors, errors, _fill_warnings(factors, change.factors))
             if definite and factored.matrix is None:
                 raise CheckError(
                     f"the {modification.name} cancels so much that its error is {error_size:.3g}; "
@@ -191,7 +194,7 @@ def _modify(factored: Factored, modification: _Modification) -> Factored:
     fresh = _refactor(factored, modification, definite=definite)
     warning = f"{reason}, so the {modification.name} was done by refactoring"
     if factored.matrix is None:
-        return finish(fresh.factors, drift_of(fresh).error, (warning,))
+        return finish(fresh.factors, (drift_of(fresh).error, math.nan), (warning,))
     fresh.report["warnings"].append(warning)
     return fresh
 
@@ -234,7 +237,7 @@ def _refactor(factored: Factored, modification: _Modification, *, definite: bool
 def _lost(modification: _Modification, place: str) -> FactorError:
     return FactorError(
         f"after the {modification.name} the matrix is not positive definite{place}; "
-        "nothing was changed"
+        "nothing was changed. To go on all the same, factor the changed matrix with --ldl"
     )
 
 

@@ -14,13 +14,24 @@ from cholcli.core.options import Options
 from cholcli.core.table import Table
 from cholcli.operations.factor import factorize
 from cholcli.operations.factored import Factored
-from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
+from cholcli.operations.result import (
+    LIMIT,
+    Result,
+    as_columns,
+    column_sizes,
+    shaped_like,
+    worst_ratio,
+)
 
 _MAX_STEPS = 30
 # Past this squared condition number, refinement no longer wins back every digit.
 _COSTLY_RCOND = 1e-11
 _COSTLY_CHANGE = 1e-8
 _INVERSE_LIMIT = 1e-6
+_TOO_ILL_CONDITIONED = (
+    "the squared condition number is past what doubles hold, so this fit may be far from the "
+    "best; centre the columns, use QR, or --imult as a ridge"
+)
 
 
 def lstsq(
@@ -30,7 +41,10 @@ def lstsq(
     if options.imult != "auto" and float(options.imult) < 0:
         raise UsageError("the ridge, --imult, must not be negative")
     matrix = _operand(design, context)
-    right = as_columns(table, matrix.shape[0], context)
+    given = as_columns(table, matrix.shape[0], context, design.row_labels)
+    # A* b could underflow, and with it the gradient that checks the result.
+    units = np.ldexp(0.5, np.frexp(column_sizes(given))[1])
+    right = given / units
     factored = _factor_gram(design, matrix, options, context)
     ridge, transposed = factored.report["options"]["imult"], adjoint(matrix)
 
@@ -46,12 +60,39 @@ def lstsq(
     details = {
         "backward_error": finite(error),
         "refinement_steps": steps,
-        "residual_norms": [finite(euclidean(lane)) for lane in (right - matrix @ solution).T],
+        "residual_norms": [
+            finite(euclidean(lane)) for lane in ((right - matrix @ solution) * units).T
+        ],
+        "observations": len(right),
     }
     warnings = _accuracy_warnings(factored, change if solution.any() else 0.0)
-    values = shaped_like(solution, table)
-    check = "backward error of the normal equations"
-    return Result("lstsq", values, check, error, warnings=warnings, details=details), factored
+    values = shaped_like(solution * units, table)
+    if not np.isfinite(values).all():
+        raise FactorError("the solution does not fit a double; rescale the data")
+    check, limit = "backward error of the normal equations", LIMIT
+    if factored.solver.inertia.zero and options.tol < 0:
+        # Squaring makes columns look dependent that are not, and the fit then misses their part.
+        independence = _independence(matrix, factored)
+        if independence > 1000 * design.eps:
+            check, error, limit = (
+                "independence of the dropped columns",
+                independence,
+                1000 * design.eps,
+            )
+            warnings = (_TOO_ILL_CONDITIONED,)
+    return Result("lstsq", values, check, error, limit, warnings, details), factored
+
+
+def _independence(matrix: Any, factored: Factored) -> float:
+    """|A v| for unit null vectors v of the factor of A* A, with A's columns of length 1."""
+    assert factored.matrix is not None
+    lengths = np.sqrt(factored.matrix.diagonal)[:, None]
+    lengths[lengths == 0] = 1
+    vectors, _, _ = _refine(
+        factored.solver.null_vectors(random_block(factored.n, 2, seed=5) / lengths),
+        lambda v: -factored.solver.solve(adjoint(matrix) @ (matrix @ v)),
+    )
+    return euclidean(matrix @ vectors) / euclidean(vectors * lengths)
 
 
 def general_inverse(
@@ -106,9 +147,8 @@ def _accuracy_warnings(factored: Factored, change: float) -> tuple[str, ...]:
     inertia, rcond = factored.solver.inertia, factored.report["rcond_equilibrated"] or 0.0
     if inertia.zero:
         return (
-            f"the columns are dependent, or look so once the condition number is squared (rank "
-            f"{inertia.rank} of {factored.n}): this is one fit of many, not the shortest; "
-            "--imult adds a ridge",
+            f"the columns are dependent (rank {inertia.rank} of {factored.n}), so this is one fit "
+            "of many, and not the shortest; --imult adds a ridge",
         )
     if rcond < _COSTLY_RCOND or not change <= _COSTLY_CHANGE:
         return (

@@ -73,7 +73,9 @@ def as_columns(
     if values.ndim == 1 or is_row:
         values = values.reshape(-1, 1)
     if len(values) != rows:
-        raise table.fail(f"has {len(values)} rows, and {rows} are needed")
+        is_header = table.format == "csv" and len(values) == rows + 1 and values[0, 0] == 0
+        hint = "; if its first line is pandas' numbered header, save it with header=False"
+        raise table.fail(f"has {len(values)} rows, and {rows} are needed{hint * bool(is_header)}")
     return values
 
 

@@ -14,6 +14,8 @@ from cholcli.operations.factored import Factored
 from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
 
 _MAX_REFINEMENTS = 10
+# However much --tol has dropped, anything further off is no solution.
+_LOOSEST_LIMIT = 1e-2
 
 
 def one_norm(factored: Factored) -> float:
@@ -48,7 +50,7 @@ def solve(factored: Factored, table: Table) -> Result:
     if not np.isfinite(solution).all():
         raise FactorError("the solution does not fit a double; rescale the system")
     limit = math.sqrt(factored.origin.eps)
-    warnings: tuple[str, ...] = ()
+    warnings = conditioning_warnings(factored)
     if factored.solver.inertia.zero:
         limit, warnings = _require_consistent(factored, error, (solution, right, residual))
     details = {
@@ -66,18 +68,36 @@ def _require_consistent(
     eps, inertia = factored.origin.eps, factored.solver.inertia
     dropped = factored.known["error"]["frobenius"] or 0.0
     limit = max(min(1000 * factored.n * eps, math.sqrt(eps)), 10 * math.sqrt(factored.n) * dropped)
+    limit = min(limit, _LOOSEST_LIMIT)
+    solution, right, residual = blocks
     if factored.matrix is not None and not factored.known["options"]["tol_is_given"]:
         # Large rows must not hide what the small ones cannot meet.
         view = equilibrate(factored.matrix).equilibrated
-        solution, right, residual = blocks
         scale = view.scale[:, None]
         error = max(
             error, backward_error(view.one_norm, solution / scale, right * scale, residual * scale)
         )
+    # Nor must a large solution, which makes any residual a small backward error.
+    missed = worst_ratio(column_sizes(residual), column_sizes(right))
     singular = f"the matrix is singular (rank {inertia.rank} of {factored.n})"
-    if not error <= limit:
-        raise FactorError(
-            f"{singular} and the system is inconsistent, so it has no solution (backward error "
-            f"{error:.3g}); chol lstsq finds the closest fit"
-        )
-    return limit, (f"{singular}, so this is one solution of many",)
+    if error <= limit and missed <= max(1e-4, math.sqrt(limit)):
+        return limit, (f"{singular}, so this is one solution of many",)
+    advice = "chol lstsq finds the closest fit"
+    if factored.known["options"]["tol_is_given"] or not factored.report["inertia"]["reliable"]:
+        singular += " at this --tol"
+        advice = "with --ldl or a smaller --tol it may not be"
+    raise FactorError(
+        f"{singular} and the system is inconsistent: the residual is {missed:.3g} of the "
+        f"right-hand side; {advice}"
+    )
+
+
+def conditioning_warnings(factored: Factored) -> tuple[str, ...]:
+    """A small backward error promises nothing where the matrix is singular to rounding."""
+    rcond = factored.known["rcond_equilibrated"]
+    if rcond is None or rcond > 10 * EPS:
+        return ()
+    return (
+        f"the matrix is singular to working precision (rcond {rcond:.1e} after scaling), so the "
+        "result may have no correct digit",
+    )

@@ -42,7 +42,15 @@ def test_a_failed_check_raises_and_still_holds_the_factor():
 
 @pytest.mark.parametrize(
     "options",
-    [{"uplo": "X"}, {"imult": "large"}, {"engine": "gpu"}, {"threads": 0}, {"tol": np.nan}],
+    [
+        {"uplo": "X"},
+        {"perm": [1, 0]},
+        {"ldl": "no"},
+        {"imult": "large"},
+        {"engine": "gpu"},
+        {"threads": 0},
+        {"tol": np.nan},
+    ],
 )
 def test_bad_options_are_usage_errors(options):
     with pytest.raises(cholcli.UsageError):

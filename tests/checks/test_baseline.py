@@ -136,3 +136,9 @@ def test_a_bad_baseline_is_refused_and_not_overwritten(text, words):
 def test_a_version_1_baseline_still_passes():
     shutil.copytree(ROOT / "tests/fixtures/v1", "v1")
     assert chol("check", "--baseline", "v1/baseline.json", "--json").report["passed"] == 2
+
+
+def test_junit_replaces_only_xml():
+    Path("notes.txt").write_text("mine")
+    assert chol("check", SAMPLES / "definite.mtx", "--junit", "notes.txt").code == 2
+    assert [chol("check", SAMPLES / "definite.mtx", "--junit", "out").code for _ in "12"] == [0, 0]

@@ -115,3 +115,18 @@ def test_what_savetxt_writes_round_trips_exactly(field, delimiter, shape):
 def test_labels_in_a_legacy_code_page_reach_the_messages():
     Path("A.csv").write_bytes(";Café;Blé\nCafé;1;2\nBlé;2;1\n".encode("cp1252"))
     assert "row 2 (Blé)" in chol("factor", "A.csv", "--no-perm").err
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?", "4%"])
+def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
+    with pytest.raises(cholcli.InputError, match="row 1, column 1 is not a number"):
+        read(f"{cell},2\n1,3\n1,5\n".encode())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("0,1\n1,1\n1,2\n", "numbered header"), ("1O\n2\n3\n", "label"), ("1,000\t2\n", "thousands")],
+)
+def test_a_guess_is_announced(text, words):
+    Path("A").write_text(text)
+    assert words in read_table("A", Context()).warnings[0]

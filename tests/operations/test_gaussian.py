@@ -67,3 +67,11 @@ def test_a_seed_repeats_in_every_format_and_is_reported():
 def test_labels_stay_text_in_csv(tmp_path):
     (tmp_path / "C.csv").write_text('"=SUM(A1)","a,""b"""\n1,0\n0,1\n')
     assert chol("sample", "C.csv", "-n", 0).out == '\'=SUM(A1),"a,""b"""\n'
+
+
+@pytest.mark.parametrize(
+    ("variances", "row", "mean"), [([1e18, 1, 0], [1e9, 1, 5], None), ([1, 0], [1e9, 1], [1e9, 0])]
+)
+def test_a_large_variable_does_not_hide_one_outside_the_range(variances, row, mean):
+    with pytest.raises(cholcli.FactorError, match="outside"):
+        cholcli.factor(np.diag(variances), ldl=True).whiten([row], mean=mean)

@@ -167,3 +167,21 @@ def test_a_dense_vector_does_not_silently_fill_a_sparse_factor():
     run = chol("update", A, x, "--max-memory", "200M")
     assert run.code == 5
     assert "dense" in run.err
+
+
+def test_errors_that_add_up_along_a_chain_are_caught():
+    v, w = 1e7 * np.array([1.1, 0.7]), 1e4 * np.array([1.1, 0.7])
+    with pytest.raises(cholcli.CheckError):
+        cholcli.factor([[2.0, 1], [1, 2]]).update(v).update(w).downdate(v).downdate(w)
+
+
+def test_an_unmeasured_error_stays_unmeasured():
+    report = cholcli.factor(np.eye(3), error="none").update([0, 0, 1]).report
+    assert (report["error"]["method"], report["inertia"]["reliable"]) == ("none", False)
+
+
+def test_a_deleted_row_takes_its_large_error_along():
+    scale = np.array([1e6, 1, 1])
+    cholcli.factor((np.eye(3) + 1) * np.outer(scale, scale)).save("F")
+    assert_equals_fresh(np.eye(2) + 1, cholcli.load("F").delete(0))
+    assert chol("delete", "F", "--rows", "1,2,3").code == 0

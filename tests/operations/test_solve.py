@@ -136,3 +136,37 @@ def test_general_inverse(storage, field):
 def test_a_singular_matrix_has_no_inverse(flags):
     run = chol("inverse", SAMPLES / "semidefinite.mtx", *flags)
     assert (run.code, run.out) == (4, "")
+
+
+def test_a_large_solution_does_not_hide_an_inconsistent_row():
+    cholcli.factor(np.diag([1, 1e-14, 0]), ldl=True).save("F")
+    with pytest.raises(cholcli.FactorError, match="inconsistent"):
+        cholcli.load("F").solve([1, 1, 1])
+
+
+def test_a_large_tol_does_not_loosen_the_check():
+    assert chol("solve", SAMPLES / "definite.mtx", SAMPLES / "rhs.csv", "--tol", 1000).code == 4
+
+
+@pytest.mark.parametrize("command", [["solve", "H.npy", "b.csv"], ["inverse", "H.npy"]])
+def test_a_result_without_a_sure_digit_says_so(command):
+    write("H.npy", 1 / (np.arange(12)[:, None] + np.arange(12) + 1)), write("b.csv", np.ones(12))
+    assert "no correct digit" in chol(*command, "--tol", 0).err
+
+
+def test_lstsq_survives_tiny_data():
+    assert cholcli.lstsq([[1e-100]] * 2, [1e-250] * 2) == pytest.approx([1e-150], abs=0)
+
+
+def test_lstsq_tells_dependent_columns_from_ones_that_only_look_so():
+    steps = np.arange(20.0)
+    A = np.column_stack([np.ones(20), steps, 0.1 + 0.3 * steps])
+    np.testing.assert_allclose(A @ cholcli.lstsq(A, 2 * steps + 1), 2 * steps + 1)
+    with pytest.raises(cholcli.CheckError):
+        cholcli.lstsq(np.column_stack([np.ones(20), 1.7e9 + steps]), 2 * steps + 1)
+
+
+def test_lstsq_refuses_observations_in_another_order(tmp_path):
+    (tmp_path / "A.csv").write_text("id,x\na,1\nb,2\n")
+    (tmp_path / "b.csv").write_text("id,y\nb,4\na,2\n")
+    assert "out of order" in chol("lstsq", "A.csv", "b.csv").err

@@ -35,12 +35,14 @@ def command(
         from cholcli.cli.deliver import conclude
         from cholcli.cli.suite import Suite, render_suite
         from cholcli.io import atomic
-        from cholcli.io.junit import junit_xml
+        from cholcli.io.junit import is_replaceable, junit_xml
 
         suite = Suite(session, matrices, baseline, update=update)
         if junit is not None:
             inputs = [*session.inputs, *suite.names, *filter(None, [baseline])]
-            atomic.require_file_target(junit, inputs, force=True)
+            atomic.require_file_target(
+                junit, inputs, force=is_replaceable(junit), remedy="only XML is replaced"
+            )
         report = suite.run()
         if junit is not None:
             with atomic.new_file(junit) as stream:

@@ -34,7 +34,7 @@ def command(
     if len(sources) != 1 or (factor and (middle or order)):
         raise click.UsageError("give a saved FACTOR, or else --L or --U with any --D and --perm")
     if given["imult"] == "auto" or given["error"] == "none":
-        raise click.UsageError("verifying needs the very shift, and a measured error")
+        raise click.UsageError("verify takes neither --imult auto nor --error none")
     with Session(given, matrix, sources[0], middle, order) as session:
         from cholcli.cli.deliver import conclude
         from cholcli.cli.render import render_report

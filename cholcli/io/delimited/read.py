@@ -1,6 +1,7 @@
 """From rows of cells to a table: which cells are titles, which labels, and which the data."""
 
 import csv
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,9 +53,24 @@ def read_delimited(source: Source, *, square: bool) -> Table:
     values = _values(layout, source)
     if square or len(values) == columns:
         labels = labels or row_labels
-    table = Table(values, source.source, labels=labels, format="csv", warnings=layout.warnings)
+    warnings = (*layout.warnings, *_doubts(layout, numbers, square=square))
+    table = Table(values, source.source, labels=labels, format="csv", warnings=warnings)
     table.require_order(row_labels, labels)
     return replace(table, row_labels=row_labels)
+
+
+def _doubts(layout: _Layout, numbers: Numbers, *, square: bool) -> Iterator[str]:
+    """Guesses that may be wrong without making the table unreadable."""
+    if "," in numbers.doubtful and "," not in numbers.marks:
+        token, line = numbers.doubtful[","]
+        yield f"line {line}: {token!r} was read with a decimal comma, and not as thousands"
+    first, is_vector = layout.header or layout.data[0], layout.right - layout.left == 1
+    if layout.header is None:
+        numbered = list(map(str, range(len(first.values))))
+        if not (square or is_vector) and len(layout.data) > 1 and first.cells == numbered:
+            yield f"line {first.line} was read as data, though it may be pandas' numbered header"
+    elif is_vector and not layout.has_row_labels and first.cells[layout.left][:1].isdecimal():
+        yield f"line {first.line}, {shorten(first.cells[layout.left])}, was taken as a label"
 
 
 def _has_size_line(rows: list[Row]) -> bool:

@@ -13,7 +13,8 @@ from cholcli.io.text import Numbers, plain
 _QUOTED = re.compile(r'"[^"]*"')
 _COMPLEX = re.compile(r"\(?(.*?[0-9.])? ?(?:\+?([+-]) ?([0-9.].*?))? ?(?:[ij]|im)\)?")
 _NOT_PLAIN = re.compile(r"[^0-9eE.+\- \t]")
-_MISSING = frozenset(("NA", "N/A", "#N/A", "NULL", "null", "None"))
+# Cells that stand where a number should, and so are neither labels nor comments.
+_MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV|N/?A|NULL|null|None|[-+]?[0-9][0-9.,]* ?%")
 # A longer row is converted in one call, where it holds nothing but plain numbers.
 _LONG_ROW = 16
 
@@ -64,7 +65,8 @@ def delimiter_of(lines: list[str]) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    return plain(line).lstrip().startswith(("#", "%", "//", "sep=", '"sep='))
+    line = plain(line).lstrip()
+    return line.startswith(("#", "%", "//", "sep=", '"sep=')) and not _MISSING.match(line)
 
 
 def split_rows(lines: list[str], delimiter: str, numbers: Numbers) -> Iterator[Row]:
@@ -110,7 +112,7 @@ def _convert(cells: list[str], numbers: Numbers, line: int) -> tuple[Array, dict
 
 def _number(token: str, numbers: Numbers, line: int) -> complex | None:
     value = numbers.real(token, line)
-    if value is not None or token in _MISSING:
+    if value is not None or _MISSING.fullmatch(token):
         return np.nan if value is None else value
     if len(token) > 200 or not (match := _COMPLEX.fullmatch(token)):
         return None
