@@ -16,7 +16,7 @@ ORDERINGS = {
     "rslab": ("default", "amd", "metis"),
 }
 PEER_PYTHON = os.environ.get("CHOL_PEER_PYTHON") or HERE.parent / ".venv-peers/bin/python"
-PATIENCE = 12
+PATIENCE = 7
 
 
 def command(solver, ordering, name):

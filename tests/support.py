@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -67,6 +68,11 @@ def chol(*arguments):
     with redirect_stdout(out), redirect_stderr(err):
         code = run([str(argument) for argument in arguments])
     return Run(code, out.buffer.getvalue(), err.buffer.getvalue().decode())
+
+
+def hear_ctrl_c():
+    """For a child process: tests that run in the background inherit SIGINT as ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def process(command, **options):

@@ -13,7 +13,7 @@ import scipy.io
 
 from cholcli.cli.group import SECTIONS
 
-from support import CHOL, SAMPLES, chol, dense, grid, process, write
+from support import CHOL, SAMPLES, chol, dense, grid, hear_ctrl_c, process, write
 
 SEVEN, THREE = SAMPLES / "indefinite.mtx", SAMPLES / "definite.mtx"
 COMMANDS = [name for section in SECTIONS.values() for name in section]
@@ -153,7 +153,9 @@ def test_long_work_shows_progress_on_a_terminal_and_hears_ctrl_c():
     os.mkfifo("A.mtx")
     ours, theirs = pty.openpty()
     env = {**os.environ, "TERM": "xterm", "NO_COLOR": "1"}
-    with subprocess.Popen([*CHOL, "factor", "A.mtx"], stderr=theirs, env=env) as run:
+    with subprocess.Popen(
+        [*CHOL, "factor", "A.mtx"], stderr=theirs, env=env, preexec_fn=hear_ctrl_c
+    ) as run:
         os.close(theirs)
         shown = b""
         # By the third refresh it has settled down to wait for the pipe.

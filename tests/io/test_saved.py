@@ -22,6 +22,7 @@ from support import (
     definite,
     dense,
     grid,
+    hear_ctrl_c,
     indefinite,
     lapack_ratio,
     process,
@@ -200,7 +201,7 @@ main()
 )
 def test_a_signal_during_the_write_leaves_the_earlier_factor(earlier, number, code):
     arguments = ("factor", SAMPLES / "definite.mtx", "-o", "F", "--force", int(number))
-    run = process([sys.executable, "-c", INTERRUPTED, *arguments])
+    run = process([sys.executable, "-c", INTERRUPTED, *arguments], preexec_fn=hear_ctrl_c)
     assert run.code == code
     assert "Traceback" not in run.err
     assert contents("F") == earlier

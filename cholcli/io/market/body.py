@@ -67,7 +67,7 @@ class BodyReader:
         layout = "coordinate" if header.is_sparse else "array"
         banner = f"%%MatrixMarket matrix {layout} {field} general\n{size}\n"
         try:
-            result = mmread(io.BytesIO(banner.encode() + block))
+            result = mmread(io.BytesIO(banner.encode() + block), spmatrix=False)
         except (ValueError, OverflowError):
             return None
         if header.is_sparse:
