@@ -2,18 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, CholWarning, UsageError
 from cholcli.core.table import Table
-from cholcli.core.threads import blas_threads
 from cholcli.io.read import read_table
 from cholcli.operations.result import Result, Rows
 
@@ -29,13 +25,6 @@ def require_type(kind: Any, **arguments: Any) -> None:
     for name, value in arguments.items():
         if value is not None and not isinstance(value, kind):
             raise UsageError(f"{name} must be {kind.__name__.lower()}, not {value!r}")
-
-
-@contextmanager
-def computing(context: Context) -> Iterator[None]:
-    """Overflow is left to the checks, which see it as a NaN."""
-    with np.errstate(all="ignore"), blas_threads(context.threads):
-        yield
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api.convert import as_table, computing, require_type, values_of, warn
+from cholcli.api.convert import as_table, require_type, values_of, warn
 from cholcli.checks.report import Report, inertia_of
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError
 from cholcli.core.factors import Inertia
 from cholcli.core.parts import part
 from cholcli.core.table import Table
+from cholcli.core.threads import computing
 from cholcli.io import saved
 from cholcli.operations import gaussian, modify
 from cholcli.operations.drift import in_form
@@ -141,12 +142,12 @@ class Factorization:
 
     def _values(self, operation: Callable[[Factored], Result]) -> Array:
         self._factored.require_sound()
-        with computing(self._factored.context):
+        with computing(self._factored.context.threads):
             return values_of(operation(self._factored), self._factored.context)
 
     def _modified(self, operation: Callable[[Factored], Factored]) -> "Factorization":
         self._factored.require_sound()
-        with computing(self._factored.context):
+        with computing(self._factored.context.threads):
             changed = operation(self._factored)
         warn(changed.drift.warnings if changed.drift else changed.report["warnings"])
         result = Factorization(changed)

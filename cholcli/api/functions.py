@@ -4,12 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from cholcli.api.convert import as_table, computing, require_ok, values_of, warn
+from cholcli.api.convert import as_table, require_ok, values_of, warn
 from cholcli.api.factorization import Factorization
 from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.options import Options
+from cholcli.core.threads import computing
 from cholcli.io import saved
 from cholcli.operations import normal_equations
 from cholcli.operations.analyze import analyze as analyze_table
@@ -62,7 +63,7 @@ def factor(
         out_of_core=out_of_core,
     )
     context = Context.create(threads, max_memory)
-    with computing(context):
+    with computing(context.threads):
         factored = factorize(
             lambda: as_table(A, context, square=options.is_square), options, context
         )
@@ -84,7 +85,7 @@ def load(
 def lstsq(A: Any, b: Any, **options: Any) -> Array:
     """The x that minimises |A x − b|² + imult |x|². The options are those of `factor`."""
     chosen, context = _settings({"ldl": True, **options})
-    with computing(context):
+    with computing(context.threads):
         tables = as_table(A, context, "A"), as_table(b, context, "b")
         result, factored = normal_equations.lstsq(*tables, chosen, context)
         warn(factored.report["warnings"])
@@ -94,7 +95,7 @@ def lstsq(A: Any, b: Any, **options: Any) -> Array:
 def general_inverse(B: Any, **options: Any) -> Array:
     """The inverse of any square B, as B* (B B*)⁻¹. The options are those of `factor`."""
     chosen, context = _settings({"ldl": True, **options})
-    with computing(context):
+    with computing(context.threads):
         table = as_table(B, context, "B", square=True)
         return values_of(normal_equations.general_inverse(table, chosen, context)[0], context)
 
@@ -112,7 +113,7 @@ def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> R
         None if data is None else as_table(data, context, name)
         for name, data in (("D", D), ("perm", perm))
     )
-    with computing(context):
+    with computing(context.threads):
         claim = Claim.of_tables(as_table(L, context, "L"), middle, order, context, upper=False)
         report = verify_claim(as_table(A, context, square=chosen.is_square), claim, chosen, context)
     require_ok(report, None)

@@ -8,6 +8,11 @@ from cholcli.core.factors import Inertia
 from cholcli.core.options import DEFINITENESS
 
 
+def forbid_warnings(report: Report) -> None:
+    if report["warnings"]:
+        fail_check(report, f"--strict allows no warning: {report['warnings'][0]}")
+
+
 @dataclass(frozen=True)
 class Expectations:
     inertia: tuple[int, int, int] | None = None
@@ -30,8 +35,8 @@ class Expectations:
         fill = report["factor"]["nnz"]
         if self.max_fill is not None and fill > self.max_fill:
             fail_check(report, f"L has {fill} entries, and --max-fill allows {self.max_fill}")
-        if self.strict and report["warnings"]:
-            fail_check(report, f"--strict allows no warning: {report['warnings'][0]}")
+        if self.strict:
+            forbid_warnings(report)
 
     def _spectral_failures(self, report: Report) -> list[str]:
         found = inertia_of(report) or Inertia(0, 0, 0)

@@ -8,7 +8,8 @@ from typing import IO, Any
 
 import click
 
-from cholcli.checks.report import Report, fail_check
+from cholcli.checks.expectations import forbid_warnings
+from cholcli.checks.report import Report
 from cholcli.cli.render import render_factors, render_report
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import say, silence_stdout
@@ -89,7 +90,7 @@ class ToFile:
                 session.flags["quiet"] = True
 
     def part(self, factored: Factored, name: str) -> None:
-        format = self.format("npy" if factored.origin.format == "npy" else "mtx")
+        format = self.format(factored.origin.factor_format)
         equation, context = factored.report["method"]["equation"], factored.context
         self.write(
             factored.report,
@@ -100,8 +101,8 @@ class ToFile:
         """A result that failed its check is written all the same, as a factor is."""
         session, report = self._session, result.report(factored)
         report["warnings"] += session.warnings
-        if "strict" in session.flags and report["warnings"]:
-            fail_check(report, f"--strict allows no warning: {report['warnings'][0]}")
+        if "strict" in session.flags:
+            forbid_warnings(report)
         comment = f"the result of chol {result.operation}"
         self.write(
             report,

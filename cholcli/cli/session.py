@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Session:
-    """Entering it loads NumPy, once the thread count is known."""
+    """Only entering it loads NumPy, so that a command's --help does not."""
 
     # For the report of a failure, which must keep off a stdout that is meant for data.
     current: ClassVar["Session | None"] = None
@@ -35,20 +35,16 @@ class Session:
             raise UsageError("only one input can come from stdin")
 
     def __enter__(self) -> Self:
-        import numpy as np
-
         from cholcli.cli.progress import TerminalProgress
         from cholcli.core.context import Context
-        from cholcli.core.threads import blas_threads
+        from cholcli.core.threads import computing
 
         self.progress = TerminalProgress(quiet="quiet" in self.flags)
         with ExitStack() as stack:
             stack.callback(self.progress.close)
             threads, memory = self.flags.get("threads"), self.flags.get("max_memory")
             self.context = Context.create(threads, memory, self.progress)
-            stack.enter_context(blas_threads(self.context.threads))
-            # Overflow is left to the checks, which see it as a NaN.
-            stack.enter_context(np.errstate(all="ignore"))
+            stack.enter_context(computing(self.context.threads))
             self._stack = stack.pop_all()
         return self
 

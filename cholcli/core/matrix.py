@@ -26,6 +26,11 @@ class Origin:
     asymmetry: float = 0.0
     warnings: tuple[str, ...] = ()
 
+    @property
+    def factor_format(self) -> str:
+        """As the input, except that CSV holds no sparse parts."""
+        return "npy" if self.format == "npy" else "mtx"
+
     def name_row(self, row: int | None) -> str:
         if row is None:
             return "some row (--engine multifrontal names it)"

@@ -94,3 +94,10 @@ def blas_threads(count: int, path: str | None = None) -> Iterator[None]:
                 stack.callback(pool.set_num_threads, pool.num_threads)
                 pool.set_num_threads(count)
         yield
+
+
+@contextmanager
+def computing(threads: int) -> Iterator[None]:
+    """Overflow is left to the checks, which see it as a NaN."""
+    with np.errstate(all="ignore"), blas_threads(threads):
+        yield

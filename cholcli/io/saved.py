@@ -107,7 +107,7 @@ def _has_our_report(folder: Path) -> bool:
 def save(
     factored: Factored, name: str | os.PathLike[str], format: str | None, *, force: bool
 ) -> None:
-    format = format or ("npy" if factored.origin.format == "npy" else "mtx")
+    format = format or factored.origin.factor_format
     if format not in ("mtx", "npy"):
         raise UsageError(f"a factor is saved as mtx or npy, not {format}")
     factors, report, context = factored.factors, factored.report, factored.context

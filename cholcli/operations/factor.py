@@ -23,7 +23,7 @@ from cholcli.core.options import Options
 from cholcli.core.scaling import equilibrate
 from cholcli.core.stopwatch import stage
 from cholcli.core.table import Table
-from cholcli.core.threads import blas_threads
+from cholcli.core.threads import computing
 from cholcli.core.validate import validate
 from cholcli.engines.blas import blas_of
 from cholcli.engines.choose import choose, require_engine
@@ -48,8 +48,7 @@ def factorize(
             matrix = validate(read(), options, context)
         # A sparse engine raises its own BLAS's thread count just where that pays.
         is_sparse = isinstance(matrix, SparseMatrix)
-        # Overflow is found by the checks, which see it as a NaN.
-        with np.errstate(all="ignore"), blas_threads(1 if is_sparse else context.threads):
+        with computing(1 if is_sparse else context.threads):
             return _Run(matrix, options, context, report, keep_matrix).finish()
     except MemoryError:
         failure: CholError = ResourceError(
@@ -110,8 +109,8 @@ class _Run:
         scaling = equilibrate(matrix)
         self._engine = choose(matrix, scaling, options, context, overwrite=self._overwrite)
         if options.imult == "auto":
-            with stage("factor", {}, context.progress):
-                shift = least_shift(self._engine, matrix, scaling, options.tol)
+            context.progress.stage("factoring")
+            shift = least_shift(self._engine, matrix, scaling, options.tol)
             self._report["options"]["imult"] = shift
             matrix = self._matrix = matrix.shifted(shift)
             scaling = equilibrate(matrix) if shift else scaling
