@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 from cholcli import CholWarning
-from cholcli.engines import availability
+from cholcli.system import availability
 
 
 @pytest.fixture(autouse=True)

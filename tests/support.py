@@ -18,8 +18,8 @@ import scipy.sparse as sp
 
 from cholcli.cli.main import run
 from cholcli.core.context import Context
-from cholcli.engines import availability
 from cholcli.io.read import read_table
+from cholcli.system import availability
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"

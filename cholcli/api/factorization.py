@@ -13,17 +13,17 @@ from cholcli.api.convert import as_table, require_type, values_of, warn
 from cholcli.checks.report import Report, inertia_of
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Inertia
 from cholcli.core.parts import part
 from cholcli.core.table import Table
-from cholcli.core.threads import computing
 from cholcli.io import saved
 from cholcli.operations import gaussian, modify
 from cholcli.operations.drift import in_form
-from cholcli.operations.factored import Factored
 from cholcli.operations.inverse import inverse
 from cholcli.operations.result import Result
 from cholcli.operations.solve import solve
+from cholcli.system.threads import computing
 
 
 class Factorization:

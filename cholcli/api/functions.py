@@ -10,13 +10,13 @@ from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.options import Options
-from cholcli.core.threads import computing
+from cholcli.factoring.driver import factorize
+from cholcli.factoring.forecast import analyze as analyze_table
 from cholcli.io import saved
 from cholcli.operations import normal_equations
-from cholcli.operations.analyze import analyze as analyze_table
-from cholcli.operations.factor import factorize
 from cholcli.operations.verify import Claim
 from cholcli.operations.verify import verify as verify_claim
+from cholcli.system.threads import computing
 
 
 def factor(

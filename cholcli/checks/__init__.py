@@ -1,1 +1,1 @@
-"""What stands between a factorization and exit code 0."""
+"""Measures a factor against its matrix, and decides nothing about what to try next."""

@@ -13,8 +13,8 @@ from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
-from cholcli.core.scaling import Scaled, Scaling, uniform
-from cholcli.core.threads import side_by_side
+from cholcli.prepare.scaling import Scaled, Scaling, uniform
+from cholcli.system.threads import side_by_side
 
 # The smallest singular value must exceed what could have moved it by this factor.
 MARGIN = 10

@@ -14,13 +14,13 @@ from cholcli.cli.render import render_factors, render_report
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import say, silence_stdout
 from cholcli.core.errors import UsageError
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
-from cholcli.core.stopwatch import stage
 from cholcli.io import atomic, saved
 from cholcli.io.documents import to_json
 from cholcli.io.write import write_part, write_values
-from cholcli.operations.factored import Factored
 from cholcli.operations.result import Result
+from cholcli.system.stopwatch import stage
 
 _BY_SUFFIX = {".mtx": "mtx", ".npy": "npy", ".npz": "npy", ".csv": "csv", ".txt": "csv"}
 

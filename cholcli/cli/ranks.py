@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from cholcli.cli.terminal import say
-from cholcli.engines import availability
-from cholcli.engines.mumps.launcher import launch
+from cholcli.system import availability
+from cholcli.system.launcher import launch
 
 
 def is_leader(arguments: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ from cholcli.checks.report import Report
 from cholcli.cli.terminal import aligned, printable, styled
 from cholcli.core.arrays import Array
 from cholcli.core.factors import Factors
-from cholcli.core.memory import format_size
+from cholcli.core.sizes import format_size
 
 _LARGEST_SHOWN = 10
 

@@ -11,8 +11,8 @@ from cholcli.core.options import ORDERINGS, Options
 
 if TYPE_CHECKING:
     from cholcli.checks.expectations import Expectations
+    from cholcli.core.factored import Factored
     from cholcli.core.table import Table
-    from cholcli.operations.factored import Factored
 
 
 class Session:
@@ -37,7 +37,7 @@ class Session:
     def __enter__(self) -> Self:
         from cholcli.cli.progress import TerminalProgress
         from cholcli.core.context import Context
-        from cholcli.core.threads import computing
+        from cholcli.system.threads import computing
 
         self.progress = TerminalProgress(quiet="quiet" in self.flags)
         with ExitStack() as stack:
@@ -93,7 +93,7 @@ class Session:
         return Expectations(inertia, rank, definiteness, fill, bool(given.get("strict")))
 
     def factor(self, name: str, options: Options, *, keep_matrix: bool = True) -> "Factored":
-        from cholcli.operations.factor import factorize
+        from cholcli.factoring.driver import factorize
 
         def read() -> "Table":
             return self.read(name, square=options.is_square)
@@ -111,9 +111,9 @@ class Session:
         return factored
 
     def _load(self, name: str) -> "Factored":
-        from cholcli.core.stopwatch import stage
         from cholcli.io.saved import load
         from cholcli.operations.drift import in_form
+        from cholcli.system.stopwatch import stage
 
         for flag in (flag for flag in FACTORING if flag in self.flags and flag != "ldl"):
             problem = (

@@ -1,1 +1,1 @@
-"""Plain typed data: matrices, factors, options and errors. Imports nothing above it."""
+"""The nouns: matrix, factor, options, report and errors."""

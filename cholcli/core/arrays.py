@@ -3,9 +3,9 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from cholcli.kernels.types import Array as Array
+
 # Any scipy.sparse array: SciPy ships no types for them.
 Sparse: TypeAlias = Any
 

@@ -1,6 +1,5 @@
 """What one run may use, and whom it tells how far it is."""
 
-import os
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +8,9 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import ResourceError, UsageError
-from cholcli.core.memory import available_memory, format_size, parse_size
+from cholcli.core.sizes import format_size, parse_size
+from cholcli.system.cores import default_threads
+from cholcli.system.memory import available_memory
 
 
 class Progress:
@@ -20,19 +21,6 @@ class Progress:
 
     def advance(self, fraction: float) -> None:
         """This much of the current stage is done."""
-
-
-def default_threads() -> int:
-    """The cores this process may use, or fewer where the usual BLAS variables ask for it."""
-    if hasattr(os, "sched_getaffinity"):
-        cores = len(os.sched_getaffinity(0))
-    else:
-        cores = os.cpu_count() or 1
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        value = os.environ.get(name, "")
-        if value.isdecimal() and int(value) > 0:
-            return min(int(value), cores)
-    return cores
 
 
 @dataclass(frozen=True)

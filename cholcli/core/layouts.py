@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cholcli.core._columns import LANES, Columns
 from cholcli.core.arrays import Array, spans
+from cholcli.kernels._columns import LANES, Columns
 
 # Tiles this wide stay in cache while they are transposed.
 TILE = 256

@@ -8,11 +8,11 @@ from typing import ClassVar, Self
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core._columns import LANES, Columns
 from cholcli.core.arrays import EPS, Array, Sparse, adjoint, spans, working_dtype
 from cholcli.core.errors import InputError
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes, mirror_upper
 from cholcli.core.table import concatenated
+from cholcli.kernels._columns import LANES, Columns
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,9 @@ from cholcli.core.arrays import EPS, MAX_ORDER, Array, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, ResourceError
 
+# Mirrored entries that differ by no more than this many roundings are the same number.
+ROUNDINGS = 100
+
 
 @dataclass(frozen=True)
 class Table:

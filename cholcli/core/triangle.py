@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import get_blas_funcs
 
-from cholcli.core._columns import LANES, Columns
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+from cholcli.kernels._columns import LANES, Columns
 
 BLOCK_ENTRIES = 2**20
 

@@ -1,1 +1,1 @@
-"""The factorization engines, behind the protocol in `protocol` and chosen by `choose`."""
+"""The numeric factorizations, each behind the one protocol in `protocol`."""

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from functools import cache
 
-from cholcli.core.threads import thread_pools
+from cholcli.system.threads import thread_pools
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,14 @@ from cholcli.core.factors import Factors
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
-from cholcli.core.threads import blas_threads, thread_pools
 from cholcli.core.triangle import SparseTriangle
-from cholcli.engines.analysis import _symbolic
-from cholcli.engines.analysis.elimination import Elimination
-from cholcli.engines.analysis.limits import least_memory, require_room
 from cholcli.engines.blas import engine_blas
+from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.protocol import Engine, Job, Method, Outcome, wants_pivoting
+from cholcli.engines.structure import on_pattern
+from cholcli.kernels import _reorder
+from cholcli.ordering.elimination import Elimination
+from cholcli.system.threads import blas_threads, thread_pools
 
 # CHOLMOD's own rule: supernodes pay from this many flops an entry of L.
 _SUPERNODAL_FROM = 40
@@ -115,7 +116,7 @@ class Cholmod:
     def _permuted(self, job: Job, scale: Array) -> Sparse:
         assert isinstance(job.matrix, SparseMatrix)
         lower, n = job.matrix.lower, job.matrix.n
-        starts, rows, values = _symbolic.permute_lower(
+        starts, rows, values = _reorder.permute_lower(
             lower.indptr, lower.indices, lower.data, inverse_permutation(self._perm)
         )
         values = values * scale[rows] * np.repeat(scale, np.diff(starts))
@@ -161,5 +162,5 @@ class Cholmod:
             stored.eliminate_zeros()
             triangle = SparseTriangle.of(stored)
         if triangle.nnz != self._elimination.nnz:
-            return self._elimination.on_pattern(triangle, self._perm)
+            return on_pattern(triangle, self._elimination, self._perm)
         return triangle

@@ -1,25 +1,48 @@
-"""Which engine factors a matrix. Building it runs the analysis."""
+"""Which engine factors a matrix."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from cholcli.core.context import Context
+from cholcli.core.errors import ResourceError
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.scaling import Scaling
-from cholcli.engines import availability
-from cholcli.engines.protocol import Engine, wants_pivoting
+from cholcli.engines.protocol import Engine
+from cholcli.prepare.scaling import Scaling
+from cholcli.system import availability
 
 # Engines are imported where they are chosen: start-up is most of a small run.
+if TYPE_CHECKING:
+    from cholcli.engines.analysis import Analysis
 
 
 def require_engine(options: Options) -> None:
     """Before any file is read."""
-    if options.engine == "cholmod":
-        availability.cholmod().require("--engine cholmod")
-    elif options.engine == "mumps":
-        availability.mumps().require("--engine mumps")
+    if options.engine in ("cholmod", "mumps"):
+        state = availability.cholmod() if options.engine == "cholmod" else availability.mumps()
+        if not state:
+            raise ResourceError(state.complaint(f"--engine {options.engine}"))
+
+
+def analyse(
+    matrix: Matrix, scaling: Scaling, options: Options, context: Context
+) -> Analysis | None:
+    """None where there is nothing to analyse, and for MUMPS, which keeps an analysis of its own."""
+    if not isinstance(matrix, SparseMatrix) or options.engine == "mumps":
+        return None
+    from cholcli.engines.analysis import Analyser
+
+    return Analyser(matrix, scaling, options, context).requested()
 
 
 def choose(
-    matrix: Matrix, scaling: Scaling, options: Options, context: Context, *, overwrite: bool
+    matrix: Matrix,
+    analysis: Analysis | None,
+    options: Options,
+    context: Context,
+    *,
+    overwrite: bool,
 ) -> Engine:
     """`overwrite` says that the matrix is not needed once it is factored."""
     if isinstance(matrix, DenseMatrix):
@@ -31,31 +54,25 @@ def choose(
 
         return PackedEngine(matrix, context, overwrite=overwrite)
     assert isinstance(matrix, SparseMatrix)
-    if options.engine == "mumps":
+    if analysis is None:
         from cholcli.engines.mumps.engine import Mumps
 
         return Mumps(matrix, options, context)
-    return _local_sparse(matrix, scaling, options, context)
+    return _local_sparse(matrix, analysis, options, context)
 
 
 def _local_sparse(
-    matrix: SparseMatrix, scaling: Scaling, options: Options, context: Context
+    matrix: SparseMatrix, analysis: Analysis, options: Options, context: Context
 ) -> Engine:
-    from cholcli.engines.analysis.graph import Graph
-    from cholcli.engines.analysis.limits import least_memory, require_room
-    from cholcli.engines.analysis.ordering import order, requested_ordering
-    from cholcli.engines.analysis.pairs import Pairs
+    from cholcli.engines.limits import least_memory, require_room
 
-    pairs = None
-    if wants_pivoting(options) and options.imult != "auto":
-        pairs = Pairs.find(matrix, scaling)
-    elimination = order(Graph.of(matrix), requested_ordering(options), context.threads, pairs)
+    elimination = analysis.elimination
     require_room(matrix, elimination, least_memory(matrix, elimination), context)
 
     def multifrontal() -> Engine:
         from cholcli.engines.multifrontal.engine import Multifrontal
 
-        return Multifrontal(matrix, elimination, pairs, options, context)
+        return Multifrontal(matrix, analysis, options, context)
 
     # The benchmark shows the built-in engine ahead of CHOLMOD's supernodal one on every kind
     # of matrix, so only the simplicial method goes to CHOLMOD unasked.

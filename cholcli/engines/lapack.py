@@ -15,10 +15,10 @@ from cholcli.core.layouts import dense_triangle
 from cholcli.core.matrix import DenseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
-from cholcli.core.threads import blas_threads, run_tasks
 from cholcli.core.triangle import DenseTriangle
-from cholcli.engines.kernels import _dense
 from cholcli.engines.protocol import Job, Method, Outcome
+from cholcli.kernels import _dense
+from cholcli.system.threads import blas_threads, run_tasks
 
 T = TypeVar("T")
 

@@ -12,10 +12,10 @@ from cholcli.core.factors import Factors
 from cholcli.core.layouts import TILE, Packed
 from cholcli.core.matrix import PackedMatrix
 from cholcli.core.pivots import Pivots
-from cholcli.core.threads import blas_threads
 from cholcli.core.triangle import PackedTriangle
-from cholcli.engines.kernels import _dense
 from cholcli.engines.protocol import Job, Method, Outcome
+from cholcli.kernels import _dense
+from cholcli.system.threads import blas_threads
 
 
 class PackedEngine:

@@ -10,8 +10,8 @@ from cholcli.core.arrays import Array
 from cholcli.core.factors import Solver
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
-from cholcli.core.scaling import Scaling
-from cholcli.engines.kernels.rules import Rules
+from cholcli.kernels.rules import Rules
+from cholcli.prepare.scaling import Scaling
 
 
 @dataclass(frozen=True)

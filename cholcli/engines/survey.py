@@ -3,11 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from cholcli.core.threads import thread_pools
 from cholcli.core.version import VERSION
-from cholcli.engines import availability
-from cholcli.engines.availability import Availability
 from cholcli.engines.blas import engine_blas
+from cholcli.system import availability
+from cholcli.system.availability import Availability
+from cholcli.system.threads import thread_pools
 
 _PURPOSES = {
     "lapack": "dense matrices",

@@ -1,1 +1,1 @@
-"""File formats, one a module, and the saved factor."""
+"""File formats. Nothing here knows how a factor is made or used."""

@@ -11,16 +11,16 @@ import numpy as np
 from cholcli.checks.report import STAGES, Report
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.parts import StructureError, assemble, permutation_of, pivots_of
-from cholcli.core.stopwatch import stage
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.io import atomic
 from cholcli.io.documents import read_document, require_shape, to_json
 from cholcli.io.read import read_table
 from cholcli.io.write import write_part
-from cholcli.operations.factored import Factored
+from cholcli.system.stopwatch import stage
 
 REPORT = "report.json"
 _FILES = {

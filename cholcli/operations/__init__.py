@@ -1,1 +1,1 @@
-"""Factoring, and what is done with a factor, written once for every engine."""
+"""What is done with a finished factor, written once for every engine."""

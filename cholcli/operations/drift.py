@@ -12,10 +12,10 @@ from cholcli.checks.assessment import MARGIN, UNMEASURED, Assessment, doubt_of
 from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.report import Report, equation, finite, new_report, record_findings
 from cholcli.core.arrays import EPS, largest, random_block
+from cholcli.core.factored import Drift, Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
-from cholcli.core.stopwatch import stage
-from cholcli.operations.factored import Drift, Factored
+from cholcli.system.stopwatch import stage
 
 
 def drift_of(factored: Factored) -> Drift:

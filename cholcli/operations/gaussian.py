@@ -11,8 +11,8 @@ import numpy as np
 
 from cholcli.core.arrays import Array, largest, random_block, working_dtype
 from cholcli.core.errors import FactorError, UsageError
+from cholcli.core.factored import Factored
 from cholcli.core.table import Table
-from cholcli.operations.factored import Factored
 from cholcli.operations.result import LIMIT, Result, Rows, as_columns, column_sizes
 from cholcli.operations.solve import backward_error, one_norm
 

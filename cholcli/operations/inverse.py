@@ -7,18 +7,18 @@ from scipy.linalg import get_lapack_funcs
 from cholcli.core.arrays import EPS, Array, adjoint, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.layouts import mirror_upper
 from cholcli.core.pivots import Pivots
 from cholcli.core.triangle import SparseTriangle
-from cholcli.engines.analysis import _symbolic
-from cholcli.engines.analysis.elimination import Elimination
-from cholcli.engines.analysis.graph import Graph
-from cholcli.engines.multifrontal.tree import AssemblyTree
-from cholcli.operations import _selected
-from cholcli.operations.factored import Factored
+from cholcli.kernels import _selected
 from cholcli.operations.result import LIMIT, Result, column_sizes, worst_ratio
 from cholcli.operations.solve import backward_error, conditioning_warnings, one_norm
+from cholcli.ordering import _symbolic
+from cholcli.ordering.elimination import Elimination
+from cholcli.ordering.graph import Graph
+from cholcli.ordering.tree import AssemblyTree
 
 _NODES_A_STEP = 256
 

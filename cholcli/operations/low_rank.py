@@ -13,7 +13,7 @@ from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
 from cholcli.core.pivots import Pivots
 from cholcli.core.triangle import DenseTriangle, SparseTriangle, Triangle
-from cholcli.operations import _update
+from cholcli.kernels import _update
 
 _CHUNK = 2**23
 

@@ -13,14 +13,14 @@ import scipy.sparse as sp
 from cholcli.checks import norms
 from cholcli.core.arrays import EPS, Array, adjoint, largest, random_block, working_dtype
 from cholcli.core.errors import CheckError, FactorError, PivotError, UsageError
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
 from cholcli.core.table import Table
+from cholcli.factoring.driver import factorize
 from cholcli.operations.drift import drift_of, drifted, equation_of
-from cholcli.operations.factor import factorize
-from cholcli.operations.factored import Factored
 from cholcli.operations.low_rank import Change, add_outer_products, require_room_for_cliques
 from cholcli.operations.reshape import with_row, without_rows
 from cholcli.operations.result import LIMIT, as_columns

@@ -10,10 +10,10 @@ from cholcli.checks.report import finite
 from cholcli.core.arrays import EPS, Array, adjoint, euclidean, random_block
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, UsageError
+from cholcli.core.factored import Factored
 from cholcli.core.options import Options
 from cholcli.core.table import Table
-from cholcli.operations.factor import factorize
-from cholcli.operations.factored import Factored
+from cholcli.factoring.driver import factorize
 from cholcli.operations.result import (
     LIMIT,
     Result,

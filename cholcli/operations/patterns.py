@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cholcli.core.arrays import Array, spans
+from cholcli.core.factored import Factored
 from cholcli.core.layouts import TILE
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.triangle import SparseTriangle, Triangle
-from cholcli.operations.factored import Factored
 
 
 @dataclass(frozen=True)

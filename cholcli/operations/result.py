@@ -10,8 +10,8 @@ import numpy as np
 from cholcli.checks.report import Report, fail_check, finite
 from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
+from cholcli.core.factored import Factored
 from cholcli.core.table import Table
-from cholcli.operations.factored import Factored
 
 LIMIT = math.sqrt(EPS)
 

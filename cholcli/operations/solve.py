@@ -8,10 +8,10 @@ from cholcli.checks import norms
 from cholcli.checks.report import finite
 from cholcli.core.arrays import EPS, Array
 from cholcli.core.errors import FactorError
-from cholcli.core.scaling import equilibrate, measure
+from cholcli.core.factored import Factored
 from cholcli.core.table import Table
-from cholcli.operations.factored import Factored
 from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
+from cholcli.prepare.scaling import equilibrate, measure
 
 _MAX_REFINEMENTS = 10
 # However much --tol has dropped, anything further off is no solution.

@@ -20,6 +20,7 @@ from cholcli.checks.report import (
 )
 from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity
 from cholcli.core.context import Context
+from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
@@ -30,11 +31,10 @@ from cholcli.core.parts import (
     permutation_of,
     pivots_of,
 )
-from cholcli.core.scaling import equilibrate
-from cholcli.core.stopwatch import stage
 from cholcli.core.table import Table
-from cholcli.core.validate import validate
-from cholcli.operations.factored import Factored
+from cholcli.prepare.scaling import equilibrate
+from cholcli.prepare.validate import validate
+from cholcli.system.stopwatch import stage
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.engines import availability
+from cholcli.system import availability
 
 from support import (
     CHOL,

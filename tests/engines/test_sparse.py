@@ -5,11 +5,12 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.engines import availability, protocol
-from cholcli.engines.kernels.rules import Rules
+from cholcli.engines import protocol
 from cholcli.engines.multifrontal import engine as multifrontal
 from cholcli.engines.multifrontal.schedule import schedule
-from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.kernels.rules import Rules
+from cholcli.ordering.tree import AssemblyTree
+from cholcli.system import availability
 
 from support import (
     FIELDS,

@@ -5,7 +5,7 @@ import click
 from cholcli.cli.flags import PATH, READING, RUNNING, flags
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import aligned, printable
-from cholcli.core.memory import format_size
+from cholcli.core.sizes import format_size
 
 
 @click.command("analyze")
@@ -24,7 +24,7 @@ def command(matrix: str, **given: Any) -> int:
     with Session(given, matrix) as session:
         from cholcli.cli.deliver import conclude
         from cholcli.cli.render import describe_matrix
-        from cholcli.operations.analyze import analyze
+        from cholcli.factoring.forecast import analyze
 
         options = session.options()
         table = session.read(matrix, square=options.is_square)

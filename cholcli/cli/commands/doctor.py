@@ -7,7 +7,7 @@ import click
 from cholcli.cli.flags import flags
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import aligned, printable
-from cholcli.core.memory import format_size
+from cholcli.core.sizes import format_size
 from cholcli.core.version import FORMAT_VERSION, VERSION
 
 _PACKAGES = ("numpy", "scipy", "pymetis", "click", "rich", "scikit-sparse", "mpi4py", "matplotlib")

@@ -1,8 +1,8 @@
 from collections.abc import Callable, Sequence
 
 from cholcli.core.arrays import Array
-from cholcli.engines.kernels.rules import Rules
-from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.kernels.rules import Rules
+from cholcli.ordering.tree import AssemblyTree
 
 class Forest:
     pivots: Array

@@ -5,8 +5,8 @@ import numpy as np
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
 
-include "cholcli/engines/kernels/front.pxi"
-include "cholcli/engines/kernels/arena.pxi"
+include "cholcli/kernels/front.pxi"
+include "cholcli/kernels/arena.pxi"
 
 
 cdef struct Node:

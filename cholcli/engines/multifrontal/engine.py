@@ -6,30 +6,23 @@ from cholcli.core.context import Context
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.triangle import SparseTriangle
-from cholcli.engines.analysis.elimination import Elimination
-from cholcli.engines.analysis.limits import least_memory, require_room
-from cholcli.engines.analysis.pairs import Pairs
+from cholcli.engines.analysis import Analysis
+from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.multifrontal.numeric import Fronts, chunk_sizes, factor_fronts
 from cholcli.engines.multifrontal.schedule import schedule
-from cholcli.engines.multifrontal.tree import AssemblyTree
 from cholcli.engines.protocol import Job, Method, Outcome, wants_pivoting
+from cholcli.engines.structure import on_pattern
 
 
 class Multifrontal:
     def __init__(
-        self,
-        matrix: SparseMatrix,
-        elimination: Elimination,
-        pairs: Pairs | None,
-        options: Options,
-        context: Context,
+        self, matrix: SparseMatrix, analysis: Analysis, options: Options, context: Context
     ) -> None:
-        self._elimination, self._options, self._context = elimination, options, context
-        tied = pairs.tied(matrix.n) if pairs and not elimination.is_fixed else None
-        self._tree = AssemblyTree.of(elimination, tied)
+        self._elimination, self._tree = analysis.elimination, analysis.tree
+        self._options, self._context = options, context
         self._plan = schedule(self._tree, context.threads)
-        size = predicted_memory(matrix, elimination, self._tree, context.threads)
-        require_room(matrix, elimination, size, context)
+        size = predicted_memory(matrix, analysis, context.threads)
+        require_room(matrix, self._elimination, size, context)
 
     def factor(self, job: Job) -> Outcome:
         pivoting = job.ldl and wants_pivoting(self._options)
@@ -43,12 +36,14 @@ class Multifrontal:
         if has_pattern and not pivoted and factors.nnz != elimination.nnz:
             # Entries that happen to be zero were dropped along with the padding.
             assert isinstance(factors.L, SparseTriangle)
-            factors = replace(factors, L=elimination.on_pattern(factors.L, factors.perm))
+            factors = replace(factors, L=on_pattern(factors.L, elimination, factors.perm))
         algorithm = "multifrontal Cholesky"
         if job.ldl:
             algorithm = f"multifrontal LDL, {'threshold' if pivoting else 'no'} pivoting"
         tol = job.tolerance(pivoting=pivoting)
-        method = Method("multifrontal", algorithm, tol, elimination.name, True, pivoting)
+        method = Method(
+            "multifrontal", algorithm, tol, ordering=elimination.name, super=True, pivoting=pivoting
+        )
         return Outcome(factors, method)
 
     def try_cholesky(self, job: Job) -> None:
@@ -60,10 +55,9 @@ class Multifrontal:
         return factor_fronts(job.matrix, job.scale, self._tree, self._plan, rules, self._context)
 
 
-def predicted_memory(
-    matrix: SparseMatrix, elimination: Elimination, tree: AssemblyTree, threads: int
-) -> int:
+def predicted_memory(matrix: SparseMatrix, analysis: Analysis, threads: int) -> int:
     """Bytes at the peak: the panels with their padding, and each thread's stacks."""
+    elimination, tree = analysis.elimination, analysis.tree
     _, stacks, scratch = chunk_sizes(matrix, tree, threads)
     padding = matrix.dtype.itemsize * (int(tree.panel_entries.sum()) - elimination.nnz)
     working = 12 * len(tree.rows) + threads * (sum(stacks) + scratch)

@@ -12,14 +12,14 @@ from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
-from cholcli.core.threads import blas_threads, run_tasks
-from cholcli.engines.analysis import _symbolic
 from cholcli.engines.blas import engine_blas
-from cholcli.engines.kernels.rules import Rules
 from cholcli.engines.multifrontal._numeric import Forest, Worker
 from cholcli.engines.multifrontal.panels import PanelTriangle
 from cholcli.engines.multifrontal.schedule import Schedule
-from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.kernels import _reorder
+from cholcli.kernels.rules import Rules
+from cholcli.ordering.tree import AssemblyTree
+from cholcli.system.threads import blas_threads, run_tasks
 
 _PANEL_CHUNK = 2**25
 
@@ -56,7 +56,7 @@ def factor_fronts(
 ) -> Fronts:
     """`rules.unit` is in the tree's order, and `scale` in the matrix's."""
     lower, scale = matrix.lower, scale[tree.perm]
-    entries = _symbolic.permute_lower(lower.indptr, lower.indices, lower.data, tree.position)
+    entries = _reorder.permute_lower(lower.indptr, lower.indices, lower.data, tree.position)
     stop = np.zeros(1, np.int32)
     forest = Forest(tree, entries, matrix.diagonal[tree.perm], scale, rules, stop)
     lanes = max(min(context.threads, len(plan.subtrees)), 1)

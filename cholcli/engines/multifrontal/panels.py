@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from cholcli.core._columns import Columns
 from cholcli.core.arrays import Array, inverse_permutation
-from cholcli.core.threads import side_by_side
 from cholcli.core.triangle import BLOCK_ENTRIES, SparseTriangle
 from cholcli.engines.multifrontal._numeric import Forest
+from cholcli.kernels._columns import Columns
+from cholcli.system.threads import side_by_side
 
 _THREADED_ENTRIES = 200_000
 

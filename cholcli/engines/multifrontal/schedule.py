@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.engines.multifrontal.tree import AssemblyTree
+from cholcli.ordering.tree import AssemblyTree
 
 # Under this many flops, starting threads costs more than it saves.
 SERIAL_COST = 3e7

@@ -12,9 +12,9 @@ from cholcli.core.errors import PivotError, ResourceError, UsageError
 from cholcli.core.factors import Inertia, Solver
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.scaling import uniform
 from cholcli.engines.mumps.instance import Instance
 from cholcli.engines.protocol import Job, Method, Outcome
+from cholcli.prepare.scaling import uniform
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, PivotError, ResourceError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.scaling import measure
 from cholcli.engines.mumps.team import current_team
+from cholcli.prepare.scaling import measure
 
 _ANALYSE, _FACTOR, _SOLVE = 1, 2, 3
 _ORDERINGS = ("amd", "given", "amf", "scotch", "pord", "metis", "qamd")

@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from cholcli.core.threads import blas_threads, thread_pools
+from cholcli.system.threads import blas_threads, thread_pools
 
 
 class Team:

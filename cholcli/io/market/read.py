@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import EPS, Array, Sparse, adjoint
-from cholcli.core.symmetry import ROUNDINGS
-from cholcli.core.table import Table, require_indexable
+from cholcli.core.table import ROUNDINGS, Table, require_indexable
 from cholcli.io.market.body import BodyReader, Entries
 from cholcli.io.market.header import Header, read_header
 from cholcli.io.source import Source

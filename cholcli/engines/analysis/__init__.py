@@ -1,1 +1,0 @@
-"""What is known before any arithmetic: the ordering and the structure of L."""

@@ -1,1 +1,0 @@
-"""Dense panel factorizations, shared by the dense engine and the multifrontal fronts."""

@@ -1,0 +1,23 @@
+"""Refusing a sparse factorization that cannot fit, before any of it is allocated."""
+
+from cholcli.core.context import Context
+from cholcli.core.matrix import SparseMatrix
+from cholcli.ordering.elimination import Elimination
+
+
+def least_memory(matrix: SparseMatrix, elimination: Elimination) -> int:
+    """The matrix twice, the values of L, and the vectors of the checks."""
+    item = matrix.dtype.itemsize
+    return 2 * matrix.nbytes + item * elimination.nnz + 24 * item * matrix.n
+
+
+def require_room(
+    matrix: SparseMatrix, elimination: Elimination, size: float, context: Context
+) -> None:
+    advice = "--engine mumps spreads it over machines, or onto disk with --out-of-core DIR"
+    if elimination.is_fixed:
+        advice = "drop --no-perm and --ordering to reorder for less fill"
+    elif elimination.name == "amd":
+        advice = f"--ordering metis may fill less; {advice}"
+    what = f"factoring {matrix.origin.source} (L has {elimination.nnz:,} entries)"
+    context.require_memory(size, what, advice)

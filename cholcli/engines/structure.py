@@ -1,0 +1,20 @@
+"""Giving L exactly the entries that its pattern calls for, whatever their values."""
+
+import numpy as np
+
+from cholcli.core.arrays import Array, inverse_permutation
+from cholcli.core.triangle import SparseTriangle
+from cholcli.kernels import _reorder
+from cholcli.ordering import _symbolic
+from cholcli.ordering.elimination import Elimination
+
+
+def on_pattern(triangle: SparseTriangle, elimination: Elimination, perm: Array) -> SparseTriangle:
+    """`perm` must order children before parents."""
+    graph, position = elimination.graph, inverse_permutation(perm)
+    starts = np.zeros(len(perm) + 1, np.int64)
+    starts[position[elimination.perm] + 1] = elimination.counts
+    np.cumsum(starts, out=starts)
+    parent = _symbolic.elimination_tree(*graph, perm, position)
+    rows, values = _reorder.on_pattern(*graph, perm, position, parent, starts, *triangle.arrays)
+    return SparseTriangle(starts, rows, values)

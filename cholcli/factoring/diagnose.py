@@ -1,0 +1,65 @@
+"""Putting into words why a factorization stopped, and which flags do nothing."""
+
+from cholcli.core.errors import PivotError
+from cholcli.core.matrix import Matrix
+from cholcli.core.options import Options
+from cholcli.engines.protocol import Engine
+from cholcli.factoring.shift import is_definite, rounding_shift
+
+# A second factorization, only to word the message, is worth it up to these sizes.
+CHEAP_ORDER = 2000
+_CHEAP_ENTRIES = 200_000
+
+
+def explain(
+    error: PivotError, matrix: Matrix, options: Options, engine: Engine | None
+) -> PivotError:
+    """The same failure, naming the user's row and the flag to try."""
+    row = matrix.origin.name_row(error.row)
+    what = "the diagonal entry" if engine is None else "the pivot"
+    if error.pivot is None:
+        fact = f"{what} of {row} is {'zero' if options.ldl else 'not positive'}"
+    else:
+        fact = f"{what} of {row} is {error.pivot:.3g}"
+    if error.pivot is not None and not abs(error.pivot) < float("inf"):
+        message = f"the elimination overflowed at {row}; rescale the matrix, or allow pivoting"
+    elif options.ldl:
+        remedy = "drop --no-perm" if not options.perm else "drop --no-super"
+        remedy = "unpack it" if options.packed else remedy
+        message = (
+            f"LDL without pivoting cannot go on: {fact}, which counts as zero; "
+            f"{remedy} to allow pivoting, or shift the matrix with --imult"
+        )
+    elif error.pivot is not None and 0 < error.pivot <= options.tol:
+        message = f"{fact}, which is under --tol {options.tol:g}; --ldl carries on past zero pivots"
+    else:
+        message = (
+            f"the matrix is not positive definite: {fact}{_kind(matrix, engine)}; "
+            "use --ldl for any symmetric matrix, or --imult auto to shift it"
+        )
+    return PivotError(error.row, error.pivot, f"{matrix.origin.source}: {message}")
+
+
+def _kind(matrix: Matrix, engine: Engine | None) -> str:
+    shift = rounding_shift(matrix)
+    indefinite = ". It has a negative eigenvalue beyond rounding"
+    if matrix.diagonal.min() < -shift:
+        return indefinite
+    is_cheap = matrix.n <= CHEAP_ORDER or matrix.nnz <= _CHEAP_ENTRIES
+    if engine is None or not is_cheap or not matrix.diagonal.any():
+        return ""
+    if is_definite(engine, matrix.shifted(shift)):
+        return f". It is singular, or indefinite only by rounding (a shift of {shift:.1e} mends it)"
+    return indefinite
+
+
+def idle_flags(matrix: Matrix, options: Options) -> list[str]:
+    dense = matrix.storage != "sparse"
+    only_sparse = "applies only to sparse matrices, and was ignored (--sparse converts the matrix)"
+    cases = [
+        (dense and options.super is not None, f"--super/--no-super {only_sparse}"),
+        (dense and options.ordering_name != "auto", f"--ordering {only_sparse}"),
+        (options.gram and options.uplo is not None, "--uplo was ignored: --gram reads all of A"),
+        (options.error == "none" and options.norm != "fro", "--norm was ignored: --error is none"),
+    ]
+    return [message for applies, message in cases if applies]

@@ -1,0 +1,168 @@
+"""Loops over a strict triangle stored by columns, whether sparse, dense or packed."""
+
+import numpy as np
+
+from libc.math cimport fabs, floor, fma
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
+
+from cholcli.kernels.scalar cimport (
+    address, complex128, conjugate, magnitude, over, scalar,
+)
+
+cdef struct Layout:
+    Py_ssize_t n
+    int32_t* rows
+    int64_t* row_start
+    int64_t* start
+    int64_t* count
+
+include "sweeps.pxi"
+include "row_norms.pxi"
+include "magnitudes.pxi"
+include "compensated.pxi"
+include "checksum.pxi"
+
+LANES = WIDTH
+
+
+cdef inline bint is_short(double value) noexcept nogil:
+    """Measured or computed data soon sets one of the last three bits."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return bits & 7 == 0 or (fabs(value) <= 2.0**53 and value == floor(value))
+
+
+cdef class Columns:
+    """Column j holds count[j] values from start[j], in the rows listed from row_start[j]."""
+
+    cdef Layout layout
+    cdef void* data
+    cdef tuple index_arrays
+    cdef readonly object values
+    cdef readonly bint is_complex, is_upper
+    cdef readonly int64_t size
+
+    def __init__(self, values, start, count, rows, row_start, bint is_upper=False):
+        assert values.ndim == 1 and values.flags.c_contiguous and values.dtype.char in "dD"
+        start, count, row_start = (
+            np.ascontiguousarray(part, np.int64) for part in (start, count, row_start)
+        )
+        rows = np.ascontiguousarray(rows, np.int32)
+        self.index_arrays = (start, count, rows, row_start)
+        self.values = values
+        self.data = address(values)
+        self.is_complex = values.dtype.kind == "c"
+        self.is_upper = is_upper
+        self.size = count.sum()
+        self.layout = Layout(
+            len(start), <int32_t*>address(rows), <int64_t*>address(row_start),
+            <int64_t*>address(start), <int64_t*>address(count),
+        )
+
+    cdef void* lanes(self, block) except? NULL:
+        assert block.shape == (self.layout.n, WIDTH) and block.flags.c_contiguous
+        assert block.dtype == self.values.dtype
+        return address(block)
+
+    def sweep(self, const double[::1] diagonal, block, bint adjoint, bint solve):
+        """In place: block = M block or M^-1 block, for M = diagonal + triangle or its adjoint."""
+        cdef void* x = self.lanes(block)
+        cdef bint ascending = (self.is_upper == adjoint) == solve
+        with nogil:
+            if self.is_complex:
+                sweep(self.layout, <complex128*>self.data, diagonal, <complex128*>x, adjoint,
+                      solve, ascending)
+            else:
+                sweep(self.layout, <double*>self.data, diagonal, <double*>x, adjoint, solve,
+                      ascending)
+
+    def hermitian_product(self, const double[::1] diagonal, block):
+        """(triangle + diagonal + triangle*) block."""
+        product = np.zeros_like(block)
+        cdef void* x = self.lanes(block)
+        cdef void* y = address(product)
+        with nogil:
+            if self.is_complex:
+                hermitian_product(self.layout, <complex128*>self.data, diagonal, <complex128*>x,
+                                  <complex128*>y)
+            else:
+                hermitian_product(self.layout, <double*>self.data, diagonal, <double*>x,
+                                  <double*>y)
+        return product
+
+    def row_norms(self, const double[::1] scale):
+        """Of S (triangle + triangle*) S: each row's sum and maximum, and the sum of squares."""
+        sums, maxima = np.zeros(self.layout.n), np.zeros(self.layout.n)
+        cdef double[::1] sum_view = sums, max_view = maxima
+        cdef double squares
+        with nogil:
+            if self.is_complex:
+                squares = row_norms(self.layout, <complex128*>self.data, scale, sum_view, max_view)
+            else:
+                squares = row_norms(self.layout, <double*>self.data, scale, sum_view, max_view)
+        return sums, maxima, squares
+
+    def absolute_product(self, vector, bint plain, bint transposed):
+        """|triangle| vector, |triangle|' vector, or their sum."""
+        vector = np.ascontiguousarray(vector, np.float64)
+        assert vector.shape == (self.layout.n,)
+        product = np.zeros_like(vector)
+        cdef double* x = <double*>address(vector)
+        cdef double* y = <double*>address(product)
+        with nogil:
+            if self.is_complex:
+                absolute_product(self.layout, <complex128*>self.data, x, y, plain, transposed)
+            else:
+                absolute_product(self.layout, <double*>self.data, x, y, plain, transposed)
+        return product
+
+    def row_squares(self, weights):
+        """The squared length of each row of the lower triangle, with its columns weighted."""
+        weights = np.ascontiguousarray(weights, np.float64)
+        assert weights.shape == (self.layout.n,)
+        totals = np.zeros_like(weights)
+        cdef double* w = <double*>address(weights)
+        cdef double* y = <double*>address(totals)
+        with nogil:
+            if self.is_complex:
+                row_squares(self.layout, <complex128*>self.data, w, y, self.is_upper)
+            else:
+                row_squares(self.layout, <double*>self.data, w, y, self.is_upper)
+        return totals
+
+    def rescale(self, const double[::1] by_row, const double[::1] by_column):
+        """In place: entry (i, j) times by_row[i] times by_column[j]."""
+        with nogil:
+            if self.is_complex:
+                rescale(self.layout, <complex128*>self.data, by_row, by_column)
+            else:
+                rescale(self.layout, <double*>self.data, by_row, by_column)
+
+    def looks_exact(self, const double[::1] diagonal):
+        """Whether every number is whole or short, and so was hardly rounded on its way here."""
+        cdef Py_ssize_t j, t, words = 2 if self.is_complex else 1
+        for j in range(self.layout.n):
+            if not is_short(diagonal[j]):
+                return False
+            for t in range(words * self.layout.count[j]):
+                if not is_short((<double*>self.data)[words * self.layout.start[j] + t]):
+                    return False
+        return True
+
+    def checksum(self):
+        """Of the lower triangle's nonzeros and their places, whatever the storage."""
+        cdef uint64_t total
+        with nogil:
+            total = checksum(self.layout, <uint64_t*>self.data, self.is_complex, self.is_upper)
+        return total
+
+    def compensated_product(self, const double[::1] diagonal, vector):
+        """The Hermitian product with one vector, as if computed in twice the precision."""
+        vector = np.ascontiguousarray(vector, self.values.dtype)
+        assert vector.shape == (self.layout.n,)
+        high, low = np.zeros_like(vector), np.zeros_like(vector)
+        compensated_product(self.layout, <double*>self.data, self.is_complex, diagonal,
+                            <double*>address(vector), <double*>address(high),
+                            <double*>address(low))
+        return high + low

@@ -1,0 +1,18 @@
+from collections.abc import Callable
+from typing import Any
+
+from cholcli.kernels.types import Array
+
+def skeleton(starts: Array, rows: Array) -> tuple[Array, Array]: ...
+
+class Inversion:
+    def __init__(
+        self,
+        tree: Any,
+        triangle: tuple[Array, Array, Array],
+        inverse_diagonal: Array,
+        inverse_below: Array,
+        result: Array,
+        allocate: Callable[[int], Array],
+    ) -> None: ...
+    def run(self, first: int, last: int) -> None: ...

@@ -1,0 +1,68 @@
+# Column-major BLAS for either scalar type, from the library that SciPy ships.
+from scipy.linalg cimport cython_blas as blas
+
+from cholcli.kernels.scalar cimport magnitude, scalar
+
+
+cdef inline void gemm(char op_a, char op_b, int m, int n, int k, scalar alpha, scalar* a, int lda,
+                      scalar* b, int ldb, scalar beta, scalar* c, int ldc) noexcept nogil:
+    """C = alpha op(A) op(B) + beta C."""
+    if scalar is double:
+        blas.dgemm(&op_a, &op_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
+    else:
+        blas.zgemm(&op_a, &op_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
+
+
+cdef inline void subtract_gram(int n, int k, scalar* a, int lda, double beta, scalar* c,
+                               int ldc) noexcept nogil:
+    """The lower triangle of C = beta C - A A*."""
+    cdef double alpha = -1
+    if scalar is double:
+        blas.dsyrk(b"L", b"N", &n, &k, &alpha, a, &lda, &beta, c, &ldc)
+    else:
+        blas.zherk(b"L", b"N", &n, &k, &alpha, a, &lda, &beta, c, &ldc)
+
+
+cdef inline void divide_right(char op, int m, int n, scalar* l, int ldl, scalar* b,
+                              int ldb) noexcept nogil:
+    """B = B op(L)^-1 for a lower triangular L."""
+    cdef scalar one = 1
+    if scalar is double:
+        blas.dtrsm(b"R", b"L", &op, b"N", &m, &n, &one, l, &ldl, b, &ldb)
+    else:
+        blas.ztrsm(b"R", b"L", &op, b"N", &m, &n, &one, l, &ldl, b, &ldb)
+
+
+cdef inline void axpy(int n, scalar alpha, scalar* x, scalar* y) noexcept nogil:
+    """y += alpha x. A short vector is done here sooner than the BLAS is reached."""
+    cdef int i, step = 1
+    if n < 32:
+        for i in range(n):
+            y[i] = y[i] + alpha * x[i]
+    elif scalar is double:
+        blas.daxpy(&n, &alpha, x, &step, y, &step)
+    else:
+        blas.zaxpy(&n, &alpha, x, &step, y, &step)
+
+
+cdef inline scalar dot(int n, scalar* x, scalar* y) noexcept nogil:
+    """x* y."""
+    cdef int step = 1
+    if scalar is double:
+        return blas.ddot(&n, x, &step, y, &step)
+    else:
+        return blas.zdotc(&n, x, &step, y, &step)
+
+
+cdef inline double largest(int n, scalar* x) noexcept nogil:
+    """The largest magnitude in x; for long complex vectors, within a factor of sqrt(2)."""
+    cdef int i, step = 1
+    cdef double top = 0
+    if n < 32:
+        for i in range(n):
+            top = max(top, magnitude(x[i]))
+        return top
+    if scalar is double:
+        return magnitude(x[blas.idamax(&n, x, &step) - 1])
+    else:
+        return magnitude(x[blas.izamax(&n, x, &step) - 1])

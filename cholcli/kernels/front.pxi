@@ -1,0 +1,81 @@
+# The dense kernels, shared by the dense engine and the multifrontal one. A front is a
+# column-major trapezoid: `columns` candidate pivots, and `rows` rows from the diagonal down.
+
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from cholcli.kernels.blas cimport axpy, divide_right, gemm, largest, subtract_gram
+from cholcli.kernels.scalar cimport (
+    address, complex128, conjugate, magnitude, over, real_part, scalar, squared,
+)
+
+cdef enum:
+    # Pivots are applied this many at a time.
+    DEPTH = 256
+    # Diagonal blocks up to this order are multiplied as full squares.
+    TILE = 64
+
+
+cdef struct Rules:
+    bint ldl
+    bint pivoting
+    # No entry of L may pass 1 / threshold...
+    double threshold
+    # ...unless this is set and the pivot is one that Cholesky could take.
+    bint lenient
+    # Entry (i, j) counts as zero at or under tol * unit[i] * unit[j].
+    double tol
+    double* unit
+    # Panels up to this wide are factored a column at a time.
+    int leaf
+    # Another thread sets this to end the work early.
+    int32_t* stop
+
+
+cdef struct Front:
+    Rules* rules
+    int rows
+    int columns
+    Py_ssize_t stride
+    # The variable that each row stands for.
+    int32_t* ids
+    # D: its diagonal, and the scalars under it.
+    double* pivots
+    void* below
+    # Room for work_size(rows) scalars.
+    void* work
+    # Whether the part above the diagonal must be left alone.
+    bint keep_upper
+    # Whether rows were exchanged, or a pivot was 2×2.
+    bint pivoted
+    double* flops_done
+
+
+cdef inline Py_ssize_t work_size(Py_ssize_t rows, Py_ssize_t columns) noexcept nogil:
+    return rows * min(columns, <Py_ssize_t>DEPTH) + TILE * TILE
+
+
+cdef inline double zero_level(Front* f, int i, int j) noexcept nogil:
+    return f.rules.tol * f.rules.unit[f.ids[i]] * f.rules.unit[f.ids[j]]
+
+
+include "cholcli/kernels/products.pxi"
+include "cholcli/kernels/cholesky.pxi"
+include "cholcli/kernels/exchange.pxi"
+include "cholcli/kernels/ldl_steps.pxi"
+include "cholcli/kernels/ldl_pivots.pxi"
+include "cholcli/kernels/ldl.pxi"
+
+
+cdef int factor_front(Front* f, scalar* a) noexcept nogil:
+    """Eliminate as many of the front's columns as the rules allow, and say how many."""
+    f.pivoted = False
+    return ldl(f, a) if f.rules.ldl else cholesky(f, a)
+
+
+cdef Rules read_rules(object rules, object stop):
+    return Rules(
+        rules.ldl, rules.pivoting, rules.threshold, rules.lenient, rules.tol,
+        <double*>address(rules.unit), max(rules.leaf, 2), <int32_t*>address(stop),
+    )

@@ -1,0 +1,1 @@
+"""The order of elimination and the structure of L, from the pattern alone."""

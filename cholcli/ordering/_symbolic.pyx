@@ -1,0 +1,16 @@
+"""Integer algorithms on a matrix's graph. Each lives in a file of its own."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+include "cholcli/kernels/indices.pxi"
+include "adjacency.pxi"
+include "quotient.pxi"
+include "levels.pxi"
+include "pairing.pxi"
+include "etree.pxi"
+include "postorder.pxi"
+include "counts.pxi"
+include "amalgamate.pxi"
+include "front_rows.pxi"

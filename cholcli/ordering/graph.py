@@ -1,0 +1,40 @@
+"""The graph of a sparse Hermitian matrix: a node a row, an edge a stored entry."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.core.matrix import SparseMatrix
+from cholcli.ordering import _symbolic
+
+
+class Graph(NamedTuple):
+    starts: Array
+    neighbours: Array
+
+    @classmethod
+    def of(cls, matrix: SparseMatrix) -> "Graph":
+        return cls(*_symbolic.adjacency(matrix.lower.indptr, matrix.lower.indices))
+
+    @property
+    def n(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def degrees(self) -> Array:
+        return np.diff(self.starts)
+
+    def merged(self, group: Array, groups: int) -> "Graph":
+        """A node for each group; nodes of group -1 are left out."""
+        return Graph(*_symbolic.quotient(*self, group.astype(np.int32, copy=False), groups))
+
+    def for_metis(self) -> Any:
+        import pymetis
+
+        return pymetis.CSRAdjacency(*(part.astype(pymetis.zero_copy_dtype()) for part in self))
+
+    def induced(self, nodes: Array) -> "Graph":
+        group = np.full(self.n, -1, np.int32)
+        group[nodes] = np.arange(len(nodes))
+        return self.merged(group, len(nodes))

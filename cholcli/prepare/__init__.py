@@ -1,0 +1,1 @@
+"""From a table of numbers to the matrix that engines take: validated and equilibrated."""

@@ -1,0 +1,170 @@
+"""From a table of numbers to a Hermitian matrix, or to the reason it is none."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import Array, Sparse, adjoint, largest, spans
+from cholcli.core.context import Context
+from cholcli.core.layouts import TILE, Packed, mirror_upper
+from cholcli.core.matrix import DenseMatrix, Matrix, Origin, PackedMatrix, SparseMatrix
+from cholcli.core.options import Options
+from cholcli.core.table import Table, require_indexable
+from cholcli.prepare.gram import gram
+from cholcli.prepare.symmetry import Asymmetry, real_diagonal, require_hermitian_banner
+
+
+def validate(table: Table, options: Options, context: Context) -> Matrix:
+    if options.packed:
+        return _packed(table, options, context)
+    uplo = options.uplo
+    if options.gram:
+        table, uplo = gram(table, context), "U"
+    _require_square(table)
+    require_hermitian_banner(table)
+    if table.values.ndim == 1:
+        table = replace(table, values=table.values.reshape(1, 1))
+    matrix = _sparse(table, uplo, context) if table.is_sparse else _dense(table, uplo, context)
+    by_engine = {"auto": matrix.storage, "lapack": "dense"}.get(options.engine, "sparse")
+    return as_storage(matrix, options.storage or by_engine, context)
+
+
+def as_storage(matrix: Matrix, storage: str, context: Context) -> Matrix:
+    if isinstance(matrix, SparseMatrix) and storage == "dense":
+        context.require_memory(
+            matrix.n**2 * matrix.dtype.itemsize,
+            f"{matrix.origin.source} as a dense {matrix.n} × {matrix.n} matrix",
+            "drop --dense, or pass --sparse",
+        )
+        return DenseMatrix(matrix.diagonal, matrix.origin, adjoint(matrix.lower).toarray("F"))
+    if isinstance(matrix, DenseMatrix) and storage == "sparse":
+        size = 2 * matrix.nbytes + 20 * int(np.count_nonzero(matrix.array))
+        context.require_memory(size, f"{matrix.origin.source} as a sparse matrix", "pass --dense")
+        lower = adjoint(sp.csr_array(np.triu(matrix.array, 1)))
+        return SparseMatrix(matrix.diagonal, matrix.origin, _compact(lower))
+    return matrix
+
+
+def _origin(table: Table, asymmetry: float = 0.0, warnings: tuple[str, ...] = ()) -> Origin:
+    warnings = table.warnings + warnings
+    return Origin(table.source, table.eps, table.labels, table.format, asymmetry, warnings)
+
+
+def _require_square(table: Table) -> None:
+    shape = table.values.shape
+    if len(shape) == 1 and shape != (1,):
+        raise table.fail(
+            f"holds a vector of {shape[0]} values, not a matrix; if it is a packed triangle, "
+            "pass --packed"
+        )
+    if shape[0] != shape[-1]:
+        raise table.fail(
+            f"the matrix is {shape[0]} × {shape[1]}, not square; --gram factors A*A instead"
+        )
+
+
+def _packed(table: Table, options: Options, context: Context) -> PackedMatrix:
+    shape = table.values.shape
+    if len(shape) == 2 and 1 not in shape:
+        raise table.fail(f"--packed needs a vector, and this is {shape[0]} × {shape[1]}")
+    values = np.ascontiguousarray(table.dense(context)).ravel()
+    n = (math.isqrt(8 * len(values) + 1) - 1) // 2
+    if n * (n + 1) // 2 != len(values):
+        raise table.fail(f"a packed triangle has n(n+1)/2 values, and {len(values)} fits no n")
+    packed = Packed(values if table.owned else values.copy(), n, options.uplo != "L")
+    table = replace(table, labels=None)
+    diagonal = real_diagonal(table, values[packed.diagonal_offsets()])
+    return PackedMatrix(diagonal, _origin(table), packed)
+
+
+def _compact(lower: Sparse) -> Sparse:
+    parts = (lower.data, lower.indices.astype(np.int32, copy=False), lower.indptr.astype(np.int32))
+    return sp.csc_array(parts, shape=lower.shape)
+
+
+def _select(entries: Sparse, kept: Array) -> Sparse:
+    parts = (entries.data[kept], (entries.row[kept], entries.col[kept]))
+    return sp.coo_array(parts, shape=entries.shape)
+
+
+def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
+    require_indexable(table, context)
+    entries = table.values
+    general = table.symmetry == "general"
+    lower = read = _select(entries, entries.row > entries.col).tocsc()
+    if general:
+        upper = adjoint(_select(entries, entries.row < entries.col)).tocsc()
+        read = lower if uplo == "L" else upper
+    if uplo is None or not general:
+        table.require_finite()
+    # Checked after summing too, since finite duplicates may overflow.
+    if not np.isfinite(read.data).all():
+        replace(table, values=(read if read is lower else read.T).tocoo()).require_finite()
+    on_diagonal = _select(entries, entries.row == entries.col)
+    diagonal = real_diagonal(table, on_diagonal.tocsc().diagonal())
+    if not general or not np.isfinite(entries.data).all():
+        return SparseMatrix(diagonal, _origin(table), _compact(read))
+    asymmetry = Asymmetry(table, diagonal, largest(entries.data))
+    rows, columns = (lower - upper).nonzero()
+    if len(rows):
+        asymmetry.add(rows, columns, lower[rows, columns], upper[rows, columns])
+    warnings = asymmetry.warnings(uplo, upper_is_empty=not upper.data.any())
+    return SparseMatrix(diagonal, _origin(table, asymmetry.relative, warnings), _compact(read))
+
+
+def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
+    values = table.values
+    if not (table.owned and values.flags.forc and values.flags.writeable):
+        context.require_memory(values.nbytes, f"a copy of {table.source}")
+        values = np.array(values, order="F" if values.flags.f_contiguous else "C")
+    diagonal = real_diagonal(table, values.diagonal())
+    origin, exact = _origin(table), False
+    if table.symmetry != "general":
+        table.require_finite()
+        uplo = "L"
+    elif not (exact := _is_finite_hermitian(values)):
+        origin = _compare_triangles(table, diagonal, uplo)
+    if not exact:
+        mirror_upper(values.T if uplo == "L" else values)
+    if not values.flags.f_contiguous:
+        # A Hermitian matrix is the conjugate of its transpose, which is in column order.
+        values = np.conjugate(values, out=values).T if values.dtype.kind == "c" else values.T
+    return DenseMatrix(diagonal, origin, values, [True])
+
+
+def _tile_pairs(n: int) -> list[tuple[slice, slice]]:
+    tiles = [slice(*span) for span in spans(n, TILE)]
+    return [(rows, columns) for at, columns in enumerate(tiles) for rows in tiles[at:]]
+
+
+def _is_finite_hermitian(values: Array) -> bool:
+    with np.errstate(invalid="ignore", over="ignore"):
+        # inf - inf is NaN, so one subtraction tests both.
+        return not any(
+            (values[rows, columns] - adjoint(values[columns, rows])).any()
+            for rows, columns in _tile_pairs(len(values))
+        )
+
+
+def _compare_triangles(table: Table, diagonal: Array, uplo: str | None) -> Origin:
+    values = table.values
+    pairs = _tile_pairs(len(values))
+    top = float(np.max([largest(values[rows]) for rows, columns in pairs if rows == columns]))
+    if not np.isfinite(top):
+        # The triangle that the user left unread may hold anything.
+        read = values if uplo is None else (np.tril if uplo == "L" else np.triu)(values)
+        replace(table, values=read).require_finite()
+        return _origin(table)
+    asymmetry = Asymmetry(table, diagonal, top)
+    index = np.arange(len(values))
+    upper_is_empty = True
+    for rows, columns in pairs:
+        lower, upper = values[rows, columns], adjoint(values[columns, rows])
+        if rows == columns:
+            lower, upper = np.tril(lower, -1), np.tril(upper, -1)
+        upper_is_empty = upper_is_empty and not upper.any()
+        asymmetry.add(index[rows, None], index[None, columns], lower, upper)
+    warnings = asymmetry.warnings(uplo, upper_is_empty=upper_is_empty)
+    return _origin(table, asymmetry.relative, warnings)

@@ -1,0 +1,1 @@
+"""What differs between machines: threads, memory, processes, clocks and installed libraries."""

@@ -1,0 +1,61 @@
+"""Which optional engines can run here, and how to get the others."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+
+CHOLMOD_PACKAGES = "libsuitesparse-dev libopenblas0-pthread"
+CHOLMOD_REMEDY = f"apt install {CHOLMOD_PACKAGES} && pip install 'scikit-sparse>=0.4.16,<0.5'"
+MUMPS_REMEDY = (
+    "apt install libmumps-dev libopenmpi-dev openmpi-bin && pip install mpi4py 'PyMUMPS>=0.4,<0.5'"
+)
+
+
+@dataclass(frozen=True)
+class Availability:
+    version: str | None = None
+    problem: str | None = None
+    remedy: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.problem is None
+
+    def complaint(self, wanted: str) -> str:
+        return f"{wanted} is not available: {self.problem}. Run: {self.remedy}"
+
+
+@cache
+def cholmod() -> Availability:
+    try:
+        import sksparse
+    except ImportError:
+        return Availability(None, "scikit-sparse is not installed", CHOLMOD_REMEDY)
+    version = str(getattr(sksparse, "__version__", "of unknown version"))
+    parts = version.split(".")
+    if parts[:2] != ["0", "4"] or len(parts) < 3 or not parts[2].isdecimal() or int(parts[2]) < 16:
+        problem = f"scikit-sparse {version} is installed, and only 0.4.16 up to 0.5 will do"
+        return Availability(version, problem, CHOLMOD_REMEDY)
+    try:
+        import sksparse.cholmod
+    except (ImportError, ValueError) as error:
+        return Availability(version, f"scikit-sparse does not load ({error})", CHOLMOD_REMEDY)
+    return Availability(version)
+
+
+@cache
+def mumps() -> Availability:
+    """Imports neither MPI nor MUMPS, since importing them starts MPI."""
+    from importlib import metadata
+
+    versions = {}
+    for name in ("PyMUMPS", "python-mumps"):
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    if "python-mumps" in versions:
+        problem = "python-mumps is installed, which takes the import name of PyMUMPS"
+        return Availability(None, problem, f"pip uninstall python-mumps PyMUMPS && {MUMPS_REMEDY}")
+    if "PyMUMPS" not in versions or find_spec("mpi4py") is None:
+        return Availability(None, "PyMUMPS and mpi4py are not both installed", MUMPS_REMEDY)
+    return Availability(versions["PyMUMPS"])

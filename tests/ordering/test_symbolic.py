@@ -1,0 +1,157 @@
+"""Each symbolic algorithm against elimination carried out on a dense table of booleans."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.csgraph import shortest_path
+
+import cholcli
+from cholcli.core.context import Context
+from cholcli.core.options import Options
+from cholcli.core.table import Table
+from cholcli.engines.multifrontal.schedule import schedule
+from cholcli.engines.pairing import find_pairs
+from cholcli.ordering import _symbolic
+from cholcli.ordering.choice import Orderings
+from cholcli.ordering.elimination import Elimination
+from cholcli.ordering.graph import Graph
+from cholcli.ordering.separator import SEPARATOR, bisect
+from cholcli.ordering.tree import AssemblyTree
+from cholcli.prepare.scaling import equilibrate
+from cholcli.prepare.validate import validate
+
+from support import assert_factors, definite, grid, needs_cholmod
+
+
+def matrix_of(A):
+    return validate(Table.of(sp.csc_array(A)), Options(), Context())
+
+
+def order(graph, ordering, threads):
+    return Orderings(graph, threads).get(ordering)
+
+
+def filled(A, perm):
+    pattern = np.tril(A[perm][:, perm] != 0)
+    for j in range(len(A)):
+        rows = np.flatnonzero(pattern[:, j])
+        pattern[np.ix_(rows, rows)] |= np.tri(len(rows), dtype=bool)
+    return pattern
+
+
+def parents(pattern):
+    return [next(iter(np.flatnonzero(column)[1:]), -1) for column in pattern.T]
+
+
+@pytest.fixture(params=range(25))
+def case(request):
+    rng = np.random.default_rng(request.param)
+    n = int(rng.integers(1, 60))
+    A = definite(rng, n, density=rng.uniform(0, 4 / n))
+    return A, Graph.of(matrix_of(A)), rng.permutation(n).astype(np.int32)
+
+
+def test_adjacency_lists_each_neighbour_in_order(case):
+    A, graph, _ = case
+    for node, row in enumerate(A - np.diag(A.diagonal())):
+        span = slice(*graph.starts[node : node + 2])
+        assert list(graph.neighbours[span]) == list(np.flatnonzero(row))
+
+
+def test_quotient_joins_groups_and_leaves_out_the_rest(case):
+    A, graph, perm = case
+    group = perm % 5 - 1
+    merged, members = graph.merged(group, 4), np.equal.outer(np.arange(4), group)
+    wanted = (members @ (A != 0) @ members.T) & ~np.eye(4, dtype=bool)
+    for node in range(4):
+        span = slice(*merged.starts[node : node + 2])
+        assert sorted(merged.neighbours[span]) == list(np.flatnonzero(wanted[node]))
+
+
+def test_elimination_tree(case):
+    A, graph, perm = case
+    tree = _symbolic.elimination_tree(*graph, perm, np.argsort(perm).astype(np.int32))
+    assert list(tree) == parents(filled(A, perm))
+
+
+def test_postorder_keeps_subtrees_together_and_counts_are_exact(case):
+    A, graph, perm = case
+    found = Elimination.of("given", graph, perm)
+    pattern = filled(A, found.perm)
+    assert list(found.parent) == parents(pattern)
+    assert list(found.counts) == list(pattern.sum(axis=0))
+    assert found.nnz == filled(A, perm).sum()
+    for node, parent in enumerate(found.parent):
+        assert parent < 0 or all(
+            node < above <= parent for above in found.parent[node + 1 : parent]
+        )
+
+
+def test_levels_are_distances(case):
+    A, graph, _ = case
+    distances = shortest_path(sp.csr_array(A != 0), unweighted=True, indices=0)
+    assert list(_symbolic.levels(*graph, 0)) == list(np.where(np.isinf(distances), -1, distances))
+
+
+@pytest.mark.parametrize("A", [grid(30), grid(12, 3), sp.block_diag([grid(20), grid(21)])])
+def test_a_separator_is_small_and_leaves_no_edge_between_its_sides(A):
+    sides = bisect(Graph.of(matrix_of(A)))
+    assert sp.csr_array(A)[sides == 0][:, sides == 1].count_nonzero() == 0
+    assert np.bincount(sides)[:2].min() > 0.35 * len(sides)
+    assert (sides == SEPARATOR).sum() <= 0.75 * 12 * 12
+
+
+@pytest.mark.parametrize("relax", [0, 0.02, 1])
+def test_fronts_cover_the_factor_and_pad_only_when_relaxed(case, relax):
+    A, graph, perm = case
+    tree = AssemblyTree.of(Elimination.of("given", graph, perm), relax=relax)
+    covered = np.zeros(A.shape, bool)
+    for node, (first, last) in enumerate(zip(tree.first, tree.first[1:], strict=False)):
+        rows = tree.rows[tree.row_start[node] : tree.row_start[node + 1]]
+        assert list(rows) == sorted(rows)
+        covered[first:last, first:last] = covered[rows, first:last] = True
+    pattern = filled(A, tree.perm)
+    assert (covered >= pattern).all()
+    assert relax or (np.tril(covered) == pattern).all()
+
+
+@pytest.mark.parametrize("threads", [2, 3, 8])
+def test_a_schedule_runs_each_front_once_and_after_its_children(threads):
+    tree = AssemblyTree.of(order(Graph.of(matrix_of(grid(60))), "metis", 1))
+    plan = schedule(tree, threads, serial_cost=0)
+    below = [node for span in plan.subtrees for node in range(*span)]
+    assert len(plan.subtrees) > 1
+    assert sorted(below + plan.top) == list(range(len(tree.parent)))
+    assert all(tree.parent[node] in (*plan.top, -1) for node in plan.top)
+
+
+def test_counts_do_not_overflow_32_bits():
+    n = 100_000
+    arrow = sp.coo_array((np.ones(n), (np.zeros(n, int), np.arange(n))))
+    arrow.resize(n, n)
+    found = order(Graph.of(matrix_of(arrow)), "natural", 1)
+    assert found.nnz == n * (n + 1) // 2
+
+
+def test_a_zero_diagonal_is_paired_with_its_largest_entry():
+    A = np.array([[4, 1, 0.1], [1, 4, 3], [0.1, 3, 0]])
+    pairs = find_pairs(matrix_of(A), equilibrate(matrix_of(A)))
+    assert list(zip(pairs.leaders, pairs.followers, strict=True)) == [(0, -1), (1, 2)]
+
+
+def test_a_split_dissection_is_the_same_on_any_number_of_threads():
+    graph = Graph.of(matrix_of(grid(24, 3)))
+    one, two = (order(graph, "metis", threads) for threads in (1, 2))
+    assert list(one.perm) == list(two.perm)
+    assert sorted(one.perm) == list(range(graph.n))
+    assert one.nnz < order(graph, "natural", 1).nnz / 3
+
+
+@pytest.mark.parametrize("engine", ["multifrontal", pytest.param("cholmod", marks=needs_cholmod)])
+@pytest.mark.parametrize("supernodal", [True, False])
+def test_a_given_order_is_kept_and_l_has_exactly_its_pattern(case, engine, supernodal):
+    A, _, perm = case
+    f = cholcli.factor(sp.csc_array(A), ordering=perm, engine=engine, super=supernodal)
+    assert list(f.perm) == list(perm)
+    assert f.L.nnz == f.report["factor"]["nnz"] == filled(A, perm).sum()
+    assert_factors(A, f)
