@@ -1,4 +1,8 @@
-"""The Python interface. It never changes an array that it is given."""
+"""The library: the one place that joins reading, factoring, operating and writing.
+
+`tasks` does each job and returns its typed record. The command line renders that record, and the
+public functions turn it into arrays, warnings and exceptions.
+"""
 
 from cholcli.api.factorization import Factorization
 from cholcli.api.functions import analyze, factor, general_inverse, load, lstsq, verify

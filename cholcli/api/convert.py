@@ -1,23 +1,18 @@
-"""From what a caller passes to tables, and from reports to warnings and exceptions."""
+"""From the records of tasks to what a Python caller gets: arrays, warnings and exceptions."""
 
-import os
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
-from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, CholWarning, UsageError
-from cholcli.core.table import Table
-from cholcli.io.read import read_table
-from cholcli.operations.result import Result, Rows
+from cholcli.core.report import Report
+from cholcli.core.rows import Rows
+from cholcli.operations.result import Result
+from cholcli.system.threads import computing
 
-
-def as_table(data: Any, context: Context, name: str = "array", *, square: bool = False) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(data, context, square=square)
-    return Table.of(data, name)
+# Past `warn`, its caller here or in Factorization, and the public function: the user's own line.
+_CALLER = 4
 
 
 def require_type(kind: Any, **arguments: Any) -> None:
@@ -29,20 +24,23 @@ def require_type(kind: Any, **arguments: Any) -> None:
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, CholWarning, stacklevel=4)
+        warnings.warn(message, CholWarning, stacklevel=_CALLER)
 
 
 def require_ok(report: Report, result: Any) -> None:
-    warn(report["warnings"])
-    if report["status"] != "ok":
-        error = CheckError(report["message"], result)
-        error.report = report
+    warn(report.warnings)
+    if not report.is_ok:
+        error = CheckError(report.message or "a check failed", result)
+        error.record = report
         raise error
 
 
-def values_of(result: Result, context: Context) -> Array:
-    values = result.values.collect(context) if isinstance(result.values, Rows) else result.values
-    warn(result.warnings)
+def values_of(result: Result, earlier_warnings: Iterable[str] = ()) -> Array:
+    values, context = result.values, result.factored.context
+    if isinstance(values, Rows):
+        with computing(context.threads):
+            values = values.collect(context)
+    warn([*earlier_warnings, *result.warnings])
     if result.failure:
         raise CheckError(result.failure, values)
     return values

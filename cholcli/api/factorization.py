@@ -2,28 +2,21 @@
 
 import numbers
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api.convert import as_table, require_type, values_of, warn
-from cholcli.checks.report import Report, inertia_of
+from cholcli.api import tasks
+from cholcli.api.convert import require_type, values_of, warn
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Inertia
 from cholcli.core.parts import part
-from cholcli.core.table import Table
-from cholcli.io import saved
-from cholcli.operations import gaussian, modify
-from cholcli.operations.drift import in_form
-from cholcli.operations.inverse import inverse
-from cholcli.operations.result import Result
-from cholcli.operations.solve import solve
-from cholcli.system.threads import computing
+from cholcli.core.records import as_data
+from cholcli.factoring.factored import Factored
 
 
 class Factorization:
@@ -38,21 +31,22 @@ class Factorization:
         self._factored = factored
 
     def __repr__(self) -> str:
-        return f"<Factorization of order {self.n}: {self.report['method']['equation']}>"
+        return f"<Factorization of order {self.n}: {self._factored.equation}>"
 
     @property
     def n(self) -> int:
         return self._factored.n
 
-    @property
-    def report(self) -> Report:
+    @cached_property
+    def report(self) -> dict[str, Any]:
         """What `chol factor --json` prints."""
-        return self._factored.report
+        return dict(as_data(self._factored.report))
 
     @property
     def inertia(self) -> Inertia | None:
         """None where the factor does not show it. See also report["inertia"]["reliable"]."""
-        return inertia_of(self.report)
+        section = self._factored.report.inertia
+        return None if section is None else section.counts
 
     @property
     def rank(self) -> int | None:
@@ -82,46 +76,44 @@ class Factorization:
         return values.copy() if sp.issparse(values) or name == "diag" else values
 
     def as_ldl(self) -> "Factorization":
-        return Factorization(in_form(self._factored, ldl=True))
+        return Factorization(tasks.in_form(self._factored, ldl=True))
 
     def as_cholesky(self) -> "Factorization":
         """Raises FactorError where D is not nonnegative."""
-        return Factorization(in_form(self._factored, ldl=False))
+        return Factorization(tasks.in_form(self._factored, ldl=False))
 
     def save(
         self, folder: str | os.PathLike[str], format: str | None = None, *, force: bool = False
     ) -> None:
         """As `chol factor -o` does. The format is "mtx" or "npy"; by default the input's."""
-        saved.save(self._factored, folder, format, force=force)
+        tasks.save(self._factored, folder, format, force=force)
 
     def solve(self, b: Any) -> Array:
         """For a vector, or for each column of a matrix."""
-        return self._values(lambda f: solve(f, self._table(b, "b")))
+        return values_of(tasks.solve(self._factored, b))
 
     def inverse(self, *, diagonal: bool = False) -> Array:
-        return self._values(lambda f: inverse(f, diagonal=diagonal))
+        return values_of(tasks.inverse(self._factored, diagonal=diagonal))
 
     def sample(
         self, count: int, *, mean: Any = None, seed: int | None = None, precision: bool = False
     ) -> Array:
         """Normal samples, one a row. With `precision` the matrix is the inverse covariance."""
         require_type(numbers.Integral, count=count, seed=seed)
-        centre = self._mean(mean)
-        return self._values(lambda f: gaussian.sample(f, count, centre, seed, precision=precision))
+        return values_of(tasks.sample(self._factored, count, mean, seed, precision=precision))
 
     def sigma_points(self, *, mean: Any = None, scale: float | None = None) -> Array:
         """2n rows: the mean plus, then minus, each column of a root of scale·A (by default n·A)."""
         require_type(numbers.Real, scale=scale)
-        return self._values(lambda f: gaussian.sigma_points(f, self._mean(mean), scale))
+        return values_of(tasks.sigma_points(self._factored, mean, scale))
 
     def whiten(self, data: Any, *, mean: Any = None, precision: bool = False) -> Array:
         """The inverse of sampling; each row of `data` is an observation."""
-        table, centre = self._table(data, "data"), self._mean(mean)
-        return self._values(lambda f: gaussian.whiten(f, table, centre, precision=precision))
+        return values_of(tasks.whiten(self._factored, data, mean, precision=precision))
 
     def update(self, x: Any, *, downdate: bool = False) -> "Factorization":
         """The factorization of A + X X*, or with `downdate` of A − X X*."""
-        return self._modified(lambda f: modify.update(f, self._table(x, "x"), downdate=downdate))
+        return _checked(tasks.update(self._factored, x, downdate=downdate))
 
     def downdate(self, x: Any) -> "Factorization":
         return self.update(x, downdate=True)
@@ -129,31 +121,19 @@ class Factorization:
     def insert(self, columns: Any, at: int | None = None) -> "Factorization":
         """`columns` are the k new columns of the larger matrix, from `at`; by default the last."""
         require_type(numbers.Integral, at=at)
-        return self._modified(lambda f: modify.insert(f, self._table(columns, "columns"), at))
+        return _checked(tasks.insert(self._factored, columns, at))
 
     def delete(self, rows: int | Sequence[int]) -> "Factorization":
-        return self._modified(lambda f: modify.delete(f, np.atleast_1d(rows).tolist()))
+        return _checked(tasks.delete(self._factored, np.atleast_1d(rows).tolist()))
 
-    def _table(self, data: Any, name: str) -> Table:
-        return as_table(data, self._factored.context, name)
 
-    def _mean(self, mean: Any) -> Table | None:
-        return None if mean is None else self._table(mean, "mean")
-
-    def _values(self, operation: Callable[[Factored], Result]) -> Array:
-        self._factored.require_sound()
-        with computing(self._factored.context.threads):
-            return values_of(operation(self._factored), self._factored.context)
-
-    def _modified(self, operation: Callable[[Factored], Factored]) -> "Factorization":
-        self._factored.require_sound()
-        with computing(self._factored.context.threads):
-            changed = operation(self._factored)
-        warn(changed.drift.warnings if changed.drift else changed.report["warnings"])
-        result = Factorization(changed)
-        try:
-            changed.require_sound()
-        except CheckError as error:
-            error.result = result
-            raise
-        return result
+def _checked(changed: Factored) -> Factorization:
+    """A modified factor, without the cost of its full report where its error is clearly small."""
+    warn(changed.drift.warnings if changed.drift else changed.report.warnings)
+    result = Factorization(changed)
+    try:
+        changed.require_sound()
+    except CheckError as error:
+        error.result = result
+        raise
+    return result

@@ -4,19 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from cholcli.api.convert import as_table, require_ok, values_of, warn
+from cholcli.api import tasks
+from cholcli.api.convert import require_ok, values_of
 from cholcli.api.factorization import Factorization
-from cholcli.checks.report import Report
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.options import Options
-from cholcli.factoring.driver import factorize
-from cholcli.factoring.forecast import analyze as analyze_table
-from cholcli.io import saved
-from cholcli.operations import normal_equations
-from cholcli.operations.verify import Claim
-from cholcli.operations.verify import verify as verify_claim
-from cholcli.system.threads import computing
+from cholcli.core.records import as_data
 
 
 def factor(
@@ -62,13 +56,9 @@ def factor(
         max_error=max_error,
         out_of_core=out_of_core,
     )
-    context = Context.create(threads, max_memory)
-    with computing(context.threads):
-        factored = factorize(
-            lambda: as_table(A, context, square=options.is_square), options, context
-        )
+    factored = tasks.factor(A, options, Context.create(threads, max_memory))
     result = Factorization(factored)
-    require_ok(result.report, result)
+    require_ok(factored.report, result)
     return result
 
 
@@ -79,45 +69,33 @@ def load(
     max_memory: int | str | None = None,
 ) -> Factorization:
     """Open a saved factor."""
-    return Factorization(saved.load(folder, Context.create(threads, max_memory)))
+    return Factorization(tasks.load(folder, Context.create(threads, max_memory)))
 
 
 def lstsq(A: Any, b: Any, **options: Any) -> Array:
     """The x that minimises |A x − b|² + imult |x|². The options are those of `factor`."""
-    chosen, context = _settings({"ldl": True, **options})
-    with computing(context.threads):
-        tables = as_table(A, context, "A"), as_table(b, context, "b")
-        result, factored = normal_equations.lstsq(*tables, chosen, context)
-        warn(factored.report["warnings"])
-        return values_of(result, context)
+    result = tasks.lstsq(A, b, *_settings({"ldl": True, **options}))
+    return values_of(result, result.factored.report.warnings)
 
 
 def general_inverse(B: Any, **options: Any) -> Array:
     """The inverse of any square B, as B* (B B*)⁻¹. The options are those of `factor`."""
     chosen, context = _settings({"ldl": True, **options})
-    with computing(context.threads):
-        table = as_table(B, context, "B", square=True)
-        return values_of(normal_equations.general_inverse(table, chosen, context)[0], context)
+    return values_of(tasks.general_inverse(B, chosen, context, diagonal=False))
 
 
-def analyze(A: Any, **options: Any) -> Report:
+def analyze(A: Any, **options: Any) -> dict[str, Any]:
     """Fill, flops and memory under each ordering. The options are those of `factor`."""
-    chosen, context = _settings(options)
-    return analyze_table(as_table(A, context, square=chosen.is_square), chosen, context)
+    return dict(as_data(tasks.analyze(A, *_settings(options))))
 
 
-def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> Report:
+def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> dict[str, Any]:
     """The report on any program's factor of A. Raises CheckError if it is not one."""
-    chosen, context = _settings(options)
-    middle, order = (
-        None if data is None else as_table(data, context, name)
-        for name, data in (("D", D), ("perm", perm))
-    )
-    with computing(context.threads):
-        claim = Claim.of_tables(as_table(L, context, "L"), middle, order, context, upper=False)
-        report = verify_claim(as_table(A, context, square=chosen.is_square), claim, chosen, context)
+    from cholcli.api.verification import verify_parts
+
+    report = verify_parts(A, L, *_settings(options), D=D, perm=perm)
     require_ok(report, None)
-    return report
+    return dict(as_data(report))
 
 
 def _settings(options: dict[str, Any]) -> tuple[Options, Context]:

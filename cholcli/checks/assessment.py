@@ -8,7 +8,7 @@ import numpy as np
 
 from cholcli.checks import norms, null_space, residual
 from cholcli.checks.conditioning import InverseIteration
-from cholcli.core.arrays import EPS, Array, euclidean, largest, random_block
+from cholcli.core.arrays import EPS, Array, euclidean, largest, random_block, ratio
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix
@@ -98,11 +98,10 @@ class Checker:
             has_false_zero, why = self._examine_zeros(solver)
             doubt = doubt or why
         equilibrated, plain = (
-            norms.ratio(error, view.frobenius)
-            for error, view in zip(errors, self._views, strict=True)
+            ratio(error, view.frobenius) for error, view in zip(errors, self._views, strict=True)
         )
         rconds = [
-            0.0 if solver.inertia.zero else min(norms.ratio(smallest, view.one_norm), 1.0)
+            0.0 if solver.inertia.zero else min(ratio(smallest, view.one_norm), 1.0)
             for smallest, view in zip(iteration.smallest, self._views, strict=True)
         ]
         error, method = self._reported(solver, plain, keeps_matrix) if measured else (None, "none")
@@ -123,7 +122,7 @@ class Checker:
             difference = np.subtract(self._products[view], difference)
             return norms.estimate_frobenius(difference)
         solution, left = self._probe_solve(solver, view)
-        return norms.ratio(euclidean(left), euclidean(solution)) * math.sqrt(self.matrix.n)
+        return ratio(euclidean(left), euclidean(solution)) * math.sqrt(self.matrix.n)
 
     def _probe_solve(self, solver: Solver, view: int) -> tuple[Array, Array]:
         scale, wanted = self._scales[view], self._products[view]
@@ -135,7 +134,7 @@ class Checker:
         if not isinstance(solver, Factors):
             solution, left = self._probe_solve(solver, 1)
             size = self.uniform.one_norm * largest(solution) + largest(self._products[1])
-            return norms.ratio(largest(left), size), "probe-solves"
+            return ratio(largest(left), size), "probe-solves"
         cheap = asked == "auto" and keeps_matrix and residual.is_cheap(solver, norm)
         if asked == "exact" or cheap:
             error = residual.exact_error(self.matrix, solver, self._scales, norm, self._context)
@@ -146,7 +145,7 @@ class Checker:
         given = norms.scaled(solver.multiply, self._scales[1])
         estimate = norms.estimate_one if norm == "1" else norms.estimate_two
         whole = self.uniform.one_norm if norm == "1" else estimate(wanted, n)
-        return norms.ratio(estimate(lambda x: wanted(x) - given(x), n), whole), "estimate"
+        return ratio(estimate(lambda x: wanted(x) - given(x), n), whole), "estimate"
 
     def _examine_zeros(self, solver: Solver) -> tuple[bool, str | None]:
         exact = null_space.looks_exact(self.matrix)

@@ -1,16 +1,25 @@
 """What a CI job asks of a factorization besides its error."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cholcli.checks.report import Report, fail_check, inertia_of
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Inertia
 from cholcli.core.options import DEFINITENESS
+from cholcli.core.report import Report
 
 
-def forbid_warnings(report: Report) -> None:
-    if report["warnings"]:
-        fail_check(report, f"--strict allows no warning: {report['warnings'][0]}")
+def forbid_warnings(report: Report) -> Report:
+    if report.warnings:
+        return report.failing(f"--strict allows no warning: {report.warnings[0]}")
+    return report
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    expected: str
+    found: str
+    is_met: bool
 
 
 @dataclass(frozen=True)
@@ -28,36 +37,40 @@ class Expectations:
         if self.inertia is not None and len(self.inertia) != 3:
             raise UsageError("--expect-inertia takes three counts: positive, negative, zero")
 
-    def enforce(self, report: Report) -> None:
-        """Mark the report as failed for each expectation that it does not meet."""
-        for failure in self._spectral_failures(report):
-            fail_check(report, failure)
-        fill = report["factor"]["nnz"]
+    def enforced(self, report: Report) -> Report:
+        """The report, failed for each expectation that it does not meet."""
+        if report.factor is None:
+            return report
+        failures = self._spectral_failures(report)
+        fill = report.factor.nnz
         if self.max_fill is not None and fill > self.max_fill:
-            fail_check(report, f"L has {fill} entries, and --max-fill allows {self.max_fill}")
-        if self.strict:
-            forbid_warnings(report)
+            failures.append(f"L has {fill} entries, and --max-fill allows {self.max_fill}")
+        report = report.failing(*failures)
+        return forbid_warnings(report) if self.strict else report
 
     def _spectral_failures(self, report: Report) -> list[str]:
-        found = inertia_of(report) or Inertia(0, 0, 0)
-        holds = {
-            "definite": not (found.negative or found.zero),
-            "semidefinite": not found.negative,
-            "indefinite": found.definiteness == "indefinite",
-        }
-        expected = []
+        found = report.inertia.counts if report.inertia else Inertia(0, 0, 0)
+        failures = []
+        for comparison in self._comparisons(found):
+            if report.inertia is None:
+                failures.append(f"expected {comparison.expected}, but the factor shows no inertia")
+            elif not comparison.is_met:
+                failures.append(f"expected {comparison.expected}, found {comparison.found}")
+            elif not report.is_reliable:
+                failures.append(f"expected {comparison.expected}, but the inertia is not reliable")
+        return failures
+
+    def _comparisons(self, found: Inertia) -> Iterator[_Comparison]:
         if self.inertia is not None:
             wanted = Inertia(*self.inertia)
-            expected.append((f"inertia {wanted}", found == wanted, str(found)))
+            yield _Comparison(f"inertia {wanted}", str(found), found == wanted)
         if self.rank is not None:
-            expected.append((f"rank {self.rank}", found.rank == self.rank, str(found.rank)))
+            yield _Comparison(f"rank {self.rank}", str(found.rank), found.rank == self.rank)
         if self.definiteness is not None:
+            holds = {
+                "definite": not (found.negative or found.zero),
+                "semidefinite": not found.negative,
+                "indefinite": found.definiteness == "indefinite",
+            }
             kind = self.definiteness
-            expected.append((f"the matrix to be {kind}", holds[kind], f"it {found.definiteness}"))
-        if report["inertia"] is None:
-            return [f"expected {what}, but the factor shows no inertia" for what, _, _ in expected]
-        return [
-            f"expected {what}, " + ("but the inertia is not reliable" if met else f"found {shown}")
-            for what, met, shown in expected
-            if not (met and report["inertia"]["reliable"])
-        ]
+            yield _Comparison(f"the matrix to be {kind}", f"it {found.definiteness}", holds[kind])

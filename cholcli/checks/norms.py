@@ -65,10 +65,3 @@ def spectrum_ends(operator: Operator, n: int, steps: int = 20) -> tuple[float, f
 
 def estimate_two(operator: Operator, n: int, steps: int = 20) -> float:
     return float(np.abs(spectrum_ends(operator, n, steps)).max())
-
-
-def ratio(part: float, whole: float) -> float:
-    """A relative size, where nothing of nothing is 0."""
-    if whole == 0:
-        return 0.0 if part == 0 else np.inf
-    return part / whole

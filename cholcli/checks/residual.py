@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.checks.norms import estimate_two, ratio
-from cholcli.core.arrays import Array, adjoint, euclidean, largest
+from cholcli.checks.norms import estimate_two
+from cholcli.core.arrays import Array, adjoint, euclidean, largest, ratio
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Matrix

@@ -1,1 +1,1 @@
-"""The command line: a thin layer over the library, and the only user of click and rich."""
+"""The command line: parses flags, calls the library and renders. Only here: click and rich."""

@@ -4,23 +4,25 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import PurePath
-from typing import IO, Any
+from typing import IO
 
 import click
 
+from cholcli.api import tasks
 from cholcli.checks.expectations import forbid_warnings
-from cholcli.checks.report import Report
 from cholcli.cli.render import render_factors, render_report
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import say, silence_stdout
 from cholcli.core.errors import UsageError
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
+from cholcli.core.records import Verdict
+from cholcli.core.report import Report
+from cholcli.factoring.factored import Factored
 from cholcli.io import atomic, saved
 from cholcli.io.documents import to_json
 from cholcli.io.write import write_part, write_values
 from cholcli.operations.result import Result
-from cholcli.system.stopwatch import stage
+from cholcli.system.stopwatch import Stopwatch
 
 _BY_SUFFIX = {".mtx": "mtx", ".npy": "npy", ".npz": "npy", ".csv": "csv", ".txt": "csv"}
 
@@ -32,21 +34,25 @@ def require_local_engine(session: Session, what: str) -> None:
         )
 
 
-def conclude(session: Session, report: Report, lines: Callable[[], list[str]]) -> int:
+def conclude(session: Session, report: Verdict, lines: Callable[[], list[str]]) -> int:
     """Print the warnings and the report, and return the exit code."""
     session.progress.close()
     on_stderr, wants_json = session.stdout_has_data, "json" in session.flags
     # JSON on stderr holds the warnings, and would be spoilt by them.
     if not (wants_json and on_stderr):
-        for warning in report["warnings"]:
+        for warning in report.warnings:
             say("warning", warning)
     if wants_json or "quiet" not in session.flags:
         text = to_json(report) if wants_json else "".join(f"{line}\n" for line in lines())
         with suppress(BrokenPipeError), atomic.writing("stderr" if on_stderr else "stdout"):
             click.echo(text, nl=False, err=on_stderr)
-    if report["status"] != "ok" and not (wants_json and on_stderr):
-        say("error", report["message"])
-    return int(report["status"] != "ok")
+    if not report.is_ok and not (wants_json and on_stderr):
+        say("error", report.message or "a check failed")
+    return 0 if report.is_ok else 1
+
+
+def conclude_report(session: Session, report: Report) -> int:
+    return conclude(session, report, lambda: render_report(report, session.stdout_has_data))
 
 
 class ToFile:
@@ -71,51 +77,55 @@ class ToFile:
             default = "mtx"
         return str(self._session.flags.get("format") or by_suffix or default)
 
-    def write(self, report: Report, writer: Callable[[IO[bytes]], None]) -> None:
-        session = self._session
-        if self._path is None and sys.stdout.isatty():
-            session.progress.close()
-        with stage("write", report["seconds"], session.progress):
-            if self._path is not None:
+    def write(self, report: Report, writer: Callable[[IO[bytes]], None]) -> Report:
+        """Returns the report with the time that writing took."""
+        watch = Stopwatch(self._session.progress.stage)
+        with watch.stage("write"):
+            if self._path is None:
+                self._write_stdout(writer)
+            else:
                 with atomic.new_file(self._path) as stream:
                     writer(stream)
-                return
-            try:
-                with atomic.writing("stdout"):
-                    writer(sys.stdout.buffer)
-                    sys.stdout.buffer.flush()
-            except BrokenPipeError:
-                # The reader has what it wanted.
-                silence_stdout()
-                session.flags["quiet"] = True
+        return report.timed(watch.seconds)
 
-    def part(self, factored: Factored, name: str) -> None:
+    def _write_stdout(self, writer: Callable[[IO[bytes]], None]) -> None:
+        if sys.stdout.isatty():
+            self._session.progress.close()
+        try:
+            with atomic.writing("stdout"):
+                writer(sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            # The reader has what it wanted.
+            silence_stdout()
+            self._session.flags["quiet"] = True
+
+    def part(self, factored: Factored, name: str) -> Report:
         format = self.format(factored.origin.factor_format)
-        equation, context = factored.report["method"]["equation"], factored.context
-        self.write(
-            factored.report,
-            lambda stream: write_part(stream, factored.factors, name, format, equation, context),
-        )
 
-    def result(self, result: Result, factored: Factored, format: str, labels: Any = None) -> int:
+        def writer(stream: IO[bytes]) -> None:
+            write_part(stream, factored.factors, name, format, factored.equation, factored.context)
+
+        return self.write(factored.report, writer)
+
+    def result(self, result: Result, format: str, labels: tuple[str, ...] | None = None) -> int:
         """A result that failed its check is written all the same, as a factor is."""
-        session, report = self._session, result.report(factored)
-        report["warnings"] += session.warnings
+        session = self._session
+        report = result.report().warned(*session.warnings)
         if "strict" in session.flags:
-            forbid_warnings(report)
-        comment = f"the result of chol {result.operation}"
-        self.write(
-            report,
-            lambda stream: write_values(
+            report = forbid_warnings(report)
+
+        def writer(stream: IO[bytes]) -> None:
+            write_values(
                 stream,
                 result.values,
                 self.format(format),
                 session.context,
-                comment=comment,
+                comment=f"the result of chol {result.summary.operation}",
                 labels=labels,
-            ),
-        )
-        return conclude(session, report, lambda: render_report(report, session.stdout_has_data))
+            )
+
+        return conclude_report(session, self.write(report, writer))
 
 
 class ToFolder:
@@ -143,16 +153,16 @@ class ToFolder:
         return self._folder is None and self._part is None
 
     def factor(self, factored: Factored) -> int:
-        session, report = self._session, factored.report
-        report["warnings"] += session.warnings
-        session.expectations().enforce(report)
+        session = self._session
+        report = session.expectations().enforced(factored.report.warned(*session.warnings))
         if self._part == "F" and factored.factors.inertia.negative:
+            # There is no F, and this says so before anything is saved.
             factored.factors.as_cholesky()
         if self._folder is not None:
-            force = "force" in session.flags
-            saved.save(factored, self._folder, session.flags.get("format"), force=force)
+            format, force = session.flags.get("format"), "force" in session.flags
+            report = tasks.save(factored.reporting(report), self._folder, format, force=force)
         if self._stdout is not None:
-            self._stdout.part(factored, str(self._part))
+            report = self._stdout.part(factored.reporting(report), str(self._part))
 
         def lines() -> list[str]:
             text = render_report(report, session.stdout_has_data, self._folder)

@@ -109,11 +109,6 @@ _FLAGS = {
     ),
 }
 
-READING = ("uplo", "dense", "packed", "gram")
-METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
-ERROR = ("error", "norm", "max_error")
-FACTORING = (*METHOD, *READING, *ERROR)
-EXPECTING = ("expect_inertia", "expect_rank", "expect", "max_fill", "strict")
 TO_FOLDER = ("folder", "emit", "format", "force")
 TO_FILE = ("file", "format", "force")
 RUNNING = ("json", "quiet", "threads", "max_memory")

@@ -92,18 +92,16 @@ def _fail(
     wants_json = "--json" in arguments
     on_stderr = session is not None and session.stdout_has_data
     if not (wants_json and on_stderr):
-        for warning in (error.report or {}).get("warnings", ()):
+        for warning in error.record.warnings if error.record else ():
             say("warning", warning)
         if usage is not None:
             usage.show()
         else:
             say("error", str(error))
     if wants_json:
-        from cholcli.checks.report import new_report
+        from cholcli.core.report import failure_report
         from cholcli.io.documents import to_json
 
-        status = "check-failed" if error.exit_code == 1 else "failed"
-        report = {**(error.report or new_report()), "status": status, "message": str(error)}
         with suppress(OSError):
-            click.echo(to_json(report), nl=False, err=on_stderr)
+            click.echo(to_json(failure_report(error)), nl=False, err=on_stderr)
     return error.exit_code

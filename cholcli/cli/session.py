@@ -3,16 +3,20 @@
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from cholcli.cli.flags import FACTORING
 from cholcli.core.errors import UsageError
-from cholcli.core.options import ORDERINGS, Options
+from cholcli.core.options import FACTORING, ORDERINGS, Options
 
 if TYPE_CHECKING:
     from cholcli.checks.expectations import Expectations
-    from cholcli.core.factored import Factored
     from cholcli.core.table import Table
+    from cholcli.factoring.factored import Factored
+
+
+# Ignoring one of these would answer another question than the one that was asked.
+_CHANGE_THE_ANSWER = ("imult", "gram", "max_error")
 
 
 class Session:
@@ -24,7 +28,8 @@ class Session:
     def __init__(self, flags: Mapping[str, Any], *inputs: str | None) -> None:
         self.flags = {name: value for name, value in flags.items() if value is not None}
         self.inputs = [name for name in inputs if name is not None]
-        self.inputs += [self.flags[name] for name in ("mean",) if name in self.flags]
+        if "mean" in self.flags:
+            self.inputs.append(self.flags["mean"])
         if self.flags.get("ordering", "auto") not in ORDERINGS:
             self.inputs.append(self.flags["ordering"])
         self.stdout_has_data = False
@@ -53,77 +58,54 @@ class Session:
             Session.current = None
         self._stack.close()
 
-    def read(self, name: str, *, square: bool = False) -> "Table":
-        from cholcli.io.read import read_table
-
-        self.progress.stage("reading")
-        return read_table(name, self.context, square=square)
-
     def read_operand(self, name: str) -> "Table":
-        """A table besides the matrix, whose warnings no factorization will pass on."""
-        table = self.read(name)
+        """A table besides the matrix. It is read first, so that a typo costs no factorization."""
+        from cholcli.api import tasks
+
+        table = tasks.read(name, self.context)
         self.warnings += [f"{table.source}: {warning}" for warning in table.warnings]
         return table
 
     def mean(self) -> "Table | None":
         return self.read_operand(self.flags["mean"]) if "mean" in self.flags else None
 
-    def options(self, defaults: Mapping[str, Any] | None = None) -> Options:
-        given = {**(defaults or {}), **self.flags}
-        chosen = {name: given[name] for name in FACTORING if name in given}
-        if chosen.get("packed") and chosen.get("perm"):
-            raise UsageError("--packed is factored without pivoting, so it cannot go with --perm")
-        if "dense" in chosen:
-            chosen["storage"] = "dense" if chosen.pop("dense") else "sparse"
-        if (ordering := chosen.get("ordering", "auto")) not in ORDERINGS:
-            from cholcli.core.parts import permutation_of
+    def options(self, **defaults: Any) -> Options:
+        from cholcli.api.settings import options_of
 
-            if ordering != "-" and not os.path.exists(ordering):
-                names = ", ".join(ORDERINGS)
-                raise UsageError(f"--ordering {ordering!r} is no file, and none of {names}")
-            chosen["ordering"] = permutation_of(self.read(ordering))
-        return Options(**chosen)
+        return options_of({**defaults, **self.flags}, self.context)
 
-    def expectations(self, defaults: Mapping[str, Any] | None = None) -> "Expectations":
-        from cholcli.checks.expectations import Expectations
+    def expectations(self) -> "Expectations":
+        from cholcli.api.settings import expectations_of
 
-        given = {**(defaults or {}), **self.flags}
-        names = ("expect_inertia", "expect_rank", "expect", "max_fill")
-        inertia, rank, definiteness, fill = map(given.get, names)
-        return Expectations(inertia, rank, definiteness, fill, bool(given.get("strict")))
+        return expectations_of(self.flags)
 
-    def factor(self, name: str, options: Options, *, keep_matrix: bool = True) -> "Factored":
-        from cholcli.factoring.driver import factorize
-
-        def read() -> "Table":
-            return self.read(name, square=options.is_square)
-
-        return factorize(read, options, self.context, keep_matrix=keep_matrix)
-
-    def open(self, name: str, *, ldl: bool = False, sound: bool = True) -> "Factored":
+    def open(self, name: str, *, ldl: bool = False) -> "Factored":
         """A saved factor, or a matrix factored in the form `ldl` unless the flags say otherwise."""
+        from cholcli.api import tasks
+
         if name == "-" or not os.path.isdir(name):
-            factored = self.factor(name, self.options({"ldl": ldl}))
-        else:
-            factored = self._load(name)
-        if sound:
-            factored.require_sound()
-        return factored
+            return tasks.factor(name, self.options(ldl=ldl), self.context)
+        self._pass_over_factoring_flags(name)
+        factored = self._load(name)
+        return tasks.in_form(factored, ldl=self.flags["ldl"]) if "ldl" in self.flags else factored
 
     def _load(self, name: str) -> "Factored":
-        from cholcli.io.saved import load
-        from cholcli.operations.drift import in_form
-        from cholcli.system.stopwatch import stage
+        """With the seconds of this run in place of those that were saved."""
+        from cholcli.api import tasks
+        from cholcli.core.report import Seconds
+        from cholcli.system.stopwatch import Stopwatch
 
-        for flag in (flag for flag in FACTORING if flag in self.flags and flag != "ldl"):
-            problem = (
-                f"--{flag.replace('_', '-')} applies to a matrix, and {name} is a saved factor"
-            )
-            if flag in ("imult", "gram", "max_error"):
+        watch = Stopwatch(self.progress.stage)
+        with watch.stage("read"):
+            factored = tasks.load(name, self.context)
+        return factored.reporting(replace(factored.report, seconds=Seconds()).timed(watch.seconds))
+
+    def _pass_over_factoring_flags(self, name: str) -> None:
+        for flag in FACTORING:
+            if flag == "ldl" or flag not in self.flags:
+                continue
+            spelling = "--" + flag.replace("_", "-")
+            problem = f"{spelling} applies to a matrix, and {name} is a saved factor"
+            if flag in _CHANGE_THE_ANSWER:
                 raise UsageError(problem)
             self.warnings.append(f"{problem}, so it was ignored")
-        seconds: dict[str, float] = {}
-        with stage("read", seconds, self.progress):
-            factored = load(name, self.context)
-        factored.report["seconds"] = {**dict.fromkeys(factored.report["seconds"], 0.0), **seconds}
-        return in_form(factored, ldl=self.flags["ldl"]) if "ldl" in self.flags else factored

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.operations.patterns import Patterns
+from cholcli.core.patterns import Patterns
 
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _BARS = "▁▂▃▄▅▆▇█"

@@ -1,5 +1,6 @@
 """Array types and small numerical helpers."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,8 @@ Sparse: TypeAlias = Any
 EPS = float(np.finfo(np.float64).eps)
 # Row indices are 32-bit in every kernel.
 MAX_ORDER = 2**31 - 2
+# A sum of squares this far inside the range of a double has lost nothing at either end.
+_SAFE_SQUARES = 1e280
 
 
 def working_dtype(*arrays: Any) -> np.dtype[Any]:
@@ -46,7 +49,7 @@ def euclidean(array: Array) -> float:
     # einsum, because a BLAS dot would wake NumPy's thread pool beside SciPy's.
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         squares = float(np.einsum("i,i->", magnitudes, magnitudes))
-        if 1e-280 < squares < 1e280:
+        if 1 / _SAFE_SQUARES < squares < _SAFE_SQUARES:
             return float(np.sqrt(squares))
         top = largest(magnitudes)
         if top == 0 or not np.isfinite(top):
@@ -65,3 +68,20 @@ def random_block(rows: int, columns: int, seed: int) -> Array:
 def spans(count: int, width: int) -> list[tuple[int, int]]:
     """Consecutive (start, stop) ranges of at most `width` that cover `count`."""
     return [(start, min(start + width, count)) for start in range(0, count, width)]
+
+
+def ratio(part: float, whole: float) -> float:
+    """A relative size, where nothing of nothing is 0."""
+    if whole == 0:
+        return 0.0 if part == 0 else np.inf
+    return part / whole
+
+
+def or_zero(value: float) -> float:
+    """Zero in place of a number that is missing or not finite."""
+    return value if math.isfinite(value) else 0.0
+
+
+def first_true(mask: Array) -> int | None:
+    """The first place at which a condition holds, if there is one."""
+    return int(mask.argmax()) if mask.any() else None

@@ -1,6 +1,10 @@
 """Every failure that is the input's or the machine's, each with its exit code."""
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cholcli.core.report import Report
 
 
 class CholError(Exception):
@@ -8,7 +12,15 @@ class CholError(Exception):
 
     exit_code = 1
     # The report as far as the run got, where there is one.
-    report: dict[str, Any] | None = None
+    record: "Report | None" = None
+
+    @cached_property
+    def report(self) -> dict[str, Any] | None:
+        """What `--json` would print."""
+        from cholcli.core.records import as_data
+        from cholcli.core.report import failure_report
+
+        return None if self.record is None else dict(as_data(failure_report(self)))
 
 
 class CholWarning(UserWarning):

@@ -14,6 +14,13 @@ NORMS = ("fro", "1", "2")
 PARTS = ("L", "U", "D", "diag", "perm", "P", "F")
 DEFINITENESS = ("definite", "semidefinite", "indefinite")
 
+# The flags that decide a factorization and its verdict, by the names that a baseline keeps.
+READING = ("uplo", "dense", "packed", "gram")
+METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
+ERROR = ("error", "norm", "max_error")
+FACTORING = (*METHOD, *READING, *ERROR)
+EXPECTING = ("expect_inertia", "expect_rank", "expect", "max_fill", "strict")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -39,12 +46,11 @@ class Options:
         for name in ("ldl", "perm", "super", "packed", "gram"):
             value = getattr(self, name)
             if hasattr(value, "__len__"):
-                hint = "; a permutation goes in ordering" * (name == "perm")
+                hint = "; a permutation goes in ordering" if name == "perm" else ""
                 raise UsageError(f"{name} must be True or False{hint}")
             # NumPy's booleans and 0 and 1 become Python's own, which JSON knows.
-            object.__setattr__(
-                self, name, None if value is None and name == "super" else bool(value)
-            )
+            if value is not None or name != "super":
+                object.__setattr__(self, name, bool(value))
         _require_choice("engine", self.engine, ENGINES)
         _require_choice("error", self.error, ERROR_METHODS)
         _require_choice("norm", self.norm, NORMS)

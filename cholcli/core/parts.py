@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, adjoint, largest, working_dtype
+from cholcli.core.arrays import Array, Sparse, adjoint, first_true, largest, working_dtype
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.options import PARTS
 from cholcli.core.pivots import Pivots
 from cholcli.core.table import Table
 from cholcli.core.triangle import as_triangle
+
+# Another program's D may miss being Hermitian by this share, from rounding alone.
+_ROUNDING = 1e-14
 
 
 class StructureError(ValueError):
@@ -56,12 +59,12 @@ def permutation_of(table: Table) -> Array:
     else:
         values = (values.toarray() if table.is_sparse else values).ravel()
     n, base = len(values), 0 if (values == 0).any() else 1
-    for at in np.flatnonzero(~np.isin(values, np.arange(base, n + base)))[:1]:
+    if (at := first_true(~np.isin(values, np.arange(base, n + base)))) is not None:
         raise table.fail(
             f"entry {at + 1} is {values[at]:g}, and no row of {base} to {n - 1 + base}"
         )
     perm = values.real.astype(np.int64) - base
-    for row in np.flatnonzero(np.bincount(perm, minlength=n) > 1)[:1]:
+    if (row := first_true(np.bincount(perm, minlength=n) > 1)) is not None:
         raise table.fail(f"is no permutation: {row + base} occurs more than once")
     return np.asarray(perm)
 
@@ -91,17 +94,17 @@ def pivots_of(values: Any) -> Pivots:
         below = np.zeros(len(diagonal))
     else:
         rows, columns = values.nonzero()
-        for at in np.flatnonzero(np.abs(rows - columns) > 1)[:1]:
+        if (at := first_true(np.abs(rows - columns) > 1)) is not None:
             raise StructureError(
                 f"D has an entry at ({rows[at] + 1},{columns[at] + 1}), in no block"
             )
         diagonal, below = values.diagonal(), np.append(values.diagonal(-1), 0)[: values.shape[0]]
         mirrored = np.append(values.diagonal(1).conj(), 0)[: len(below)]
-        for at in np.flatnonzero(np.abs(below - mirrored) > 1e-14 * np.abs(below))[:1]:
+        if (at := first_true(np.abs(below - mirrored) > _ROUNDING * np.abs(below))) is not None:
             raise StructureError(f"D is not Hermitian at ({at + 2},{at + 1})")
-        for at in np.flatnonzero((below[1:] != 0) & (below[:-1] != 0))[:1]:
+        if (at := first_true((below[1:] != 0) & (below[:-1] != 0))) is not None:
             raise StructureError(f"D has a block larger than 2×2 at row {at + 1}")
-    if largest(diagonal.imag) > 1e-14 * max(largest(diagonal), largest(below)):
+    if largest(diagonal.imag) > _ROUNDING * max(largest(diagonal), largest(below)):
         raise StructureError("the diagonal of D is not real")
     return Pivots(np.array(diagonal.real, np.float64), below.astype(working_dtype(below)))
 
@@ -118,7 +121,7 @@ def assemble(lower: Any, pivots: Pivots | None, perm: Array) -> Factors:
     if pivots is None:
         divisor = np.where(diagonal == 0, 1, np.sign(diagonal))
     else:
-        for at in np.flatnonzero(diagonal == 0)[:1]:
+        if (at := first_true(diagonal == 0)) is not None:
             raise StructureError(f"L has a zero on its diagonal, in row {at + 1}")
         divisor = diagonal
         below = pivots.below * diagonal.conj() * np.roll(diagonal, -1)

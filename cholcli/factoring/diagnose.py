@@ -1,4 +1,4 @@
-"""Putting into words why a factorization stopped, and which flags do nothing."""
+"""Putting into words why a factorization stopped."""
 
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix
@@ -51,15 +51,3 @@ def _kind(matrix: Matrix, engine: Engine | None) -> str:
     if is_definite(engine, matrix.shifted(shift)):
         return f". It is singular, or indefinite only by rounding (a shift of {shift:.1e} mends it)"
     return indefinite
-
-
-def idle_flags(matrix: Matrix, options: Options) -> list[str]:
-    dense = matrix.storage != "sparse"
-    only_sparse = "applies only to sparse matrices, and was ignored (--sparse converts the matrix)"
-    cases = [
-        (dense and options.super is not None, f"--super/--no-super {only_sparse}"),
-        (dense and options.ordering_name != "auto", f"--ordering {only_sparse}"),
-        (options.gram and options.uplo is not None, "--uplo was ignored: --gram reads all of A"),
-        (options.error == "none" and options.norm != "fro", "--norm was ignored: --error is none"),
-    ]
-    return [message for applies, message in cases if applies]

@@ -1,16 +1,16 @@
 """What factoring would cost under each ordering, without factoring."""
 
 import time
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from cholcli.checks.report import Report, matrix_section
 from cholcli.core.context import Context
-from cholcli.core.matrix import SparseMatrix
+from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import Verdict, optional
+from cholcli.core.report import MatrixSection
 from cholcli.core.table import Table
-from cholcli.core.version import FORMAT_VERSION
 from cholcli.engines.analysis import Analyser
 from cholcli.engines.choose import require_engine
 from cholcli.engines.limits import least_memory
@@ -21,66 +21,90 @@ from cholcli.prepare.validate import validate
 from cholcli.system import availability
 
 
-def analyze(table: Table, options: Options, context: Context) -> Report:
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    ordering: str
+    nnz: int
+    flops: float
+    # In bytes; under MUMPS, on the busiest rank.
+    memory: int
+    # Spent on finding the ordering.
+    seconds: float = 0.0
+    ranks: int | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(Verdict):
+    matrix: MatrixSection
+    orderings: tuple[Cost, ...]
+    chosen: str
+
+
+def forecast(table: Table, options: Options, context: Context) -> Forecast:
     """The figures are exact for Cholesky. Delayed pivots can add to those of an LDL."""
     require_engine(options)
     matrix = validate(table, options, context)
-    warnings, n = list(matrix.origin.warnings), matrix.n
-    if isinstance(matrix, SparseMatrix) and options.engine == "mumps":
-        rows = [_by_mumps(matrix, options, context)]
-        chosen = rows[0]["ordering"]
-    elif isinstance(matrix, SparseMatrix):
-        if not availability.cholmod():
-            warnings.append(f"amd is left out: {availability.cholmod().problem}")
-        with np.errstate(all="ignore"):
-            rows, chosen = _orderings(matrix, options, context)
+    warnings = matrix.origin.warnings
+    if not isinstance(matrix, SparseMatrix):
+        costs, chosen = [_dense_cost(matrix)], "dense"
+    elif options.engine == "mumps":
+        costs = [_mumps_cost(matrix, options, context)]
+        chosen = costs[0].ordering
     else:
-        flops = n * (n + 1) * (2 * n + 1) / 6
-        rows, chosen = [_row("dense", n * (n + 1) // 2, flops, matrix.nbytes, 0.0)], "dense"
-    return {
-        "format_version": FORMAT_VERSION,
-        "status": "ok",
-        "message": None,
-        "warnings": warnings,
-        "matrix": matrix_section(matrix),
-        "orderings": rows,
-        "chosen": chosen,
-    }
+        if not availability.cholmod():
+            warnings += (f"amd is left out: {availability.cholmod().problem}",)
+        with np.errstate(all="ignore"):
+            costs, chosen = _sparse_costs(matrix, options, context)
+    return Forecast(
+        warnings=warnings, matrix=MatrixSection.of(matrix), orderings=tuple(costs), chosen=chosen
+    )
 
 
-def _orderings(matrix: SparseMatrix, options: Options, context: Context) -> tuple[list[Any], str]:
+def _dense_cost(matrix: Matrix) -> Cost:
+    n = matrix.n
+    flops = n * (n + 1) * (2 * n + 1) / 6
+    return Cost(ordering="dense", nnz=n * (n + 1) // 2, flops=flops, memory=matrix.nbytes)
+
+
+def _sparse_costs(
+    matrix: SparseMatrix, options: Options, context: Context
+) -> tuple[list[Cost], str]:
     analyser = Analyser(matrix, equilibrate(matrix), options, context)
     names = ["natural", "amd", "metis"] if availability.cholmod() else ["natural", "metis"]
     if options.ordering_name == "given":
         names.append("given")
-    rows = []
+    costs = []
     for name in names:
         start = time.perf_counter()
         analysis = analyser.requested() if name == "given" else analyser.named(name)
-        seconds = time.perf_counter() - start
+        seconds = round(time.perf_counter() - start, 6)
         elimination = analysis.elimination
-        size = least_memory(matrix, elimination)
-        if size <= context.max_memory:
-            size = predicted_memory(matrix, analysis, context.threads)
-        rows.append(_row(name, elimination.nnz, elimination.flops, size, seconds))
-    return rows, analyser.requested().elimination.name
+        memory = least_memory(matrix, elimination)
+        if memory <= context.max_memory:
+            memory = predicted_memory(matrix, analysis, context.threads)
+        costs.append(
+            Cost(
+                ordering=name,
+                nnz=elimination.nnz,
+                flops=elimination.flops,
+                memory=memory,
+                seconds=seconds,
+            )
+        )
+    return costs, analyser.requested().elimination.name
 
 
-def _by_mumps(matrix: SparseMatrix, options: Options, context: Context) -> dict[str, Any]:
-    """MUMPS's own estimates; the memory is that of the busiest rank."""
+def _mumps_cost(matrix: SparseMatrix, options: Options, context: Context) -> Cost:
+    """MUMPS's own estimates."""
     from cholcli.engines.mumps.engine import Mumps
 
-    start, job = time.perf_counter(), Job(matrix, equilibrate(matrix), options.ldl, -1.0)
-    found, _ = Mumps(matrix, options, context).analysed(job)
-    sizes = (found.estimated_entries, found.estimated_flops, found.estimated_memory)
-    return {**_row(found.ordering, *sizes, time.perf_counter() - start), "ranks": found.ranks}
-
-
-def _row(name: str, nnz: int, flops: float, memory: int, seconds: float) -> dict[str, Any]:
-    return {
-        "ordering": name,
-        "nnz": nnz,
-        "flops": flops,
-        "memory": memory,
-        "seconds": round(seconds, 6),
-    }
+    start, job = time.perf_counter(), Job(matrix, equilibrate(matrix), ldl=options.ldl, tol=-1.0)
+    instance, _ = Mumps(matrix, options, context).analysed(job)
+    return Cost(
+        ordering=instance.ordering,
+        nnz=instance.estimated_entries,
+        flops=instance.estimated_flops,
+        memory=instance.estimated_memory,
+        seconds=round(time.perf_counter() - start, 6),
+        ranks=instance.ranks,
+    )

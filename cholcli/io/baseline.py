@@ -4,33 +4,18 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cholcli.checks.baseline import Entry
+from cholcli.core.suite import Entry
 from cholcli.io import atomic
-from cholcli.io.documents import read_document, require_shape, to_json
+from cholcli.io.documents import damaged, is_number, read_document, read_record, to_json
 
 BASELINE_VERSION = 1
-_NUMBER = (float, None)
-_ENTRY = {
-    "options": dict,
-    "n": int,
-    "norm": _NUMBER,
-    "trace": _NUMBER,
-    "shift": float,
-    "inertia": ({"positive": int, "negative": int, "zero": int}, None),
-    "reliable": bool,
-    "rank": (int, None),
-    "logdet": _NUMBER,
-    "logdet_tolerance": _NUMBER,
-    "fill": int,
-    "fill_method": str,
-}
-_OPTIONS = {
-    **dict.fromkeys(("ldl", "perm", "super", "dense", "packed", "gram", "strict"), bool),
-    **dict.fromkeys(("uplo", "ordering", "error", "norm", "expect"), str),
-    **dict.fromkeys(("tol", "max_error"), float),
-    **dict.fromkeys(("expect_rank", "max_fill"), int),
+_FLAG_TYPES: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("ldl", "perm", "super", "dense", "packed", "gram", "strict"), (bool,)),
+    **dict.fromkeys(("uplo", "ordering", "error", "norm", "expect"), (str,)),
+    **dict.fromkeys(("tol", "max_error"), (float,)),
+    **dict.fromkeys(("expect_rank", "max_fill"), (int,)),
     "imult": (float, str),
-    "expect_inertia": list,
+    "expect_inertia": (list,),
 }
 
 
@@ -42,12 +27,16 @@ class Baseline:
     @classmethod
     def read(cls, path: Path) -> "Baseline":
         document = read_document(path, "baseline", BASELINE_VERSION)
-        require_shape(document, {"matrices": dict}, path)
-        for key, entry in document["matrices"].items():
-            require_shape(entry, _ENTRY, path, key)
-            options = entry["options"]
-            require_shape(options, {name: _OPTIONS.get(name, ()) for name in options}, path, key)
-        return cls(path, document["matrices"])
+        matrices = document.get("matrices")
+        if not isinstance(matrices, dict):
+            raise damaged(path, "matrices")
+        entries = {key: read_record(Entry, data, path, key) for key, data in matrices.items()}
+        for key, entry in entries.items():
+            for flag, value in entry.options.items():
+                allowed = _FLAG_TYPES.get(flag, ())
+                if type(value) not in allowed and not (float in allowed and is_number(value)):
+                    raise damaged(path, f"{key}.{flag}")
+        return cls(path, entries)
 
     def write(self) -> None:
         document = {"format_version": BASELINE_VERSION, "matrices": self.entries}

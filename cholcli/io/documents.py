@@ -1,16 +1,22 @@
 """The JSON files that a later release must still open: reports and baselines."""
 
 import json
+import math
 import sys
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from cholcli.core.errors import InputError
+from cholcli.core.records import as_data
 from cholcli.io.text import wide_encoding
+
+T = TypeVar("T")
 
 
 def to_json(document: Any, *, sort_keys: bool = False) -> str:
-    return json.dumps(document, indent=2, allow_nan=False, sort_keys=sort_keys) + "\n"
+    return json.dumps(as_data(document), indent=2, allow_nan=False, sort_keys=sort_keys) + "\n"
 
 
 def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
@@ -32,17 +38,41 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
     return dict(document)
 
 
-def require_shape(value: Any, shape: Any, path: Path, key: str = "") -> None:
-    """`shape` is a dict of shapes, or a tuple of allowed types, None and dicts of shapes."""
-    choices = shape if isinstance(shape, tuple) else (shape,)
-    for choice in choices:
-        if isinstance(choice, dict) and isinstance(value, dict):
-            for name, inner in choice.items():
-                require_shape(value.get(name, ...), inner, path, f"{key}.{name}".lstrip("."))
-            return
-        if choice is float:
-            if type(value) in (int, float) and abs(value) <= sys.float_info.max:
-                return
-        elif choice is value or choice is type(value):
-            return
-    raise InputError(f"{path}: is damaged: {key!r} is {'missing' if value is ... else 'invalid'}")
+def read_record(kind: type[T], data: Any, path: Path, key: str = "") -> T:
+    """The record that `as_data` made this of. Keys that a later release added are passed over."""
+    if not isinstance(data, dict):
+        raise damaged(path, key)
+    types, values = get_type_hints(kind), {}
+    record: Any = kind
+    for member in fields(record):
+        place = f"{key}.{member.name}" if key else member.name
+        if member.name in data:
+            values[member.name] = _read_value(types[member.name], data[member.name], path, place)
+        elif not member.metadata.get("optional"):
+            raise damaged(path, place, "missing")
+    return kind(**values)
+
+
+def damaged(path: Path, key: str, state: str = "invalid") -> InputError:
+    return InputError(f"{path}: is damaged: {key!r} is {state}")
+
+
+def _read_value(kind: Any, data: Any, path: Path, key: str) -> Any:
+    if get_origin(kind) in (UnionType, Union):
+        present, _ = get_args(kind)
+        return None if data is None else _read_value(present, data, path, key)
+    if isinstance(kind, type) and is_dataclass(kind):
+        return read_record(kind, data, path, key)
+    if kind is float and data is None:
+        return math.nan
+    if kind is float and is_number(data):
+        return float(data)
+    if get_origin(kind) is tuple and isinstance(data, list):
+        return tuple(_read_value(get_args(kind)[0], item, path, key) for item in data)
+    if kind is not float and type(data) is (get_origin(kind) or kind):
+        return data
+    raise damaged(path, key)
+
+
+def is_number(data: Any) -> bool:
+    return type(data) in (int, float) and abs(data) <= sys.float_info.max

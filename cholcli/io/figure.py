@@ -5,7 +5,7 @@ from typing import IO, Any
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.operations.patterns import Patterns
+from cholcli.core.patterns import Patterns
 
 BINS = 256
 _STRETCHES = 1000

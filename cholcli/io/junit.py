@@ -4,8 +4,10 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import astuple
 from xml.etree import ElementTree
+
+from cholcli.core.suite import Checked
 
 # XML 1.0 cannot hold these, even escaped.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -24,10 +26,10 @@ def is_replaceable(name: str) -> bool:
     return False
 
 
-def junit_xml(results: Sequence[dict[str, Any]]) -> bytes:
+def junit_xml(results: Sequence[Checked]) -> bytes:
     """A failed check is a failure, and a matrix that could not be factored an error."""
-    statuses = [result["status"] for result in results]
-    seconds = [sum(result["report"]["seconds"].values()) for result in results]
+    statuses = [result.status for result in results]
+    seconds = [sum(astuple(result.report.seconds)) for result in results]
     totals = {
         "name": "chol check",
         "tests": str(len(results)),
@@ -39,13 +41,13 @@ def junit_xml(results: Sequence[dict[str, Any]]) -> bytes:
     suite = ElementTree.SubElement(root, "testsuite", totals, skipped="0")
     for result, time in zip(results, seconds, strict=True):
         case = ElementTree.SubElement(
-            suite, "testcase", classname="chol", name=_text(result["matrix"]), time=f"{time:.3f}"
+            suite, "testcase", classname="chol", name=_text(result.matrix), time=f"{time:.3f}"
         )
-        if result["status"] != "ok":
-            tag = "error" if result["status"] == "failed" else "failure"
-            message = _text(result["message"])
+        if result.status != "ok":
+            tag = "error" if result.status == "failed" else "failure"
+            message = _text(result.message or "")
             ElementTree.SubElement(case, tag, message=message).text = message
-        if warnings := result["report"]["warnings"]:
+        if warnings := result.report.warnings:
             ElementTree.SubElement(case, "system-err").text = _text("\n".join(warnings))
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"

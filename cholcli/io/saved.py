@@ -1,75 +1,53 @@
 """The saved factor: a folder with report.json, L, perm and, in the LDL form, D."""
 
+import math
 import os
 import zlib
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cholcli.checks.report import STAGES, Report
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.parts import StructureError, assemble, permutation_of, pivots_of
+from cholcli.core.records import as_data
+from cholcli.core.report import Report
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.io import atomic
-from cholcli.io.documents import read_document, require_shape, to_json
+from cholcli.io.documents import damaged, read_document, read_record, to_json
 from cholcli.io.read import read_table
 from cholcli.io.write import write_part
-from cholcli.system.stopwatch import stage
+from cholcli.system.stopwatch import Stopwatch
 
 REPORT = "report.json"
 _FILES = {
     REPORT,
     *(f"{p}.{suffix}" for p in ("L", "D", "perm") for suffix in ("mtx", "npy", "npz")),
 }
-_NUMBER = (float, None)
-_SHAPE = {
-    "status": str,
-    "message": (str, None),
-    "warnings": list,
-    "matrix": {
-        "source": str,
-        "nnz": (int, None),
-        "field": str,
-        "n": int,
-        "storage": str,
-        "eps": float,
-        "labels": (list, None),
-        "norm": _NUMBER,
-    },
-    "options": {
-        "ldl": bool,
-        "perm": bool,
-        "tol": float,
-        "tol_is_given": bool,
-        "imult": float,
-        "gram": bool,
-        "uplo": str,
-        "ordering": (str, None),
-    },
-    "method": {"engine": str, "algorithm": str, "equation": str, "blas": str, "threads": int},
-    "factor": {"nnz": int, "blocks_2x2": int},
-    "rank": (int, None),
-    "definiteness": (str, None),
-    "inertia": ({"positive": int, "negative": int, "zero": int, "reliable": bool}, None),
-    "rcond": _NUMBER,
-    "rcond_equilibrated": _NUMBER,
-    "logdet": ({"sign": int, "value": _NUMBER}, None),
-    "error": {
-        "norm": str,
-        "relative": _NUMBER,
-        "method": str,
-        "limit": _NUMBER,
-        "frobenius": _NUMBER,
-    },
-    "seconds": dict.fromkeys(STAGES, float),
-    "saved": {"format": str, "checksums": dict},
-}
+# Only a run that got as far as a factor is saved, so these are never null.
+_SECTIONS = ("matrix", "options", "method", "factor", "error")
+
+
+@dataclass(frozen=True)
+class _Seal:
+    """The `saved` key of report.json."""
+
+    format: str
+    checksums: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saved:
+    factors: Factors
+    report: Report
+    origin: Origin
+    # The files whose numbers are not those that were saved.
+    changed: tuple[Path, ...]
 
 
 def require_folder_target(
@@ -85,7 +63,9 @@ def require_folder_target(
         if any(atomic.resolved(given).parent == path for given in inputs):
             raise UsageError(f"{name}: holds an input; write somewhere else")
         with atomic.writing(name):
-            entries = sorted(entry.name + "/" * entry.is_dir() for entry in path.iterdir())
+            entries = sorted(
+                f"{entry.name}/" if entry.is_dir() else entry.name for entry in path.iterdir()
+            )
         strangers = [entry for entry in entries if entry not in _FILES]
         if strangers or (entries and not _has_our_report(path)):
             raise UsageError(
@@ -105,75 +85,98 @@ def _has_our_report(folder: Path) -> bool:
 
 
 def save(
-    factored: Factored, name: str | os.PathLike[str], format: str | None, *, force: bool
-) -> None:
-    format = format or factored.origin.factor_format
+    factors: Factors,
+    report: Report,
+    name: str | os.PathLike[str],
+    format: str,
+    context: Context,
+    *,
+    force: bool,
+) -> Report:
+    """Returns the report as it was saved, with the time that writing took."""
     if format not in ("mtx", "npy"):
         raise UsageError(f"a factor is saved as mtx or npy, not {format}")
-    factors, report, context = factored.factors, factored.report, factored.context
-    equation = report["method"]["equation"]
+    assert report.method is not None
+    equation, watch = report.method.equation, Stopwatch(context.progress.stage)
 
     def require_vacant() -> None:
         require_folder_target(name, (), force=force)
 
-    def write_parts(folder: Path) -> None:
-        for part in ("L", "perm", *["D"] * (factors.D is not None)):
-            with open(folder / _file_name(part, format, factors.is_sparse), "wb") as stream:
-                write_part(stream, factors, part, format, equation, context, coordinates=True)
-
     require_vacant()
     with atomic.writing(name), atomic.new_folder(atomic.resolved(name), require_vacant) as folder:
-        with stage("write", report["seconds"], context.progress):
-            write_parts(folder)
-            saved = {"format": format, "checksums": _checksums(factors)}
-        (folder / REPORT).write_text(to_json({**report, "saved": saved}), "ascii")
+        with watch.stage("write"):
+            seal = _Seal(format, _checksums(factors))
+            for part in seal.checksums:
+                with open(folder / _file_name(part, format, factors.is_sparse), "wb") as stream:
+                    write_part(stream, factors, part, format, equation, context, coordinates=True)
+        report = report.timed(watch.seconds)
+        (folder / REPORT).write_text(to_json({**as_data(report), "saved": seal}), "ascii")
+    return report
 
 
-def load(
-    name: str | os.PathLike[str], context: Context, changed: list[str] | None = None
-) -> Factored:
-    """Given `changed`, numbers that differ from the saved ones are noted there and not refused."""
+def load(name: str | os.PathLike[str], context: Context, *, allow_changes: bool = False) -> Saved:
     folder = Path(name)
-    if not (folder / REPORT).exists():
-        raise InputError(f"{folder}: is no saved factor: it has no {REPORT}")
-    report: Report = read_document(folder / REPORT, "saved factor", FORMAT_VERSION)
-    require_shape(report, _SHAPE, folder / REPORT)
-    saved, matrix = report.pop("saved"), report["matrix"]
-    n, is_sparse = matrix["n"], matrix["storage"] == "sparse"
-    paths = {p: folder / _file_name(p, saved["format"], is_sparse) for p in ("L", "D", "perm")}
+    report, seal = _read_report(folder)
+    assert report.matrix and report.options
+    n, is_sparse = report.matrix.n, report.matrix.storage == "sparse"
+    paths = {p: folder / _file_name(p, seal.format, is_sparse) for p in ("L", "D", "perm")}
 
-    def damaged(part: str, problem: object) -> InputError:
+    def damaged_part(part: str, problem: object) -> InputError:
         return InputError(f"{paths[part]}: the saved factor is damaged: {problem}")
 
     def read(part: str, *, dense: bool = False) -> Any:
         table = read_table(paths[part], context)
         if table.values.shape[0] != n or (part != "perm" and table.values.shape != (n, n)):
-            raise damaged(part, f"its shape is {table.values.shape}, and the order {n}")
+            raise damaged_part(part, f"its shape is {table.values.shape}, and the order {n}")
         if part == "perm":
             return permutation_of(table)
         return table.dense(context) if dense else table.operand(context)
 
     try:
-        pivots = pivots_of(read("D")) if report["options"]["ldl"] else None
+        pivots = pivots_of(read("D")) if report.options.ldl else None
         factors = assemble(read("L", dense=not is_sparse), pivots, read("perm"))
     except StructureError as error:
         raise InputError(f"{folder}: the saved factor is damaged: {error}") from None
-    for part, checksum in _checksums(factors).items():
-        if checksum != saved["checksums"].get(part):
-            if changed is None:
-                raise damaged(part, f"its numbers are not those that {REPORT} was written with")
-            changed.append(f"{paths[part]} was changed after it was saved")
-    labels = tuple(map(str, matrix["labels"] or ()))
+    checksums = _checksums(factors)
+    changed = [part for part in checksums if checksums[part] != seal.checksums.get(part)]
+    if changed and not allow_changes:
+        raise damaged_part(changed[0], f"its numbers are not those that {REPORT} was written with")
+    labels = report.matrix.labels
     origin = Origin(
-        str(folder), matrix["eps"], labels if len(labels) == n > 0 else None, saved["format"]
+        source=str(folder),
+        eps=report.matrix.eps,
+        labels=labels if labels and len(labels) == n else None,
+        format=seal.format,
     )
-    return Factored(factors, None, origin, context, lambda: report)
+    return Saved(
+        factors=factors,
+        report=report,
+        origin=origin,
+        changed=tuple(paths[part] for part in changed),
+    )
+
+
+def _read_report(folder: Path) -> tuple[Report, _Seal]:
+    path = folder / REPORT
+    if not path.exists():
+        raise InputError(f"{folder}: is no saved factor: it has no {REPORT}")
+    document = read_document(path, "saved factor", FORMAT_VERSION)
+    report = read_record(Report, document, path)
+    for section in _SECTIONS:
+        if getattr(report, section) is None:
+            raise damaged(path, section)
+    assert report.matrix and report.options
+    for key, number in (("matrix.eps", report.matrix.eps), ("options.imult", report.options.imult)):
+        if math.isnan(number):
+            raise damaged(path, key)
+    return report, read_record(_Seal, document.get("saved"), path, "saved")
 
 
 def _file_name(part: str, format: str, is_sparse: bool) -> str:
     if format == "mtx":
         return f"{part}.mtx"
-    return f"{part}.{'npz' if part == 'D' or (part == 'L' and is_sparse) else 'npy'}"
+    is_sparse_part = part == "D" or (part == "L" and is_sparse)
+    return f"{part}.npz" if is_sparse_part else f"{part}.npy"
 
 
 def _checksums(factors: Factors) -> dict[str, str]:

@@ -11,11 +11,11 @@ from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.parts import part
+from cholcli.core.rows import Rows
 from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.io import npy, npz
 from cholcli.io.compressed import Compressed
 from cholcli.io.delimited.write import write_rows
-from cholcli.operations.result import Rows
 
 _BLOCK_ENTRIES = 2**19
 

@@ -6,18 +6,20 @@ data is one observation.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from cholcli.core.arrays import Array, largest, random_block, working_dtype
+from cholcli.core.arrays import Array, largest, or_zero, random_block, working_dtype
 from cholcli.core.errors import FactorError, UsageError
-from cholcli.core.factored import Factored
+from cholcli.core.report import ResultSection
+from cholcli.core.rows import Rows
 from cholcli.core.table import Table
-from cholcli.operations.result import LIMIT, Result, Rows, as_columns, column_sizes
+from cholcli.factoring.factored import Factored
+from cholcli.operations.result import LIMIT, Result, as_columns, column_sizes
 from cholcli.operations.solve import backward_error, one_norm
 
 _BLOCK_ENTRIES = 2**20
-_ROOT_CHECK = "error of the square root"
 
 
 class Root:
@@ -48,7 +50,15 @@ class Root:
     def whiten(self, coloured: Array) -> Array:
         return self._apply(coloured, invert=not self._precision, adjoint=self._precision)
 
-    def error(self) -> float:
+    def summary(self, operation: str) -> ResultSection:
+        return ResultSection(
+            operation=operation,
+            check="error of the square root",
+            error=self._error(),
+            limit=_limit(self._factored),
+        )
+
+    def _error(self) -> float:
         """Of G G* against the matrix, by probes."""
         probes = random_block(self._factors.n, 4, seed=7)
         half = self._apply(probes, invert=False, adjoint=True)
@@ -86,7 +96,7 @@ def sample(
             yield root.colour(white.T).T + centre
 
     rows = Rows((count, n), working_dtype(factored.factors.L, centre), blocks())
-    return Result("sample", rows, _ROOT_CHECK, root.error(), _limit(factored), (), {"seed": seed})
+    return Result(factored, rows, replace(root.summary("sample"), seed=seed))
 
 
 def sigma_points(factored: Factored, mean: Table | None, scale: float | None) -> Result:
@@ -103,8 +113,7 @@ def sigma_points(factored: Factored, mean: Table | None, scale: float | None) ->
                 yield root.colour(step * np.eye(n, last - first, -first)).T + centre
 
     rows = Rows((2 * n, n), working_dtype(factored.factors.L, centre), blocks())
-    limit = _limit(factored)
-    return Result("sigma-points", rows, _ROOT_CHECK, root.error(), limit, (), {"scale": scale})
+    return Result(factored, rows, replace(root.summary("sigma-points"), scale=scale))
 
 
 def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: bool) -> Result:
@@ -136,7 +145,10 @@ def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: b
             )
         warnings = (f"{singular}, so {inertia.zero} of the columns are zero",)
     values = white.T.reshape(data.shape)
-    return Result("whiten", values, "error of colouring it again", error, limit, warnings)
+    summary = ResultSection(
+        operation="whiten", check="error of colouring it again", error=error, limit=limit
+    )
+    return Result(factored, values, summary, warnings)
 
 
 def _mean(factored: Factored, table: Table | None) -> Array:
@@ -155,4 +167,4 @@ def _blocks(count: int, n: int) -> Iterator[tuple[int, int]]:
 
 def _limit(factored: Factored) -> float:
     """What the factorization was allowed to drop cannot count against its uses."""
-    return max(math.sqrt(factored.origin.eps), factored.known["error"]["limit"] or 0.0)
+    return max(math.sqrt(factored.origin.eps), or_zero(factored.error.limit))

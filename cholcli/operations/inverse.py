@@ -4,14 +4,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 
-from cholcli.core.arrays import EPS, Array, adjoint, random_block, spans
+from cholcli.core.arrays import EPS, Array, adjoint, or_zero, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.layouts import mirror_upper
 from cholcli.core.pivots import Pivots
+from cholcli.core.report import ResultSection
 from cholcli.core.triangle import SparseTriangle
+from cholcli.factoring.factored import Factored
 from cholcli.kernels import _selected
 from cholcli.operations.result import LIMIT, Result, column_sizes, worst_ratio
 from cholcli.operations.solve import backward_error, conditioning_warnings, one_norm
@@ -38,9 +39,10 @@ def inverse(factored: Factored, *, diagonal: bool = False) -> Result:
     residual = probes - factored.multiply(solution)
     error = backward_error(one_norm(factored), solution, probes, residual)
     values = np.array(values.diagonal().real) if diagonal else values
-    return Result(
-        "inverse", values, "backward error of probes", error, LIMIT, conditioning_warnings(factored)
+    summary = ResultSection(
+        operation="inverse", check="backward error of probes", error=error, limit=LIMIT
     )
+    return Result(factored, values, summary, conditioning_warnings(factored))
 
 
 def _full(factored: Factored) -> Array:
@@ -98,12 +100,8 @@ def _checked_diagonal(factored: Factored, diagonal: Array) -> Result:
     error = worst_ratio(np.abs(columns[rows, lanes] - diagonal[rows]), column_sizes(columns))
     error = error if np.isfinite(diagonal).all() else np.nan
     # The two ways round differently, by as much as the conditioning allows.
-    limit = min(max(LIMIT, EPS / (factored.known["rcond_equilibrated"] or 1)), 1e-2)
-    return Result(
-        "inverse",
-        diagonal,
-        "difference from sampled solves",
-        error,
-        limit,
-        conditioning_warnings(factored),
+    limit = min(max(LIMIT, EPS / (or_zero(factored.known.rcond_equilibrated) or 1)), 1e-2)
+    summary = ResultSection(
+        operation="inverse", check="difference from sampled solves", error=error, limit=limit
     )
+    return Result(factored, diagonal, summary, conditioning_warnings(factored))

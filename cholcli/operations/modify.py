@@ -11,16 +11,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks import norms
-from cholcli.core.arrays import EPS, Array, adjoint, largest, random_block, working_dtype
+from cholcli.core.arrays import EPS, Array, adjoint, largest, random_block, ratio, working_dtype
 from cholcli.core.errors import CheckError, FactorError, PivotError, UsageError
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
-from cholcli.operations.drift import drift_of, drifted, equation_of
+from cholcli.factoring.factored import Factored
+from cholcli.operations.drift import drift_of, drifted
+from cholcli.operations.forms import equation_of
 from cholcli.operations.low_rank import Change, add_outer_products, require_room_for_cliques
 from cholcli.operations.reshape import with_row, without_rows
 from cholcli.operations.result import LIMIT, as_columns
@@ -147,9 +148,7 @@ def _new_columns(factored: Factored, table: Table, at: int) -> Array:
             f"rows {at + 1} to {at + count}, the new corner, are not Hermitian; check --at"
         )
     # The factor is of A + imult I, and stays so.
-    corner[:] = (
-        corner / 2 + adjoint(corner) / 2 + factored.known["options"]["imult"] * np.eye(count)
-    )
+    corner[:] = corner / 2 + adjoint(corner) / 2 + factored.options.imult * np.eye(count)
     return columns
 
 
@@ -179,7 +178,7 @@ def _modify(factored: Factored, modification: _Modification) -> Factored:
                 raise _lost(modification, f" at {origin.name_row(error.row)}") from None
             reason = "a pivot vanished"
         else:
-            error_size = norms.ratio(change.error, change.size)
+            error_size = ratio(change.error, change.size)
             if error_size <= (LIMIT if definite else _INDEFINITE_LIMIT):
                 # Only what adds to a definite factor is sure not to cancel.
                 keeps_rows = not (is_indefinite or modification.may_lose)
@@ -195,12 +194,11 @@ def _modify(factored: Factored, modification: _Modification) -> Factored:
     warning = f"{reason}, so the {modification.name} was done by refactoring"
     if factored.matrix is None:
         return finish(fresh.factors, (drift_of(fresh).error, math.nan), (warning,))
-    fresh.report["warnings"].append(warning)
-    return fresh
+    return fresh.reporting(fresh.report.warned(warning))
 
 
 def _refactor(factored: Factored, modification: _Modification, *, definite: bool) -> Factored:
-    factors, known = factored.factors, factored.known["options"]
+    factors, known = factored.factors, factored.options
     factored.context.require_memory(12 * factors.nnz * factors.L.dtype.itemsize, "refactoring")
     if factored.matrix is not None:
         matrix = factored.matrix.explicit()
@@ -216,8 +214,7 @@ def _refactor(factored: Factored, modification: _Modification, *, definite: bool
         labels=modification.labels,
         format=factored.origin.format,
     )
-    tol = known["tol"] if known["tol_is_given"] else -1.0
-    options = Options(ldl=factors.D is not None, perm=known["perm"], tol=tol)
+    options = Options(ldl=factors.D is not None, perm=known.perm, tol=known.asked_tol)
     try:
         fresh = factorize(lambda: table, options, factored.context)
     except PivotError as error:
@@ -226,12 +223,13 @@ def _refactor(factored: Factored, modification: _Modification, *, definite: bool
         raise _lost(
             modification, f" at {Origin(labels=modification.labels).name_row(error.row)}"
         ) from None
-    if definite and (fresh.report["inertia"] is None or fresh.solver.inertia.negative):
+    if definite and (fresh.report.inertia is None or fresh.solver.inertia.negative):
         raise _lost(modification, "")
     fresh.require_sound()
-    fresh.report["options"]["imult"] = known["imult"]
-    fresh.report["method"]["equation"] = equation_of(fresh.factors, known["imult"])
-    return fresh
+    assert fresh.report.method is not None
+    method = replace(fresh.report.method, equation=equation_of(fresh.factors, known.imult))
+    shifted = replace(fresh.options, imult=known.imult)
+    return fresh.reporting(replace(fresh.report, options=shifted, method=method))
 
 
 def _lost(modification: _Modification, place: str) -> FactorError:

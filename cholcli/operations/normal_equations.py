@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from cholcli.checks.report import finite
-from cholcli.core.arrays import EPS, Array, adjoint, euclidean, random_block
+from cholcli.core.arrays import EPS, Array, adjoint, euclidean, or_zero, random_block
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, UsageError
-from cholcli.core.factored import Factored
 from cholcli.core.options import Options
+from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
+from cholcli.factoring.factored import Factored
 from cholcli.operations.result import (
     LIMIT,
     Result,
@@ -27,16 +27,17 @@ _MAX_STEPS = 30
 # Past this squared condition number, refinement no longer wins back every digit.
 _COSTLY_RCOND = 1e-11
 _COSTLY_CHANGE = 1e-8
+# The residual of an inverse grows with the condition number, which may be up to 1e7 here.
 _INVERSE_LIMIT = 1e-6
+# Columns are dependent if a combination of them cancels to within this many roundings.
+_DEPENDENT_ROUNDINGS = 1000
 _TOO_ILL_CONDITIONED = (
     "the squared condition number is past what doubles hold, so this fit may be far from the "
     "best; centre the columns, use QR, or --imult as a ridge"
 )
 
 
-def lstsq(
-    design: Table, table: Table, options: Options, context: Context
-) -> tuple[Result, Factored]:
+def lstsq(design: Table, table: Table, options: Options, context: Context) -> Result:
     """Minimises |A x − b|² + imult |x|²."""
     if options.imult != "auto" and float(options.imult) < 0:
         raise UsageError("the ridge, --imult, must not be negative")
@@ -46,7 +47,7 @@ def lstsq(
     units = np.ldexp(0.5, np.frexp(column_sizes(given))[1])
     right = given / units
     factored = _factor_gram(design, matrix, options, context)
-    ridge, transposed = factored.report["options"]["imult"], adjoint(matrix)
+    ridge, transposed = factored.options.imult, adjoint(matrix)
 
     def gradient(solution: Array) -> Array:
         return np.asarray(transposed @ (right - matrix @ solution) - ridge * solution)
@@ -57,30 +58,28 @@ def lstsq(
     norm = euclidean(matrix.data if design.is_sparse else matrix)
     size = (norm * norm + ridge) * column_sizes(solution) + norm * column_sizes(right)
     error = worst_ratio(column_sizes(gradient(solution)), size)
-    details = {
-        "backward_error": finite(error),
-        "refinement_steps": steps,
-        "residual_norms": [
-            finite(euclidean(lane)) for lane in ((right - matrix @ solution) * units).T
-        ],
-        "observations": len(right),
-    }
+    summary = ResultSection(
+        operation="lstsq",
+        check="backward error of the normal equations",
+        error=error,
+        limit=LIMIT,
+        backward_error=error,
+        refinement_steps=steps,
+        residual_norms=tuple(euclidean(lane) for lane in ((right - matrix @ solution) * units).T),
+        observations=len(right),
+    )
     warnings = _accuracy_warnings(factored, change if solution.any() else 0.0)
     values = shaped_like(solution * units, table)
     if not np.isfinite(values).all():
         raise FactorError("the solution does not fit a double; rescale the data")
-    check, limit = "backward error of the normal equations", LIMIT
     if factored.solver.inertia.zero and options.tol < 0:
         # Squaring makes columns look dependent that are not, and the fit then misses their part.
-        independence = _independence(matrix, factored)
-        if independence > 1000 * design.eps:
-            check, error, limit = (
-                "independence of the dropped columns",
-                independence,
-                1000 * design.eps,
-            )
+        independence, limit = _independence(matrix, factored), _DEPENDENT_ROUNDINGS * design.eps
+        if independence > limit:
+            check = "independence of the dropped columns"
+            summary = replace(summary, check=check, error=independence, limit=limit)
             warnings = (_TOO_ILL_CONDITIONED,)
-    return Result("lstsq", values, check, error, limit, warnings, details), factored
+    return Result(factored, values, summary, warnings)
 
 
 def _independence(matrix: Any, factored: Factored) -> float:
@@ -97,7 +96,7 @@ def _independence(matrix: Any, factored: Factored) -> float:
 
 def general_inverse(
     table: Table, options: Options, context: Context, *, diagonal: bool = False
-) -> tuple[Result, Factored]:
+) -> Result:
     """B⁻¹ = B* (B B*)⁻¹."""
     matrix = _operand(table, context)
     n = matrix.shape[0]
@@ -124,9 +123,15 @@ def general_inverse(
     probes = random_block(n, 4, seed=6)
     left = matrix @ (inverse @ (probes * lengths)) / lengths - probes
     error = worst_ratio(column_sizes(left), column_sizes(probes))
-    warnings, details = _accuracy_warnings(factored, change), {"refinement_steps": steps}
+    summary = ResultSection(
+        operation="inverse",
+        check="residual",
+        error=error,
+        limit=_INVERSE_LIMIT,
+        refinement_steps=steps,
+    )
     values = inverse.diagonal() if diagonal else inverse
-    return Result("inverse", values, "residual", error, _INVERSE_LIMIT, warnings, details), factored
+    return Result(factored, values, summary, _accuracy_warnings(factored, change))
 
 
 def _operand(table: Table, context: Context) -> Any:
@@ -144,7 +149,7 @@ def _factor_gram(table: Table, values: Any, options: Options, context: Context) 
 
 
 def _accuracy_warnings(factored: Factored, change: float) -> tuple[str, ...]:
-    inertia, rcond = factored.solver.inertia, factored.report["rcond_equilibrated"] or 0.0
+    inertia, rcond = factored.solver.inertia, or_zero(factored.report.rcond_equilibrated)
     if inertia.zero:
         return (
             f"the columns are dependent (rank {inertia.rank} of {factored.n}), so this is one fit "

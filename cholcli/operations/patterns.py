@@ -1,24 +1,15 @@
 """Where the entries of A and L lie, counted on a grid so that any size can be drawn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.arrays import Array, spans
-from cholcli.core.factored import Factored
 from cholcli.core.layouts import TILE
 from cholcli.core.matrix import Matrix, SparseMatrix
+from cholcli.core.patterns import Patterns
 from cholcli.core.triangle import SparseTriangle, Triangle
-
-
-@dataclass(frozen=True)
-class Patterns:
-    n: int
-    # By title, with the number of entries. A saved factor has no matrix, and so only L.
-    grids: dict[str, Array]
-    # The eigenvalues of D, in the order of elimination.
-    pivots: Array
+from cholcli.factoring.factored import Factored
 
 
 def patterns(factored: Factored, bins: int) -> Patterns:

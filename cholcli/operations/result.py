@@ -1,66 +1,42 @@
 """What an operation returns: its values, and how they were checked."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cholcli.checks.report import Report, fail_check, finite
 from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
-from cholcli.core.factored import Factored
+from cholcli.core.records import OK
+from cholcli.core.report import Report, ResultSection
+from cholcli.core.rows import Rows
 from cholcli.core.table import Table
+from cholcli.factoring.factored import Factored
 
+# Half the digits: far more than rounding costs a stable method, and far less than any mistake.
 LIMIT = math.sqrt(EPS)
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A table too long to hold, made a block of rows at a time."""
-
-    shape: tuple[int, int]
-    dtype: np.dtype[Any]
-    blocks: Iterator[Array]
-
-    def collect(self, context: Context) -> Array:
-        context.require_memory(2 * math.prod(self.shape) * self.dtype.itemsize, "the result")
-        return np.concatenate([np.empty((0, self.shape[1]), self.dtype), *self.blocks])
-
-
-@dataclass(frozen=True)
 class Result:
-    operation: str
+    factored: Factored
     values: Array | Rows
-    # What was measured, and its value.
-    check: str
-    error: float
-    limit: float = LIMIT
+    summary: ResultSection
     warnings: tuple[str, ...] = ()
-    details: dict[str, Any] = field(default_factory=dict)
 
     @property
     def failure(self) -> str | None:
-        if self.error <= self.limit:
+        summary = self.summary
+        if summary.error <= summary.limit:
             return None
-        return f"the {self.check} {self.error:.3g} is past the limit {self.limit:.3g}"
+        return f"the {summary.check} {summary.error:.3g} is past the limit {summary.limit:.3g}"
 
-    def report(self, factored: Factored) -> Report:
+    def report(self) -> Report:
         """The factor's report, with a section for this result."""
-        report = {**factored.report, "status": "ok", "message": None}
-        report["warnings"] = [*report["warnings"], *self.warnings]
-        report["result"] = {
-            "operation": self.operation,
-            "shape": list(self.values.shape),
-            "check": self.check,
-            "error": finite(self.error),
-            "limit": self.limit,
-            **self.details,
-        }
-        if self.failure:
-            fail_check(report, self.failure)
-        return report
+        summary = replace(self.summary, shape=self.values.shape)
+        report = replace(self.factored.report, status=OK, message=None, result=summary)
+        report = report.warned(*self.warnings)
+        return report.failing(self.failure) if self.failure else report
 
 
 def as_columns(
@@ -73,9 +49,10 @@ def as_columns(
     if values.ndim == 1 or is_row:
         values = values.reshape(-1, 1)
     if len(values) != rows:
-        is_header = table.format == "csv" and len(values) == rows + 1 and values[0, 0] == 0
-        hint = "; if its first line is pandas' numbered header, save it with header=False"
-        raise table.fail(f"has {len(values)} rows, and {rows} are needed{hint * bool(is_header)}")
+        problem = f"has {len(values)} rows, and {rows} are needed"
+        if table.format == "csv" and len(values) == rows + 1 and values[0, 0] == 0:
+            problem += "; if its first line is pandas' numbered header, save it with header=False"
+        raise table.fail(problem)
     return values
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from cholcli.checks import norms
-from cholcli.checks.report import finite
-from cholcli.core.arrays import EPS, Array
+from cholcli.core.arrays import EPS, Array, or_zero
 from cholcli.core.errors import FactorError
-from cholcli.core.factored import Factored
+from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
+from cholcli.factoring.factored import Factored
 from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
 from cholcli.prepare.scaling import equilibrate, measure
 
@@ -53,24 +53,27 @@ def solve(factored: Factored, table: Table) -> Result:
     warnings = conditioning_warnings(factored)
     if factored.solver.inertia.zero:
         limit, warnings = _require_consistent(factored, error, (solution, right, residual))
-    details = {
-        "backward_error": finite(error),
-        "refinement_steps": steps,
-        "against": "factor" if factored.matrix is None else "matrix",
-    }
-    values = shaped_like(solution, table)
-    return Result("solve", values, "backward error", error, limit, warnings, details)
+    summary = ResultSection(
+        operation="solve",
+        check="backward error",
+        error=error,
+        limit=limit,
+        backward_error=error,
+        refinement_steps=steps,
+        against="factor" if factored.matrix is None else "matrix",
+    )
+    return Result(factored, shaped_like(solution, table), summary, warnings)
 
 
 def _require_consistent(
     factored: Factored, error: float, blocks: tuple[Array, Array, Array]
 ) -> tuple[float, tuple[str, ...]]:
     eps, inertia = factored.origin.eps, factored.solver.inertia
-    dropped = factored.known["error"]["frobenius"] or 0.0
+    dropped = or_zero(factored.error.frobenius)
     limit = max(min(1000 * factored.n * eps, math.sqrt(eps)), 10 * math.sqrt(factored.n) * dropped)
     limit = min(limit, _LOOSEST_LIMIT)
     solution, right, residual = blocks
-    if factored.matrix is not None and not factored.known["options"]["tol_is_given"]:
+    if factored.matrix is not None and not factored.options.tol_is_given:
         # Large rows must not hide what the small ones cannot meet.
         view = equilibrate(factored.matrix).equilibrated
         scale = view.scale[:, None]
@@ -83,7 +86,7 @@ def _require_consistent(
     if error <= limit and missed <= max(1e-4, math.sqrt(limit)):
         return limit, (f"{singular}, so this is one solution of many",)
     advice = "chol lstsq finds the closest fit"
-    if factored.known["options"]["tol_is_given"] or not factored.report["inertia"]["reliable"]:
+    if factored.options.tol_is_given or not factored.report.is_reliable:
         singular += " at this --tol"
         advice = "with --ldl or a smaller --tol it may not be"
     raise FactorError(
@@ -94,8 +97,8 @@ def _require_consistent(
 
 def conditioning_warnings(factored: Factored) -> tuple[str, ...]:
     """A small backward error promises nothing where the matrix is singular to rounding."""
-    rcond = factored.known["rcond_equilibrated"]
-    if rcond is None or rcond > 10 * EPS:
+    rcond = factored.known.rcond_equilibrated
+    if not rcond <= 10 * EPS:
         return ()
     return (
         f"the matrix is singular to working precision (rcond {rcond:.1e} after scaling), so the "

@@ -9,18 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.assessment import Checker
-from cholcli.checks.report import (
-    Report,
-    equation,
-    fail_check,
-    matrix_section,
-    new_report,
-    record_findings,
-    record_size,
-)
-from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity
+from cholcli.checks.findings import measured_section, with_findings
+from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity, or_zero
 from cholcli.core.context import Context
-from cholcli.core.factored import Factored
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
@@ -31,10 +22,12 @@ from cholcli.core.parts import (
     permutation_of,
     pivots_of,
 )
+from cholcli.core.report import MethodSection, Report, equation
 from cholcli.core.table import Table
+from cholcli.factoring.factored import Factored
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
-from cholcli.system.stopwatch import stage
+from cholcli.system.stopwatch import Stopwatch
 
 
 @dataclass(frozen=True)
@@ -51,9 +44,9 @@ class Claim:
     @classmethod
     def of_saved(cls, saved: Factored) -> "Claim":
         factors = saved.factors
-        limit = saved.report["error"]["limit"] if factors.inertia.zero else 0.0
+        limit = or_zero(saved.error.limit) if factors.inertia.zero else 0.0
         middle = factors.D.explicit() if factors.D else None
-        return cls(factors.L.explicit(), middle, factors.perm, saved.origin.eps, limit or 0.0)
+        return cls(factors.L.explicit(), middle, factors.perm, saved.origin.eps, limit)
 
     @classmethod
     def of_tables(
@@ -119,48 +112,48 @@ def verify(table: Table, claim: Claim, options: Options, context: Context) -> Re
             raise table.fail(f"is of order {matrix.n}, and the factor of {claim.lower.shape[0]}")
         checker = Checker(matrix, equilibrate(matrix), options, context)
         report = _judge(matrix, claim, checker, options, context)
-        if report["inertia"] is None:
+        if report.inertia is None:
             for slip, other in claim.slips():
-                if _judge(matrix, other, checker, options, context)["status"] == "ok":
-                    report["message"] += f". It fails only because {slip}"
-                    break
+                if _judge(matrix, other, checker, options, context).is_ok:
+                    return replace(
+                        report, message=f"{report.message}. It fails only because {slip}"
+                    )
     return report
 
 
 def _judge(
     matrix: Matrix, claim: Claim, checker: Checker, options: Options, context: Context
 ) -> Report:
-    report, ldl = new_report(), claim.middle is not None
-    report["matrix"] = matrix_section(matrix)
-    report["warnings"] += matrix.origin.warnings
-    record_size(report, matrix, checker.norm)
-    is_complex, shift = matrix.dtype.kind == "c", float(options.imult)
-    report["method"] = {
-        "engine": None,
-        "algorithm": "verification",
-        "equation": equation(ldl=ldl, is_complex=is_complex, shift=shift, gram=options.gram),
-        "blas": None,
-        "threads": context.threads,
-        "ranks": 1,
-    }
+    ldl, is_complex = claim.middle is not None, matrix.dtype.kind == "c"
+    report = Report(
+        warnings=matrix.origin.warnings,
+        matrix=measured_section(matrix, checker.norm),
+        method=MethodSection(
+            engine=None,
+            algorithm="verification",
+            equation=equation(
+                ldl=ldl, is_complex=is_complex, shift=float(options.imult), gram=options.gram
+            ),
+            blas=None,
+            threads=context.threads,
+        ),
+    )
     try:
         factors = claim.factors()
     except StructureError as error:
-        fail_check(report, str(error))
-        return report
-    with stage("check", report["seconds"], context.progress):
+        return report.failing(str(error))
+    watch = Stopwatch(context.progress.stage)
+    with watch.stage("check"):
         assessment = checker.assess(factors)
     limit = max(math.sqrt(max(matrix.origin.eps, claim.eps)), claim.limit)
-    record_findings(report, factors, assessment, options.norm, (limit, options.max_error))
+    report = with_findings(
+        report, factors, assessment, norm=options.norm, limit=limit, max_error=options.max_error
+    )
     # A Cholesky factor is accurate row by row, so a wrong entry cannot hide in a small row.
     is_definite = factors.inertia.positive == matrix.n
     scaled_error = assessment.equilibrated_error
-    if (
-        report["status"] == "ok"
-        and is_definite
-        and scaled_error > max(limit, options.max_error or 0)
-    ):
-        fail_check(
-            report, f"after equilibration the error is {scaled_error:.3g}: a small row is wrong"
+    if report.is_ok and is_definite and scaled_error > max(limit, options.max_error or 0):
+        report = report.failing(
+            f"after equilibration the error is {scaled_error:.3g}: a small row is wrong"
         )
-    return report
+    return report.timed(watch.seconds)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Sparse, adjoint
+from cholcli.core.arrays import EPS, Sparse, adjoint, first_true
 from cholcli.core.context import Context
 from cholcli.core.table import Table, concatenated
 
@@ -24,7 +24,7 @@ def gram(table: Table, context: Context) -> Table:
         product = _sparse_gram(values) if table.is_sparse else adjoint(values) @ values
     squares = product.diagonal().real
     used = np.asarray((values != 0).sum(axis=0)).ravel() > 0
-    for column in np.flatnonzero(~np.isfinite(squares) | (used & (squares < 1e-300)))[:1]:
+    if (column := first_true(~np.isfinite(squares) | (used & (squares < 1e-300)))) is not None:
         raise table.fail(f"the squares of column {column + 1} do not fit a double; rescale it")
     symmetry = "hermitian" if table.is_sparse else "general"
     return replace(table, values=product, symmetry=symmetry, eps=EPS, owned=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cholcli.core.arrays import Array, largest
+from cholcli.core.arrays import Array, first_true, largest
 from cholcli.core.table import ROUNDINGS, Table
 
 
@@ -64,14 +64,14 @@ class Asymmetry:
 
 def real_diagonal(table: Table, diagonal: Array) -> Array:
     """The diagonal, once it is known to be finite and real to rounding."""
-    for row in np.flatnonzero(~np.isfinite(diagonal))[:1]:
-        raise table.not_finite(int(row), int(row), diagonal[row])
+    if (row := first_true(~np.isfinite(diagonal))) is not None:
+        raise table.not_finite(row, row, diagonal[row])
     if diagonal.dtype.kind == "c":
         scale = np.where(diagonal.real == 0, largest(diagonal.real), np.abs(diagonal.real))
-        for row in np.flatnonzero(np.abs(diagonal.imag) > ROUNDINGS * table.eps * scale)[:1]:
+        if (row := first_true(np.abs(diagonal.imag) > ROUNDINGS * table.eps * scale)) is not None:
             raise table.fail(
                 f"the matrix is not Hermitian: the diagonal entry at "
-                f"{table.place(int(row), int(row))} is {diagonal[row]}, which is not real"
+                f"{table.place(row, row)} is {diagonal[row]}, which is not real"
             )
     return np.array(diagonal.real)
 

@@ -1,10 +1,8 @@
 """Timing the stages of a run, and announcing them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-from cholcli.core.context import Progress
 
 _ACTIVITIES = {
     "read": "reading",
@@ -15,12 +13,17 @@ _ACTIVITIES = {
 }
 
 
-@contextmanager
-def stage(name: str, seconds: dict[str, float], progress: Progress) -> Iterator[None]:
-    """Add the time that the block takes to seconds[name]."""
-    progress.stage(_ACTIVITIES[name])
-    start = time.perf_counter()
-    try:
-        yield
-    finally:
-        seconds[name] = round(seconds.get(name, 0.0) + time.perf_counter() - start, 6)
+class Stopwatch:
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce = announce
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Add the time that the block takes to seconds[name]."""
+        self._announce(_ACTIVITIES[name])
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start

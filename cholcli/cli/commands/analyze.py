@@ -1,11 +1,15 @@
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from cholcli.cli.flags import PATH, READING, RUNNING, flags
+from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
 from cholcli.cli.terminal import aligned, printable
+from cholcli.core.options import READING
 from cholcli.core.sizes import format_size
+
+if TYPE_CHECKING:
+    from cholcli.factoring.forecast import Forecast
 
 
 @click.command("analyze")
@@ -22,24 +26,20 @@ def command(matrix: str, **given: Any) -> int:
       chol analyze A.mtx
     """
     with Session(given, matrix) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import conclude
-        from cholcli.cli.render import describe_matrix
-        from cholcli.factoring.forecast import analyze
 
-        options = session.options()
-        table = session.read(matrix, square=options.is_square)
-        session.progress.stage("analysing")
-        report = analyze(table, options, session.context)
-        memory = "memory a rank" if options.engine == "mumps" else "memory"
-        rows = [["ordering", "entries in L", "flops", memory, "seconds to order"]] + [
-            [
-                row["ordering"] + " *" * (row["ordering"] == report["chosen"]),
-                f"{row['nnz']:,}",
-                f"{row['flops']:.3g}",
-                format_size(row["memory"]),
-                f"{row['seconds']:.2f}",
-            ]
-            for row in report["orderings"]
-        ]
-        title = printable(describe_matrix(report["matrix"]))
-        return conclude(session, report, lambda: [title, *aligned(rows, right_from=1)])
+        forecast = tasks.analyze(matrix, session.options(), session.context)
+        return conclude(session, forecast, lambda: _lines(forecast))
+
+
+def _lines(forecast: "Forecast") -> list[str]:
+    from cholcli.cli.render import describe_matrix
+
+    memory = "memory" if forecast.orderings[0].ranks is None else "memory a rank"
+    rows = [["ordering", "entries in L", "flops", memory, "seconds to order"]]
+    for cost in forecast.orderings:
+        name = f"{cost.ordering} *" if cost.ordering == forecast.chosen else cost.ordering
+        size = format_size(cost.memory)
+        rows.append([name, f"{cost.nnz:,}", f"{cost.flops:.3g}", size, f"{cost.seconds:.2f}"])
+    return [printable(describe_matrix(forecast.matrix)), *aligned(rows, right_from=1)]

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, flags
+from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import EXPECTING, FACTORING
 
 
 @click.command("check")
@@ -32,12 +33,15 @@ def command(
     if baseline is not None and "-" in matrices:
         raise click.UsageError("a baseline names files, so a matrix cannot come from stdin")
     with Session(given, *matrices) as session:
+        from cholcli.api.suite import Suite
         from cholcli.cli.deliver import conclude
-        from cholcli.cli.suite import Suite, render_suite
+        from cholcli.cli.render_suite import render_suite
         from cholcli.io import atomic
         from cholcli.io.junit import is_replaceable, junit_xml
 
-        suite = Suite(session, matrices, baseline, update=update)
+        if baseline is not None and update:
+            atomic.require_file_target(baseline, session.inputs, force=True)
+        suite = Suite(matrices, session.flags, session.context, baseline=baseline, update=update)
         if junit is not None:
             inputs = [*session.inputs, *suite.names, *filter(None, [baseline])]
             atomic.require_file_target(
@@ -46,5 +50,5 @@ def command(
         report = suite.run()
         if junit is not None:
             with atomic.new_file(junit) as stream:
-                stream.write(junit_xml(report["results"]))
+                stream.write(junit_xml(report.results))
         return conclude(session, report, lambda: render_suite(report))

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, Counts, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FOLDER, Counts, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import EXPECTING, FACTORING
 
 
 @click.command("delete")
@@ -20,9 +21,9 @@ def command(factor: str, rows: tuple[int, ...], **given: Any) -> int:
     if 0 in rows:
         raise click.UsageError("--rows counts from 1")
     with Session(given, factor) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFolder, require_local_engine
-        from cholcli.operations.modify import delete
 
         require_local_engine(session, "chol delete")
         target = ToFolder(session)
-        return target.modified(delete(session.open(factor), [row - 1 for row in rows]))
+        return target.modified(tasks.delete(session.open(factor), [row - 1 for row in rows]))

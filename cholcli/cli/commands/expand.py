@@ -2,9 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, flags
+from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
-from cholcli.core.options import PARTS
+from cholcli.core.options import FACTORING, PARTS
 
 
 @click.command("expand")
@@ -33,13 +33,11 @@ def command(factor: str, part: str | None, **given: Any) -> int:
     if part and given["emit"]:
         raise click.UsageError("name the part once: as PART or with --emit")
     with Session(given, factor) as session:
-        from cholcli.cli.deliver import ToFile, ToFolder, conclude, require_local_engine
-        from cholcli.cli.render import render_report
+        from cholcli.cli.deliver import ToFile, ToFolder, conclude_report, require_local_engine
 
         require_local_engine(session, "chol expand")
         if part is None:
-            return ToFolder(session).factor(session.open(factor, sound=False))
-        target, factored = ToFile(session, given["output"]), session.open(factor, sound=False)
-        target.part(factored, part)
-        report = {**factored.report, "warnings": factored.report["warnings"] + session.warnings}
-        return conclude(session, report, lambda: render_report(report, session.stdout_has_data))
+            return ToFolder(session).factor(session.open(factor))
+        target, factored = ToFile(session, given["output"]), session.open(factor)
+        report = target.part(factored, part)
+        return conclude_report(session, report.warned(*session.warnings))

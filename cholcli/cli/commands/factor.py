@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FOLDER, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import EXPECTING, FACTORING
 
 
 @click.command("factor")
@@ -23,8 +24,10 @@ def command(matrix: str, **given: Any) -> int:
       chol factor K.mtx --ldl --expect-inertia 900,300,0 -o K.factor
     """
     with Session(given, matrix) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFolder
 
         target, options = ToFolder(session), session.options()
+        # Bad expectations are refused before the work.
         session.expectations()
-        return target.factor(session.factor(matrix, options, keep_matrix=False))
+        return target.factor(tasks.factor(matrix, options, session.context, keep_matrix=False))

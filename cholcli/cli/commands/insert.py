@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FOLDER, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import EXPECTING, FACTORING
 
 
 @click.command("insert")
@@ -23,9 +24,10 @@ def command(factor: str, cols: str, at: int | None, **given: Any) -> int:
       chol insert A.factor column.csv --at 2 -o larger.factor
     """
     with Session(given, factor, cols) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFolder, require_local_engine
-        from cholcli.operations.modify import insert
 
         require_local_engine(session, "chol insert")
         target, columns = ToFolder(session), session.read_operand(cols)
-        return target.modified(insert(session.open(factor), columns, at and at - 1))
+        first = None if at is None else at - 1
+        return target.modified(tasks.insert(session.open(factor), columns, first))

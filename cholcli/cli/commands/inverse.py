@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import FACTORING
 
 
 @click.command("inverse")
@@ -21,18 +22,15 @@ def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
     if general and (given["gram"] or given["packed"] or given["uplo"]):
         raise click.UsageError("--general reads all of A: drop --gram, --packed and --uplo")
     with Session(given, a) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
-        from cholcli.operations.inverse import inverse
-        from cholcli.operations.normal_equations import general_inverse
 
         require_local_engine(session, "chol inverse")
         target = ToFile(session, given["output"])
         if general:
-            options, table = session.options({"ldl": True}), session.read(a, square=True)
-            result, factored = general_inverse(table, options, session.context, diagonal=diagonal)
+            options = session.options(ldl=True)
+            result = tasks.general_inverse(a, options, session.context, diagonal=diagonal)
         else:
-            factored = session.open(a, ldl=True)
-            session.progress.stage("inverting")
-            result = inverse(factored, diagonal=diagonal)
-        labels = None if diagonal else factored.origin.labels
-        return target.result(result, factored, factored.origin.format, labels)
+            result = tasks.inverse(session.open(a, ldl=True), diagonal=diagonal)
+        origin = result.factored.origin
+        return target.result(result, origin.format, None if diagonal else origin.labels)

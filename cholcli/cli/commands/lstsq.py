@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import ERROR, METHOD, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import ERROR, METHOD
 
 
 @click.command("lstsq")
@@ -20,10 +21,10 @@ def command(a: str, b: str, **given: Any) -> int:
       chol lstsq design.csv y.csv --imult 0.1
     """
     with Session(given, a, b) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile
-        from cholcli.operations.normal_equations import lstsq
 
-        target, options = ToFile(session, given["output"]), session.options({"ldl": True})
+        target, options = ToFile(session, given["output"]), session.options(ldl=True)
         right = session.read_operand(b)
-        result, factored = lstsq(session.read(a), right, options, session.context)
-        return target.result(result, factored, right.format)
+        result = tasks.lstsq(a, right, options, session.context)
+        return target.result(result, right.format)

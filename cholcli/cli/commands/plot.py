@@ -1,12 +1,13 @@
 from importlib.util import find_spec
 from pathlib import PurePath
-from typing import Any
+from typing import IO, Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, flags
+from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
 from cholcli.core.errors import ResourceError
+from cholcli.core.options import FACTORING
 
 _KINDS = ("png", "svg", "pdf")
 
@@ -32,22 +33,21 @@ def command(a: str, **given: Any) -> int:
     if output is not None and find_spec("matplotlib") is None:
         raise ResourceError("-o needs matplotlib, the extra 'plot'. Run: pip install matplotlib")
     with Session(given, a) as session:
+        from cholcli.api import tasks
         from cholcli.cli import sketch
-        from cholcli.cli.deliver import ToFile, conclude, require_local_engine
-        from cholcli.cli.render import render_report
+        from cholcli.cli.deliver import ToFile, conclude_report, require_local_engine
         from cholcli.io import figure
-        from cholcli.operations.patterns import patterns
 
         require_local_engine(session, "chol plot")
         target = ToFile(session, output)
-        factored = session.open(a, ldl=True, sound=False)
-        report = {**factored.report, "warnings": factored.report["warnings"] + session.warnings}
-        if output is None:
-            text = sketch.draw(patterns(factored, sketch.bins()))
-            target.write(report, lambda stream: stream.writelines([text.encode()]))
-        else:
-            found = patterns(factored, figure.BINS)
-            target.write(
-                report, lambda stream: figure.draw(stream, found, factored.origin.source, kind)
-            )
-        return conclude(session, report, lambda: render_report(report, session.stdout_has_data))
+        factored = session.open(a, ldl=True)
+        found = tasks.patterns(factored, sketch.bins() if output is None else figure.BINS)
+
+        def draw(stream: IO[bytes]) -> None:
+            if output is None:
+                stream.write(sketch.draw(found).encode())
+            else:
+                figure.draw(stream, found, factored.origin.source, kind)
+
+        report = target.write(factored.report, draw)
+        return conclude_report(session, report.warned(*session.warnings))

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import FACTORING
 
 
 @click.command("sample")
@@ -21,11 +22,11 @@ def command(cov: str, count: int, seed: int | None, **given: Any) -> int:
       chol sample cov.csv -n 100000 --seed 1 -o draws.npy
     """
     with Session(given, cov) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
-        from cholcli.operations.gaussian import sample
 
         require_local_engine(session, "chol sample")
         target, mean = ToFile(session, given["output"]), session.mean()
         factored = session.open(cov, ldl=True)
-        result = sample(factored, count, mean, seed, precision=bool(given["precision"]))
-        return target.result(result, factored, "csv", factored.origin.labels)
+        result = tasks.sample(factored, count, mean, seed, precision=bool(given["precision"]))
+        return target.result(result, "csv", factored.origin.labels)

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import FACTORING
 
 
 @click.command("sigma-points")
@@ -21,11 +22,11 @@ def command(cov: str, scale: float | None, **given: Any) -> int:
       chol sigma-points P.csv --mean x.csv
     """
     with Session(given, cov) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
-        from cholcli.operations.gaussian import sigma_points
 
         require_local_engine(session, "chol sigma-points")
         target, mean = ToFile(session, given["output"]), session.mean()
         factored = session.open(cov, ldl=True)
-        result = sigma_points(factored, mean, scale)
-        return target.result(result, factored, "csv", factored.origin.labels)
+        result = tasks.sigma_points(factored, mean, scale)
+        return target.result(result, "csv", factored.origin.labels)

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import FACTORING
 
 
 @click.command("solve")
@@ -21,10 +22,8 @@ def command(a: str, b: str, **given: Any) -> int:
       chol solve A.mtx b.csv -o x.csv
     """
     with Session(given, a, b) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile
-        from cholcli.operations.solve import solve
 
         target, right = ToFile(session, given["output"]), session.read_operand(b)
-        factored = session.open(a, ldl=True)
-        session.progress.stage("solving")
-        return target.result(solve(factored, right), factored, right.format)
+        return target.result(tasks.solve(session.open(a, ldl=True), right), right.format)

@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import EXPECTING, FACTORING, PATH, RUNNING, TO_FOLDER, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FOLDER, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import EXPECTING, FACTORING
 
 
 @click.command("update")
@@ -21,9 +22,9 @@ def command(factor: str, x: str, downdate: bool, **given: Any) -> int:
       chol update A.factor x.csv -o A.factor --force
     """
     with Session(given, factor, x) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFolder, require_local_engine
-        from cholcli.operations.modify import update
 
         require_local_engine(session, "chol update")
         target, vectors = ToFolder(session), session.read_operand(x)
-        return target.modified(update(session.open(factor), vectors, downdate=downdate))
+        return target.modified(tasks.update(session.open(factor), vectors, downdate=downdate))

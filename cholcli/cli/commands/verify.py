@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import ERROR, EXPECTING, PATH, READING, RUNNING, flags
+from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import ERROR, EXPECTING, READING
 
 
 @click.command("verify")
@@ -36,35 +37,22 @@ def command(
     if given["imult"] == "auto" or given["error"] == "none":
         raise click.UsageError("verify takes neither --imult auto nor --error none")
     with Session(given, matrix, sources[0], middle, order) as session:
-        from cholcli.cli.deliver import conclude
-        from cholcli.cli.render import render_report
-        from cholcli.io.saved import load
-        from cholcli.operations.verify import Claim, verify
+        from cholcli.api import tasks
+        from cholcli.api.settings import reading_flags
+        from cholcli.api.verification import verify_parts, verify_saved
+        from cholcli.cli.deliver import conclude_report
 
         if factor is not None:
-            saved = load(factor, session.context, session.warnings)
-            claim, options = Claim.of_saved(saved), session.options(_as_factored(saved.report))
+            saved = tasks.load(factor, session.context, allow_changes=True)
+            report = verify_saved(matrix, saved, session.options(**reading_flags(saved.report)))
         else:
-            tables = [name and session.read(name, square=True) for name in (middle, order)]
-            triangle, options = session.read(sources[0], square=True), session.options()
-            claim = Claim.of_tables(
-                triangle, tables[0] or None, tables[1] or None, session.context, upper=bool(upper)
+            report = verify_parts(
+                matrix,
+                upper or lower,
+                session.options(),
+                session.context,
+                D=middle,
+                perm=order,
+                upper=upper is not None,
             )
-        table = session.read(matrix, square=options.is_square)
-        report = verify(table, claim, options, session.context)
-        report["warnings"] += session.warnings
-        if report["factor"] is not None:
-            session.expectations().enforce(report)
-        return conclude(session, report, lambda: render_report(report))
-
-
-def _as_factored(report: dict[str, Any]) -> dict[str, Any]:
-    """The flags with which a saved factor's matrix was read."""
-    options = report["options"]
-    return {
-        "imult": options["imult"],
-        "gram": options["gram"],
-        "uplo": "L" if options["uplo"] == "L" else None,
-        "packed": report["matrix"]["storage"] == "packed",
-        "tol": options["tol"] if options["tol_is_given"] else -1.0,
-    }
+        return conclude_report(session, session.expectations().enforced(report))

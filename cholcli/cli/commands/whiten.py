@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from cholcli.cli.flags import FACTORING, PATH, RUNNING, TO_FILE, flags
+from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
+from cholcli.core.options import FACTORING
 
 
 @click.command("whiten")
@@ -20,12 +21,12 @@ def command(cov: str, data: str, **given: Any) -> int:
       chol whiten cov.csv draws.npy -o white.npy
     """
     with Session(given, cov, data) as session:
+        from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
-        from cholcli.operations.gaussian import whiten
 
         require_local_engine(session, "chol whiten")
         target, table = ToFile(session, given["output"]), session.read_operand(data)
         mean, factored = session.mean(), session.open(cov, ldl=True)
-        result = whiten(factored, table, mean, precision=bool(given["precision"]))
+        result = tasks.whiten(factored, table, mean, precision=bool(given["precision"]))
         labels = table.labels if result.values.shape[-1:] == (factored.n,) else None
-        return target.result(result, factored, table.format, labels)
+        return target.result(result, table.format, labels)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from cholcli.checks.norms import ratio
-from cholcli.checks.report import Report
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, ratio
 from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix, Origin
+from cholcli.core.report import ErrorSection, OptionsSection, Report
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Drift:
         return float(np.fmin(ratio(self.error, norm), self.row_error * math.sqrt(n))) if n else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Factored:
     solver: Solver
     # The matrix that was factored, shift included, where it is at hand.
@@ -43,13 +43,18 @@ class Factored:
     origin: Origin
     context: Context
     # A modified factor's report costs more than the modification, so it is made on demand.
-    make_report: Callable[[], Report]
+    account: Report | Callable[[], Report]
     drift: Drift | None = None
 
     @cached_property
     def report(self) -> Report:
+        if isinstance(self.account, Report):
+            return self.account
         with np.errstate(all="ignore"):
-            return self.make_report()
+            return self.account()
+
+    def reporting(self, report: Report) -> Self:
+        return replace(self, account=report)
 
     @property
     def n(self) -> int:
@@ -70,14 +75,25 @@ class Factored:
         """The cheapest report whose options and verdict on the error hold for this factor."""
         return self.drift.ancestor if self.drift and self.drift.is_clear else self.report
 
+    @property
+    def options(self) -> OptionsSection:
+        assert self.known.options is not None
+        return self.known.options
+
+    @property
+    def error(self) -> ErrorSection:
+        assert self.known.error is not None
+        return self.known.error
+
+    @property
+    def equation(self) -> str:
+        assert self.report.method is not None
+        return self.report.method.equation
+
     def require_sound(self) -> None:
         """Refuse to build on a factor that is not its matrix's."""
-        error = self.known["error"]
-        is_past = error["method"] != "none" and not (error["relative"] or 0) <= (
-            error["limit"] or 1
-        )
-        if is_past or self.known["inertia"] is None:
-            why = self.known["message"] or "it is too far from the matrix"
+        if self.known.inertia is None or self.error.relative > self.error.limit:
+            why = self.known.message or "it is too far from the matrix"
             failure = CheckError(f"the factor of {self.origin.source} failed its check: {why}")
-            failure.report = {**self.known, "status": "check-failed", "message": str(failure)}
+            failure.record = self.known
             raise failure

@@ -1,0 +1,52 @@
+"""From flags by name, as the command line gives them and a baseline keeps them, to records."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from cholcli.api.tasks import read
+from cholcli.checks.expectations import Expectations
+from cholcli.core.context import Context
+from cholcli.core.errors import UsageError
+from cholcli.core.options import FACTORING, ORDERINGS, Options
+from cholcli.core.parts import permutation_of
+from cholcli.core.report import Report
+
+Flags: TypeAlias = Mapping[str, Any]
+
+
+def options_of(flags: Flags, context: Context) -> Options:
+    chosen = {name: flags[name] for name in FACTORING if name in flags}
+    if chosen.get("packed") and chosen.get("perm"):
+        raise UsageError("--packed is factored without pivoting, so it cannot go with --perm")
+    if "dense" in chosen:
+        chosen["storage"] = "dense" if chosen.pop("dense") else "sparse"
+    ordering = chosen.get("ordering", "auto")
+    if ordering not in ORDERINGS:
+        if ordering != "-" and not os.path.exists(ordering):
+            names = ", ".join(ORDERINGS)
+            raise UsageError(f"--ordering {ordering!r} is no file, and none of {names}")
+        chosen["ordering"] = permutation_of(read(ordering, context))
+    return Options(**chosen)
+
+
+def expectations_of(flags: Flags) -> Expectations:
+    return Expectations(
+        inertia=flags.get("expect_inertia"),
+        rank=flags.get("expect_rank"),
+        definiteness=flags.get("expect"),
+        max_fill=flags.get("max_fill"),
+        strict=bool(flags.get("strict")),
+    )
+
+
+def reading_flags(report: Report) -> Flags:
+    """The flags with which a saved factor's matrix was read."""
+    assert report.matrix and report.options
+    return {
+        "imult": report.options.imult,
+        "gram": report.options.gram,
+        "uplo": "L" if report.options.uplo == "L" else None,
+        "packed": report.matrix.storage == "packed",
+        "tol": report.options.asked_tol,
+    }

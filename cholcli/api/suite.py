@@ -1,0 +1,132 @@
+"""Checking many matrices in one process, each with the flags that the baseline keeps for it."""
+
+import gc
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cholcli.api import tasks
+from cholcli.api.settings import Flags, expectations_of, options_of
+from cholcli.checks.baseline import differences, entry_of
+from cholcli.core.context import Context
+from cholcli.core.errors import CholError, InputError
+from cholcli.core.options import EXPECTING, FACTORING, ORDERINGS
+from cholcli.core.records import FAILED
+from cholcli.core.report import Report, failure_report
+from cholcli.core.suite import Checked, Difference, Entry, SuiteReport
+from cholcli.engines.choose import require_engine
+from cholcli.io.baseline import Baseline
+
+# Which engine runs is the machine's business, and must not matter.
+_KEPT = tuple(name for name in (*FACTORING, *EXPECTING) if name not in ("engine", "out_of_core"))
+
+
+class Suite:
+    """The given flags override those that the baseline keeps."""
+
+    def __init__(
+        self,
+        matrices: Sequence[str],
+        flags: Flags,
+        context: Context,
+        *,
+        baseline: str | None,
+        update: bool,
+    ) -> None:
+        self._flags, self._context, self._update = flags, context, update
+        self._baseline = None if baseline is None else Baseline(Path(baseline))
+        self._warnings: list[str] = []
+        self._is_changed = False
+        self.names = list(dict.fromkeys(matrices))
+        # Bad flags are one usage error, and not a failure of every matrix.
+        require_engine(options_of(flags, context))
+        expectations_of(flags)
+        if self._baseline is not None:
+            self._open(self._baseline)
+
+    def _open(self, baseline: Baseline) -> None:
+        if not baseline.path.exists() and not (self._update and self.names):
+            raise InputError(f"{baseline.path}: no such baseline; name the matrices, with --update")
+        if baseline.path.exists() and (baseline.path.stat().st_size or not self._update):
+            baseline.entries = Baseline.read(baseline.path).entries
+        given = {baseline.key(name) for name in self.names}
+        for key in sorted(set(baseline.entries) - given):
+            is_gone = not os.path.exists(baseline.locate(key))
+            if is_gone and given and self._update:
+                del baseline.entries[key]
+                self._is_changed = True
+                self._warnings.append(f"{key} is gone, and was dropped from the baseline")
+            # A shell pattern does not match a deleted file, which must fail all the same.
+            elif is_gone or not given:
+                self.names.append(baseline.locate(key))
+        if not self.names:
+            raise InputError(f"{baseline.path}: lists no matrix, so there is nothing to check")
+
+    def run(self) -> SuiteReport:
+        results = []
+        for name in self.names:
+            results.append(self._check(name))
+            gc.collect(1)
+        if self._baseline is not None and self._is_changed:
+            self._baseline.write()
+        failed = sum(not result.report.is_ok for result in results)
+        warnings = [f"{r.matrix}: {text}" for r in results for text in r.report.warnings]
+        report = SuiteReport(
+            warnings=(*self._warnings, *warnings),
+            passed=len(results) - failed,
+            failed=failed,
+            baseline_written=self._is_changed,
+            results=tuple(results),
+        )
+        return report.failing(f"{failed} of {len(results)} matrices failed") if failed else report
+
+    def _check(self, name: str) -> Checked:
+        baseline = self._baseline
+        old = baseline.entries.get(baseline.key(name)) if baseline else None
+        flags = {**_recalled(baseline, old), **self._flags}
+        try:
+            options = options_of(flags, self._context)
+            report = tasks.factor(name, options, self._context, keep_matrix=False).report
+            report = expectations_of(flags).enforced(report)
+        except CholError as error:
+            report = failure_report(error)
+        changes: list[Difference] = []
+        if baseline and report.status != FAILED:
+            new = entry_of(report, _kept(baseline, flags))
+            changes = differences(old, new) if old else []
+            if not self._update:
+                report = _judged(report, old, changes)
+            elif report.is_ok and (not old or changes or old.options != new.options):
+                baseline.entries[baseline.key(name)], self._is_changed = new, True
+        return Checked(
+            matrix=name,
+            status=report.status,
+            message=report.message,
+            differences=tuple(changes),
+            report=report,
+        )
+
+
+def _judged(report: Report, old: Entry | None, changes: list[Difference]) -> Report:
+    if old is None:
+        return report.failing("it is not in the baseline; --update adds it")
+    return report.failing(*map(str, changes))
+
+
+def _recalled(baseline: Baseline | None, entry: Entry | None) -> dict[str, Any]:
+    if baseline is None or entry is None:
+        return {}
+    flags = dict(entry.options)
+    if flags.get("ordering", "auto") not in ORDERINGS:
+        flags["ordering"] = baseline.locate(flags["ordering"])
+    return flags
+
+
+def _kept(baseline: Baseline, flags: Flags) -> dict[str, Any]:
+    kept = {name: flags[name] for name in _KEPT if name in flags}
+    if kept.get("ordering", "auto") not in ORDERINGS:
+        kept["ordering"] = f"./{baseline.key(kept['ordering'])}"
+    if "expect_inertia" in kept:
+        kept["expect_inertia"] = list(kept["expect_inertia"])
+    return kept

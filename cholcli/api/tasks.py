@@ -1,0 +1,172 @@
+"""Each job of chol, wired once for the command line and for Python.
+
+Data may be a file's path, an array or a Table. A failed check is in the returned record, and any
+other failure is raised.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from cholcli.core.context import Context
+from cholcli.core.options import Options
+from cholcli.core.patterns import Patterns
+from cholcli.core.report import Report
+from cholcli.core.table import Table
+from cholcli.factoring.driver import factorize
+from cholcli.factoring.factored import Factored
+from cholcli.io import saved
+from cholcli.io.read import read_table
+from cholcli.operations.forms import in_form as in_form
+from cholcli.operations.result import Result
+from cholcli.system.threads import computing
+
+# Each operation is imported when it runs: start-up is most of a small run.
+if TYPE_CHECKING:
+    from cholcli.factoring.forecast import Forecast
+
+Path = str | os.PathLike[str]
+
+
+def read(data: Any, context: Context, name: str = "array", *, square: bool = False) -> Table:
+    """`name` stands in messages for data that is no file."""
+    if isinstance(data, str | os.PathLike):
+        context.progress.stage("reading")
+        return read_table(data, context, square=square)
+    return Table.of(data, name)
+
+
+def factor(A: Any, options: Options, context: Context, *, keep_matrix: bool = True) -> Factored:
+    def read_matrix() -> Table:
+        return read(A, context, square=options.is_square)
+
+    with computing(context.threads):
+        return factorize(read_matrix, options, context, keep_matrix=keep_matrix)
+
+
+def analyze(A: Any, options: Options, context: Context) -> "Forecast":
+    from cholcli.factoring.forecast import forecast
+
+    table = read(A, context, square=options.is_square)
+    context.progress.stage("analysing")
+    return forecast(table, options, context)
+
+
+def load(folder: Path, context: Context, *, allow_changes: bool = False) -> Factored:
+    """With `allow_changes`, numbers that differ from the saved ones are the origin's warnings."""
+    found = saved.load(folder, context, allow_changes=allow_changes)
+    warnings = tuple(f"{path} was changed after it was saved" for path in found.changed)
+    return Factored(
+        solver=found.factors,
+        matrix=None,
+        origin=replace(found.origin, warnings=warnings),
+        context=context,
+        account=found.report,
+    )
+
+
+def save(factored: Factored, folder: Path, format: str | None, *, force: bool) -> Report:
+    format = format or factored.origin.factor_format
+    return saved.save(
+        factored.factors, factored.report, folder, format, factored.context, force=force
+    )
+
+
+def solve(factored: Factored, b: Any) -> Result:
+    from cholcli.operations.solve import solve
+
+    right = read(b, factored.context, "b")
+    with _using(factored, "solving"):
+        return solve(factored, right)
+
+
+def inverse(factored: Factored, *, diagonal: bool) -> Result:
+    from cholcli.operations.inverse import inverse
+
+    with _using(factored, "inverting"):
+        return inverse(factored, diagonal=diagonal)
+
+
+def sample(
+    factored: Factored, count: int, mean: Any, seed: int | None, *, precision: bool
+) -> Result:
+    from cholcli.operations.gaussian import sample
+
+    centre = _read_mean(mean, factored.context)
+    with _using(factored, "sampling"):
+        return sample(factored, count, centre, seed, precision=precision)
+
+
+def sigma_points(factored: Factored, mean: Any, scale: float | None) -> Result:
+    from cholcli.operations.gaussian import sigma_points
+
+    centre = _read_mean(mean, factored.context)
+    with _using(factored, "placing the points"):
+        return sigma_points(factored, centre, scale)
+
+
+def whiten(factored: Factored, data: Any, mean: Any, *, precision: bool) -> Result:
+    from cholcli.operations.gaussian import whiten
+
+    table, centre = read(data, factored.context, "data"), _read_mean(mean, factored.context)
+    with _using(factored, "whitening"):
+        return whiten(factored, table, centre, precision=precision)
+
+
+def update(factored: Factored, x: Any, *, downdate: bool) -> Factored:
+    from cholcli.operations.modify import update
+
+    vectors = read(x, factored.context, "x")
+    with _using(factored, "updating"):
+        return update(factored, vectors, downdate=downdate)
+
+
+def insert(factored: Factored, columns: Any, at: int | None) -> Factored:
+    from cholcli.operations.modify import insert
+
+    table = read(columns, factored.context, "columns")
+    with _using(factored, "inserting"):
+        return insert(factored, table, at)
+
+
+def delete(factored: Factored, rows: Sequence[int]) -> Factored:
+    from cholcli.operations.modify import delete
+
+    with _using(factored, "deleting"):
+        return delete(factored, rows)
+
+
+def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
+    from cholcli.operations.normal_equations import lstsq
+
+    design, right = read(A, context, "A"), read(b, context, "b")
+    with computing(context.threads):
+        return lstsq(design, right, options, context)
+
+
+def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
+    from cholcli.operations.normal_equations import general_inverse
+
+    table = read(B, context, "B", square=True)
+    with computing(context.threads):
+        return general_inverse(table, options, context, diagonal=diagonal)
+
+
+def patterns(factored: Factored, bins: int) -> Patterns:
+    from cholcli.operations.patterns import patterns
+
+    return patterns(factored, bins)
+
+
+def _read_mean(mean: Any, context: Context) -> Table | None:
+    return None if mean is None else read(mean, context, "mean")
+
+
+@contextmanager
+def _using(factored: Factored, activity: str) -> Iterator[None]:
+    factored.require_sound()
+    factored.context.progress.stage(activity)
+    with computing(factored.context.threads):
+        yield

@@ -1,0 +1,41 @@
+"""The report of `chol check` for people: a line for each matrix, then why any failed."""
+
+import math
+import sys
+
+from cholcli.cli.render import number
+from cholcli.cli.terminal import aligned, printable, styled
+from cholcli.core.suite import Checked, SuiteReport
+
+_HEADINGS = ["matrix", "n", "inertia", "logdet", "error"]
+_NOTHING = "-"
+
+
+def render_suite(report: SuiteReport) -> list[str]:
+    heading, *rows = aligned([_HEADINGS, *map(_cells, report.results)], right_from=1)
+    lines = [f"result  {heading}"]
+    for result, row in zip(report.results, rows, strict=True):
+        word, colour = ("ok  ", "green") if result.report.is_ok else ("FAIL", "red")
+        lines.append(f"{styled(word, colour, sys.stdout)}    {row}")
+    notes = [failure_note(result) for result in report.results if result.message]
+    if notes:
+        lines += ["", *map(printable, notes)]
+    summary = f"{report.passed} passed, {report.failed} failed"
+    return [*lines, f"{summary}; baseline written" if report.baseline_written else summary]
+
+
+def failure_note(result: Checked) -> str:
+    prefix = f"{result.matrix}: "
+    return prefix + (result.message or "").removeprefix(prefix)
+
+
+def _cells(result: Checked) -> list[str]:
+    report = result.report
+    n = str(report.matrix.n) if report.matrix else _NOTHING
+    inertia = logdet = error = _NOTHING
+    if report.inertia and report.logdet:
+        inertia = str(report.inertia.counts) + ("" if report.is_reliable else "?")
+        logdet = number(report.logdet.value, 10) if report.logdet.sign else "-inf"
+    if report.error and math.isfinite(report.error.relative):
+        error = number(report.error.relative, 2)
+    return [printable(result.matrix), n, inertia, logdet, error]

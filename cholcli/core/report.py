@@ -1,0 +1,180 @@
+"""The report on one factorization. report.schema.json describes each field.
+
+A number that was not measured is NaN here, and null in JSON.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from cholcli.core.errors import CheckError, CholError
+from cholcli.core.factors import Inertia
+from cholcli.core.matrix import Matrix
+from cholcli.core.records import CHECK_FAILED, FAILED, Verdict, optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixSection:
+    source: str
+    n: int
+    nnz: int | None
+    storage: str
+    field: str
+    asymmetry: float
+    eps: float
+    labels: tuple[str, ...] | None
+    norm: float = math.nan
+    trace: float = math.nan
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> Self:
+        return cls(
+            source=matrix.origin.source,
+            n=matrix.n,
+            nnz=matrix.nnz,
+            storage=matrix.storage,
+            field="complex" if matrix.dtype.kind == "c" else "real",
+            asymmetry=matrix.origin.asymmetry,
+            eps=matrix.origin.eps,
+            labels=matrix.origin.labels or None,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptionsSection:
+    ldl: bool
+    perm: bool
+    tol: float = math.nan
+    tol_is_given: bool
+    super: bool | None = None
+    imult: float
+    uplo: str
+    ordering: str | None = None
+    gram: bool
+
+    @property
+    def asked_tol(self) -> float:
+        """The `tol` option that led to this."""
+        return self.tol if self.tol_is_given else -1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSection:
+    engine: str | None
+    algorithm: str
+    equation: str
+    blas: str | None
+    threads: int
+    ranks: int = 1
+    memory_per_rank: int | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorSection:
+    nnz: int
+    blocks_2x2: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class InertiaSection:
+    positive: int
+    negative: int
+    zero: int
+    reliable: bool
+
+    @property
+    def counts(self) -> Inertia:
+        return Inertia(self.positive, self.negative, self.zero)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogdetSection:
+    sign: int
+    value: float
+    tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErrorSection:
+    relative: float
+    norm: str
+    method: str
+    limit: float
+    frobenius: float
+    equilibrated: float
+
+    @property
+    def is_measured(self) -> bool:
+        return self.method != "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Seconds:
+    read: float = 0.0
+    analyze: float = 0.0
+    factor: float = 0.0
+    check: float = 0.0
+    write: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultSection:
+    operation: str
+    shape: tuple[int, ...] = ()
+    # What was measured, and its value.
+    check: str
+    error: float
+    limit: float
+    backward_error: float | None = optional()
+    refinement_steps: int | None = optional()
+    against: str | None = optional()
+    residual_norms: tuple[float, ...] | None = optional()
+    observations: int | None = optional()
+    seed: int | None = optional()
+    scale: float | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report(Verdict):
+    """A section is None where the run did not get that far, or the factor does not show it."""
+
+    matrix: MatrixSection | None = None
+    options: OptionsSection | None = None
+    method: MethodSection | None = None
+    factor: FactorSection | None = None
+    inertia: InertiaSection | None = None
+    rank: int | None = None
+    definiteness: str | None = None
+    rcond: float = math.nan
+    rcond_equilibrated: float = math.nan
+    logdet: LogdetSection | None = None
+    error: ErrorSection | None = None
+    seconds: Seconds = field(default_factory=Seconds)
+    result: ResultSection | None = optional()  # noqa: RUF009
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.inertia is not None and self.inertia.reliable
+
+    def timed(self, stages: Mapping[str, float]) -> Self:
+        """With these seconds added to those of their stages."""
+        totals = {name: round(getattr(self.seconds, name) + stages[name], 6) for name in stages}
+        return replace(self, seconds=replace(self.seconds, **totals))
+
+
+def failure_report(error: CholError) -> Report:
+    """As far as the run got."""
+    status = CHECK_FAILED if isinstance(error, CheckError) else FAILED
+    return replace(error.record or Report(), status=status, message=str(error))
+
+
+def equation(*, ldl: bool, is_complex: bool, shift: float = 0.0, gram: bool = False) -> str:
+    star = "*" if is_complex else "'"
+    left = f"A{star}A" if gram else "A"
+    if shift:
+        left += f" {'+' if shift > 0 else '-'} {abs(shift)!r} I"
+    if left != "A":
+        left = f"({left})"
+    right = f"L D L{star}" if ldl else f"L L{star}"
+    return f"{left}[p][:, p] = {right}"

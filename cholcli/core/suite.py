@@ -1,0 +1,62 @@
+"""The records of `chol check`: what a baseline keeps of a matrix, and how each matrix fared."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cholcli.core.records import Verdict
+from cholcli.core.report import Report
+
+
+@dataclass(frozen=True)
+class Counts:
+    positive: int
+    negative: int
+    zero: int
+
+    def __str__(self) -> str:
+        return f"({self.positive}, {self.negative}, {self.zero})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    # The flags that were given, by their names on the command line.
+    options: dict[str, Any]
+    n: int
+    norm: float
+    trace: float
+    shift: float
+    inertia: Counts | None
+    reliable: bool
+    rank: int | None
+    logdet: float
+    logdet_tolerance: float
+    fill: int
+    fill_method: str
+
+
+@dataclass(frozen=True)
+class Difference:
+    quantity: str
+    old: Any
+    new: Any
+    allowed: str
+
+    def __str__(self) -> str:
+        return f"{self.quantity} changed: old {self.old}, new {self.new}, allowed {self.allowed}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checked:
+    matrix: str
+    status: str
+    message: str | None
+    differences: tuple[Difference, ...]
+    report: Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class SuiteReport(Verdict):
+    passed: int
+    failed: int
+    baseline_written: bool
+    results: tuple[Checked, ...]
