@@ -86,7 +86,8 @@ class Factorization:
         self, folder: str | os.PathLike[str], format: str | None = None, *, force: bool = False
     ) -> None:
         """As `chol factor -o` does. The format is "mtx" or "npy"; by default the input's."""
-        tasks.save(self._factored, folder, format, force=force)
+        saved = tasks.save(self._factored, folder, format, force=force)
+        self.report["seconds"] = as_data(saved.seconds)
 
     def solve(self, b: Any) -> Array:
         """For a vector, or for each column of a matrix."""

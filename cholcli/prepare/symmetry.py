@@ -36,7 +36,7 @@ class Asymmetry:
             pair: Any = (lower[at], np.conj(mirrored_upper[at]))
             if row < column:
                 row, column, pair = column, row, (pair[1], pair[0])
-            self.worst = (float(gaps[at]), row, column, *pair)
+            self.worst = (float(gaps[at]), row, column, pair[0], pair[1])
 
     @property
     def relative(self) -> float:
