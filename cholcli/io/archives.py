@@ -78,7 +78,8 @@ def read_tar(source: Source, read: Reader) -> Table:
                 if is_main:
                     names = [member.name]
                     break
-                names += [member.name] * (path.suffix in _MATRIX_SUFFIXES)
+                if path.suffix in _MATRIX_SUFFIXES:
+                    names.append(member.name)
     except tarfile.TarError as error:
         raise source.fail(f"the archive is damaged or truncated ({error})") from None
     # The decompressor compares its checksum only at the end.

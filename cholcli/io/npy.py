@@ -8,10 +8,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, working_dtype
 from cholcli.io.source import Source
 
 MAGIC = npy.MAGIC_PREFIX
+# Past these, a header is damaged rather than large.
+_MAX_DIMENSIONS = 32
+_MAX_SIZE = 2**40
 
 
 def read_array(source: Source, *, kinds: str = "biufc") -> Array:
@@ -24,7 +27,8 @@ def read_array(source: Source, *, kinds: str = "biufc") -> Array:
     if dtype.kind not in kinds or not dtype.itemsize:
         raise source.fail(f"holds {dtype} values, not numbers")
     count = math.prod(shape)
-    converted = 0 if dtype in (np.float64, np.complex128) else 16 if dtype.kind == "c" else 8
+    working = working_dtype(np.empty(0, dtype))
+    converted = 0 if dtype == working else working.itemsize
     source.context.require_memory(
         count * (dtype.itemsize + converted), f"{source.source}, an array of shape {shape},"
     )
@@ -50,7 +54,8 @@ def _read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
             warnings.simplefilter("ignore")
             read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
             shape, fortran_order, dtype = read(source)
-        if len(shape) > 32 or not all(type(size) is int and 0 <= size < 2**40 for size in shape):
+        is_sane = all(type(size) is int and 0 <= size < _MAX_SIZE for size in shape)
+        if len(shape) > _MAX_DIMENSIONS or not is_sane:
             raise ValueError(f"shape {shape}")
     except (MemoryError, OSError):
         raise

@@ -22,6 +22,10 @@ from cholcli.io.text import head_text
 
 STDIN = "-"
 _MAX_NESTING = 4
+# A file with no zero byte among its first characters is taken for text.
+_SNIFFED = 4096
+# Where a tar archive says what it is.
+_TAR_MAGIC = slice(257, 262)
 
 
 def read_table(path: str | os.PathLike[str], context: Context, *, square: bool = False) -> Table:
@@ -58,12 +62,12 @@ def _read(source: Source, square: bool, depth: int) -> Table:
         return Table.of(npy.read_array(source), source.source, owned=True)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return read_zip(source, inner)
-    if head[257:262] == b"ustar":
+    if head[_TAR_MAGIC] == b"ustar":
         return read_tar(source, inner)
     text = head_text(head)
     if advice := foreign_format(head, text):
         raise source.fail(advice)
-    if "\0" in text[:4096]:
+    if "\0" in text[:_SNIFFED]:
         raise source.fail("is binary, and in no known format (Matrix Market, .npy, .npz or CSV)")
     if text.lstrip().startswith("%%") or BANNER.search(text):
         from cholcli.io.market.read import read_market

@@ -13,11 +13,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = {
-    **dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), "-"),
-    **dict.fromkeys((0xA0, 0x202F, 0x2009, 0x3000), " "),
-    **dict.fromkeys((0xFEFF, 0x200B, 0x1A)),
-}
+_DASHES = "\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}\N{NON-BREAKING HYPHEN}"
+_SPACES = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{IDEOGRAPHIC SPACE}"
+# DOS ends a file with the last of these.
+_INVISIBLE = "\N{BYTE ORDER MARK}\N{ZERO WIDTH SPACE}\N{SUBSTITUTE}"
+_LOOKALIKES = str.maketrans(_DASHES + _SPACES, "-" * len(_DASHES) + " " * len(_SPACES), _INVISIBLE)
+# How much of a user's text a message repeats.
+_QUOTED_LENGTH = 40
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d+))?", re.ASCII
 )
@@ -51,7 +53,8 @@ def line_blocks(source: Source, copies: int = 1) -> Iterator[bytes]:
         if decoder:
             block = decoder.decode(block).encode()
         # A carriage return that ends the block may be half of a pair.
-        end = max(block.rfind(b"\n"), block.rfind(b"\r", max(len(block) - 2**16, 0), -1)) + 1
+        last_feed = block.rfind(b"\n")
+        end = max(last_feed, block.rfind(b"\r", last_feed + 1, -1)) + 1
         if end:
             yield _line_feeds(b"".join([*carried, memoryview(block)[:end]]))
             carried.clear()
@@ -77,7 +80,7 @@ def plain(text: str) -> str:
 
 
 def shorten(text: str) -> str:
-    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+    return repr(text if len(text) <= _QUOTED_LENGTH else f"{text[: _QUOTED_LENGTH - 3]}...")
 
 
 class Numbers:

@@ -101,7 +101,7 @@ def _layout(rows: list[Row], source: Source, *, square: bool) -> _Layout:
         is_indexed = first.is_blank(left) or first.width == right - 1
         is_indexed |= square and right - left == len(rest) + 1
         has_row_labels |= is_indexed and right - left > 1
-        return _Layout(first, rest, left + has_row_labels, right, has_row_labels)
+        return _Layout(first, rest, left + 1 if has_row_labels else left, right, has_row_labels)
     if rest and others and not first.is_number(left):
         is_lower = all(first.is_blank(column) for column in range(left + 2, right))
         has_words = any(not (first.is_number(c) or first.is_blank(c)) for c in others)
@@ -126,7 +126,7 @@ def _layout(rows: list[Row], source: Source, *, square: bool) -> _Layout:
         ):
             doubt = f"line {first.line} was taken as column labels"
             return _Layout(first, rest, left, right, False, () if square else (doubt,))
-    return _Layout(None, rows, left + has_row_labels, right, has_row_labels)
+    return _Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

@@ -17,6 +17,10 @@ _NOT_PLAIN = re.compile(r"[^0-9eE.+\- \t]")
 _MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV|N/?A|NULL|null|None|[-+]?[0-9][0-9.,]* ?%")
 # A longer row is converted in one call, where it holds nothing but plain numbers.
 _LONG_ROW = 16
+# So many rows keep their cells as written, since the header may be among them.
+_POSSIBLE_HEADERS = 20
+# Bounds the backtracking of _COMPLEX.
+_LONGEST_NUMBER = 200
 
 
 @dataclass
@@ -86,7 +90,7 @@ def split_rows(lines: list[str], delimiter: str, numbers: Numbers) -> Iterator[R
     for cells in reader:
         if any(plain(cell).strip() for cell in cells):
             values, texts = _convert(cells, numbers, reader.line_num)
-            kept = cells if count < 20 or len(texts) > 1 else cells[:2]
+            kept = cells if count < _POSSIBLE_HEADERS or len(texts) > 1 else cells[:2]
             yield Row(reader.line_num, values, texts, [cell.strip() for cell in kept])
             count += 1
 
@@ -114,7 +118,7 @@ def _number(token: str, numbers: Numbers, line: int) -> complex | None:
     value = numbers.real(token, line)
     if value is not None or _MISSING.fullmatch(token):
         return np.nan if value is None else value
-    if len(token) > 200 or not (match := _COMPLEX.fullmatch(token)):
+    if len(token) > _LONGEST_NUMBER or not (match := _COMPLEX.fullmatch(token)):
         return None
     first, sign, second = match.groups()
     if second is None:

@@ -9,6 +9,7 @@ from cholcli.core.arrays import Array, spans
 
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CELLS_AT_ONCE = 2**16
 
 
 def write_rows(stream: IO[bytes], blocks: Iterable[Array], labels: Sequence[str] | None) -> None:
@@ -21,6 +22,6 @@ def write_rows(stream: IO[bytes], blocks: Iterable[Array], labels: Sequence[str]
         )
         stream.write(line.getvalue().encode("utf-8", "replace"))
     for block in blocks:
-        for first, last in spans(len(block), 1 + 2**16 // max(block.shape[1], 1)):
+        for first, last in spans(len(block), 1 + _CELLS_AT_ONCE // max(block.shape[1], 1)):
             text = "".join(",".join(map(repr, row)) + "\n" for row in block[first:last].tolist())
             stream.write(text.encode())

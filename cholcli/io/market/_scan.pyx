@@ -3,6 +3,11 @@
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
+cdef enum:
+    # Anything longer may overflow, and is left to the careful reader.
+    INDEX_DIGITS = 10
+    EXPONENT_DIGITS = 3
+
 
 cdef inline bint is_digit(char c) noexcept nogil:
     return c"0" <= c <= c"9"
@@ -23,7 +28,8 @@ cdef inline const char* skip_digits(const char* at, const char* end) noexcept no
 
 cdef inline const char* skip_number(const char* at, const char* end, bint whole) noexcept nogil:
     """Past a number, or NULL."""
-    at += at[0] == c"-"
+    if at[0] == c"-":
+        at += 1
     cdef const char* start = at
     while is_digit(at[0]):
         at += 1
@@ -37,11 +43,11 @@ cdef inline const char* skip_number(const char* at, const char* end, bint whole)
     if not has_digits:
         return NULL
     if at[0] == c"e" or at[0] == c"E":
-        at += 1 + (at[1] == c"-" or at[1] == c"+")
+        at += 2 if at[1] == c"-" or at[1] == c"+" else 1
         start = at
         while is_digit(at[0]):
             at += 1
-        if not 0 < at - start <= 3:
+        if not 0 < at - start <= EXPONENT_DIGITS:
             return NULL
     return at
 
@@ -54,7 +60,7 @@ def count_plain_lines(bytes block, int indices, int values, bint whole):
     cdef Py_ssize_t lines = 0
     cdef int token
     # The closing line feed stops every loop below.
-    if at == end or end[-1] != c"\n":
+    if at == end or at[len(block) - 1] != c"\n":
         return -1
     with nogil:
         while at != NULL and at < end:
@@ -68,7 +74,7 @@ def count_plain_lines(bytes block, int indices, int values, bint whole):
                     start = at
                     while is_digit(at[0]):
                         at += 1
-                    at = at if 0 < at - start <= 10 else NULL
+                    at = at if 0 < at - start <= INDEX_DIGITS else NULL
                 else:
                     at = skip_number(at, end, whole)
                 if at == NULL:

@@ -19,6 +19,7 @@ from cholcli.io.text import Numbers, decode, plain, shorten
 
 # A shorter block is read by hand sooner than scipy.io is imported.
 FAST_FROM = 2**15
+_INT64_DIGITS = 19
 _RESPELLED = bytes.maketrans(b"dD,", b"ee.")
 _NOISE = re.compile(rb"\n[ \t]*(?:[%#][^\n]*)?(?=\n)")
 _PLUS = re.compile(rb"(?<=[ \t\n])\+(?=[0-9.])")
@@ -43,11 +44,12 @@ class BodyReader:
         if len(block) >= FAST_FROM and not self._header.is_vector:
             if (entries := self._fast(block)) is not None:
                 self._line += len(entries.values)
-                self.numbers.marks.update("." * (b"." in block))
+                if b"." in block:
+                    self.numbers.marks.add(".")
                 return entries
             tidy = _NOISE.sub(b"", b"\n" + block)
-            marks = "." * (b"." in tidy) + "," * (b"," in tidy)
-            if "," not in marks or (marks == "," and _SURE_COMMA.search(tidy)):
+            marks = {mark for mark in ".," if mark.encode() in tidy}
+            if "," not in marks or (marks == {","} and _SURE_COMMA.search(tidy)):
                 tidy = _PLUS.sub(b"", tidy) if b"+" in tidy else tidy
                 if (entries := self._fast(tidy[1:].translate(_RESPELLED))) is not None:
                     self._line += block.count(b"\n")
@@ -103,7 +105,8 @@ class BodyReader:
     def _index(self, token: str, axis: int) -> int:
         name, size = ("row", "column")[axis], self._header.shape[axis]
         # A table of floats written whole, as numpy.savetxt does, spells its indices 1.0e+00.
-        index = int(token) if token.isascii() and token.isdigit() and len(token) < 20 else None
+        is_plain = token.isascii() and token.isdigit() and len(token) <= _INT64_DIGITS
+        index = int(token) if is_plain else None
         if index is None and "," not in token:
             number = Numbers().real(token, self._line)
             index = int(number) if number is not None and number.is_integer() else None

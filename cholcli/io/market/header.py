@@ -1,6 +1,7 @@
 """The banner and the size line."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -77,7 +78,9 @@ def _sized(source: Source, words: list[str], line: str, number: int) -> Header:
         raise source.fail(f"line {number}: the %%MatrixMarket banner must come before the data")
     kind, layout, field, symmetry = words
     is_vector, is_sparse = kind == "vector", layout == "coordinate"
-    names = (["length"] if is_vector else ["rows", "columns"]) + ["entries"] * is_sparse
+    names = ["length"] if is_vector else ["rows", "columns"]
+    if is_sparse:
+        names.append("entries")
     tokens = line.partition("%")[0].replace(",", " ").split()
     if len(tokens) != len(names) or not all(re.fullmatch(r"\+?[0-9]{1,30}", t) for t in tokens):
         raise source.fail(
@@ -86,7 +89,7 @@ def _sized(source: Source, words: list[str], line: str, number: int) -> Header:
         )
     sizes = [int(token) for token in tokens]
     rows, columns = sizes[0], 1 if is_vector else sizes[1]
-    if max(sizes) >= 2**63:
+    if max(sizes) > sys.maxsize:
         raise source.fail(f"line {number}: the size {max(sizes)} is out of range")
     if symmetry != "general" and (is_vector or rows != columns):
         raise source.fail(f"line {number}: a {symmetry} matrix is square, not {rows} × {columns}")

@@ -28,6 +28,7 @@ def read_market(source: Source) -> Table:
         2 * (item + 8) * header.entries if header.is_sparse else 2 * item * rows * columns,
         f"{source.source}, of {rows} × {columns} and {header.entries:,} entries,",
     )
+    # An array that is declared a triangle may list every entry all the same.
     is_triangle = not header.is_sparse and header.symmetry != "general"
     reader, parts, count = BodyReader(source, header), [], 0
     for block in chain([rest], blocks):
@@ -49,10 +50,10 @@ def read_market(source: Source) -> Table:
     values: Any
     if header.is_sparse:
         values = sp.coo_array((entries.values, entries[:2]), shape=header.shape)
-    elif count == rows * columns and not (is_triangle and count == header.entries):
-        values = entries.values.reshape(header.shape, order="F")
-    else:
+    elif is_triangle and count == header.entries:
         values = _triangle(entries.values, header)
+    else:
+        values = entries.values.reshape(header.shape, order="F")
     warnings: tuple[str, ...] = ()
     if header.symmetry != "general" and (header.is_sparse or count != header.entries):
         values, warnings = _folded(sp.coo_array(values), header, source)
@@ -64,7 +65,7 @@ def _triangle(values: Array, header: Header) -> Array:
     n, start = header.shape[0], 0
     array = np.zeros((n, n), values.dtype, order="F")
     for column in range(n):
-        top = column + (header.symmetry == "skew-symmetric")
+        top = column + 1 if header.symmetry == "skew-symmetric" else column
         array[top:, column] = values[start : start + n - top]
         start += n - top
     return array
@@ -89,7 +90,8 @@ def _folded(entries: Sparse, header: Header, source: Source) -> tuple[Sparse, tu
     below, above = lower.data[in_lower], upper.data[in_upper]
     with np.errstate(over="ignore", invalid="ignore"):
         differs = np.abs(below - above) > ROUNDINGS * EPS * np.abs(below)
-    for at in in_lower[differs][:1]:
+    if differs.any():
+        at = in_lower[differs][0]
         row, column, stored = lower.row[at], lower.col[at], entries.tocsr()
         raise source.fail(
             f"the banner says {header.symmetry}, but entry ({row + 1},{column + 1}) is "
@@ -100,5 +102,7 @@ def _folded(entries: Sparse, header: Header, source: Source) -> tuple[Sparse, tu
         np.concatenate([getattr(lower, name), getattr(upper, name)[fresh]])
         for name in ("data", "row", "col")
     )
-    warning = f"the {header.symmetry} file lists both triangles; each pair was read once"
-    return sp.coo_array((values, (rows, columns)), header.shape), (warning,) * (len(in_lower) > 0)
+    folded = sp.coo_array((values, (rows, columns)), header.shape)
+    if len(in_lower) == 0:
+        return folded, ()
+    return folded, (f"the {header.symmetry} file lists both triangles; each pair was read once",)
