@@ -19,6 +19,7 @@ import scipy.sparse as sp
 from cholcli.cli.main import run
 from cholcli.core.context import Context
 from cholcli.io.read import read_table
+from cholcli.io.request import Request, Role
 from cholcli.system import availability
 
 ROOT = Path(__file__).parent.parent
@@ -115,10 +116,11 @@ def write(path, values):
     return path
 
 
-def read(data, **options):
+def read(data, *, square=False):
     """The dense values of a file with these bytes."""
     Path("table").write_bytes(data)
-    return read_table("table", Context(), **options).dense(Context())
+    request = Request(Role.HERMITIAN if square else Role.OPERAND)
+    return read_table("table", Context(), request).dense(Context())
 
 
 def read_saved(folder):

@@ -3,34 +3,46 @@
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 from typing import TypeAlias
 
 from cholcli.core.errors import InputError
 from cholcli.core.table import Table
 from cholcli.io import npy
-from cholcli.io.foreign import SPREADSHEET
+from cholcli.io.catalog import Candidate, read_chosen
+from cholcli.io.foreign import OTHER_SPREADSHEET
 from cholcli.io.npz import sparse_from
 from cholcli.io.source import Source
+from cholcli.io.stack import Stack
 
-Reader: TypeAlias = Callable[[Source], Table]
+Reader: TypeAlias = Callable[[Source], Table | Stack]
 
-_MATRIX_SUFFIXES = (".mtx", ".npy", ".npz", ".csv")
+_MATRIX_SUFFIXES = (
+    *(".mtx", ".npy", ".npz", ".csv", ".mat", ".h5", ".hdf5", ".xlsx", ".parquet"),
+    *(".rb", ".hb", ".rsa", ".rua", ".rra", ".psa", ".pua", ".csa", ".cha", ".cua", ".isa"),
+)
 
 
 def _is_litter(name: str) -> bool:
     return name.endswith("/") or PurePosixPath(name).name.startswith(".")
 
 
-def read_zip(source: Source, read: Reader) -> Table:
+def read_zip(source: Source, read: Reader) -> Table | Stack:
+    stream = source.seekable_copy()
     try:
-        with zipfile.ZipFile(source.seekable_copy()) as archive:
+        with zipfile.ZipFile(stream) as archive:
             names = [name for name in archive.namelist() if not _is_litter(name)]
-            if "[Content_Types].xml" in names or "content.xml" in names:
-                raise source.fail(SPREADSHEET)
             size = sum(member.file_size for member in archive.infolist())
             source.context.require_memory(2 * size, f"unpacking {source.source}")
+            if "xl/workbook.xml" in names:
+                from cholcli.io.excel import read_excel
+
+                return read_excel(source, stream)
+            if "[Content_Types].xml" in names or "content.xml" in names:
+                raise source.fail(OTHER_SPREADSHEET)
             if "format.npy" in names:
+                source.require_no_selection()
                 arrays = {
                     name.removesuffix(".npy"): npy.read_array(
                         source.nested(archive.open(name)), kinds="biufcSU"
@@ -38,12 +50,7 @@ def read_zip(source: Source, read: Reader) -> Table:
                     for name in names
                 }
                 return Table.of(sparse_from(arrays, source), source.source, owned=True)
-            if len(names) != 1:
-                raise source.fail(
-                    f"holds {len(names)} files or arrays ({', '.join(names[:5])}), not one matrix; "
-                    "save it with numpy.save or scipy.sparse.save_npz"
-                )
-            return read(source.nested(archive.open(names[0])))
+            return _read_member(source, archive, names, read)
     except InputError:
         raise
     # zipfile raises these for encryption, unknown methods and impossible offsets.
@@ -51,12 +58,34 @@ def read_zip(source: Source, read: Reader) -> Table:
         raise source.fail(f"the archive cannot be unpacked ({error})") from None
 
 
-def read_tar(source: Source, read: Reader) -> Table:
+def _read_member(
+    source: Source, archive: zipfile.ZipFile, names: list[str], read: Reader
+) -> Table | Stack:
+    """numpy.savez names a member for its array."""
+    if len(names) == 1 and source.request.select != names[0].removesuffix(".npy"):
+        return read(source.nested(archive.open(names[0])))
+
+    def table(name: str) -> Table:
+        found = read(source.nested(archive.open(name)))
+        return found.selected(None) if isinstance(found, Stack) else found
+
+    def shape(name: str) -> tuple[int, ...] | None:
+        is_array = name.endswith(".npy")
+        return npy.read_header(source.nested(archive.open(name)))[0] if is_array else None
+
+    members = [
+        Candidate(name.removesuffix(".npy"), shape(name), partial(table, name)) for name in names
+    ]
+    are_arrays = all(name.endswith(".npy") for name in names)
+    return read_chosen(source, members, "array" if are_arrays else "file")
+
+
+def read_tar(source: Source, read: Reader) -> Table | Stack:
     """The SuiteSparse collection packs NAME/NAME.mtx beside right-hand sides and the like."""
     import tarfile
 
     names: list[str] = []
-    chosen: Table | InputError | None = None
+    chosen: Table | Stack | InputError | None = None
     try:
         with tarfile.open(fileobj=source, mode="r|") as archive:
             for member in archive:
@@ -68,9 +97,8 @@ def read_tar(source: Source, read: Reader) -> Table:
                 path = PurePosixPath(member.name)
                 is_main = path.stem == path.parent.name and path.suffix != ".txt"
                 if is_main or (path.suffix in _MATRIX_SUFFIXES and not names):
-                    inner = Source(
-                        f"{source.source}: {path}", archive.extractfile(member), source.context
-                    )
+                    inner = source.nested(archive.extractfile(member))
+                    inner.source = f"{source.source}: {path}"
                     try:
                         chosen = replace(read(inner), source=source.source)
                     except InputError as error:

@@ -2,14 +2,12 @@
 
 import re
 
-_MAT = "scipy.io.loadmat(FILE), then numpy.save or scipy.sparse.save_npz"
-SPREADSHEET = "is a spreadsheet (.xlsx, .xls or .ods); save the sheet as CSV"
+OTHER_SPREADSHEET = "is a spreadsheet of another kind than .xlsx; save it as .xlsx or as CSV"
 
 _BY_START = {
-    b"MATLAB ": f"is a MATLAB .mat file; convert it with {_MAT}",
-    b"\x89HDF": "is an HDF5 file; read the matrix with h5py and write it with numpy.save",
-    b"\xd0\xcf\x11\xe0": SPREADSHEET,
-    b"PAR1": "is a Parquet file; convert it with pandas.read_parquet(FILE).to_csv(...)",
+    b"\xd0\xcf\x11\xe0": f"{OTHER_SPREADSHEET}, without a password",
+    b"Octave-1-": "is in Octave's binary format; save it with -text, -v7 or -hdf5",
+    b"ARROW1": "is a Feather or Arrow file; save it as Parquet",
     b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; pipe it in with zstd -dc FILE | chol ... -",
     b"7z\xbc\xaf": "is a 7-Zip archive; unpack it first",
     b"version https://git-lfs": "is a Git LFS pointer, not the data; fetch that with git lfs pull",
@@ -21,23 +19,11 @@ _BY_START = {
         "is a Python pickle, which is never loaded; write the matrix with numpy.save",
     ),
 }
-_BY_TEXT = {
-    r"(?:.*\n){2}\s*[RCPIQ][SUHZR][AE](?:\s+\d+){3,4}\s*\n\s*\(": (
-        "is a Harwell-Boeing or Rutherford-Boeing file; download the Matrix Market version, or "
-        "convert it with scipy.io.mmwrite(OUT, scipy.io.hb_read(FILE)) or R's readHB and writeMM"
-    ),
-    r"\s*<(?:!doctype|html|\?xml)": "is a web page or XML; the download may have failed",
-    r"(?:#.*\n)*?# type: (?:sparse|diagonal|permutation)": (
-        "is Octave's own text format; write it with save -ascii and full(), or as Matrix Market"
-    ),
-}
+_MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml)", re.IGNORECASE)
 
 
 def foreign_format(head: bytes, text: str) -> str | None:
     for start, advice in _BY_START.items():
         if head.startswith(start):
             return advice
-    for pattern, advice in _BY_TEXT.items():
-        if re.match(pattern, text[:4096], re.IGNORECASE):
-            return advice
-    return None
+    return "is a web page or XML; the download may have failed" if _MARKUP.match(text) else None

@@ -18,7 +18,7 @@ _MAX_SIZE = 2**40
 
 
 def read_array(source: Source, *, kinds: str = "biufc") -> Array:
-    shape, fortran_order, dtype = _read_header(source)
+    shape, fortran_order, dtype = read_header(source)
     if dtype.hasobject:
         raise source.fail(
             "holds pickled Python objects, which are never loaded; save a numeric array, or "
@@ -44,7 +44,7 @@ def read_array(source: Source, *, kinds: str = "biufc") -> Array:
     return array.reshape(shape, order="F" if fortran_order else "C")
 
 
-def _read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     try:
         major, _ = npy.read_magic(source)
         # The length that a header claims for itself is allocated before it is checked.

@@ -8,35 +8,60 @@ import sys
 import zipfile
 import zlib
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
 from cholcli.core.table import Table
 from cholcli.io import npy
 from cholcli.io.archives import read_tar, read_zip
-from cholcli.io.foreign import foreign_format
-from cholcli.io.market.header import BANNER
+from cholcli.io.detect import Format, format_of
+from cholcli.io.request import Request, split_selection
 from cholcli.io.source import Source
-from cholcli.io.text import head_text
+from cholcli.io.stack import Stack, table_or_stack
 
 STDIN = "-"
 _MAX_NESTING = 4
-# A file with no zero byte among its first characters is taken for text.
-_SNIFFED = 4096
-# Where a tar archive says what it is.
-_TAR_MAGIC = slice(257, 262)
+# Each reader is imported when its format turns up: start-up is most of a small run.
+_READERS_OF_ONE = {
+    Format.MARKET: "market.read:read_market",
+    Format.DELIMITED: "delimited.read:read_delimited",
+    Format.BOEING: "boeing:read_boeing",
+    Format.PARQUET: "parquet:read_parquet",
+}
+_READERS_OF_SEVERAL = {
+    Format.MATLAB: "matlab.read:read_matlab",
+    Format.MATLAB_4: "matlab.read:read_matlab_4",
+    Format.HDF5: "hdf5:read_hdf5",
+    Format.OCTAVE: "octave:read_octave",
+    Format.PETSC_BINARY: "petsc.binary:read_petsc_binary",
+    Format.PETSC_TEXT: "petsc.text:read_petsc_text",
+}
 
 
-def read_table(path: str | os.PathLike[str], context: Context, *, square: bool = False) -> Table:
-    """`square` says that a square matrix is expected, which helps to tell labels from numbers."""
-    path = os.fspath(path)
+def read_table(
+    path: str | os.PathLike[str], context: Context, request: Request | None = None
+) -> Table:
+    """`path` may end in :NAME, which selects as the request can."""
+    found = read_table_or_stack(path, context, request or Request())
+    return found.selected(None) if isinstance(found, Stack) else found
+
+
+def read_table_or_stack(
+    path: str | os.PathLike[str], context: Context, request: Request
+) -> Table | Stack:
+    path, select = split_selection(os.fspath(path))
+    if select is not None:
+        request = replace(request, select=select)
     name = "stdin" if path == STDIN else path
     if path == STDIN and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError("stdin: nothing is piped in; name a file, or pipe a matrix to '-'")
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as stream:
-            return _read(Source(name, stream, context), square, _MAX_NESTING)
+            source = Source(name, stream, context, request)
+            return _as_requested(_read(source, _MAX_NESTING), source)
     except IsADirectoryError:
         raise InputError(f"{name}: is a folder, and a matrix file is needed here") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -45,34 +70,37 @@ def read_table(path: str | os.PathLike[str], context: Context, *, square: bool =
         raise InputError(f"{name}: the archive is damaged or truncated ({error})") from None
 
 
-def _read(source: Source, square: bool, depth: int) -> Table:
-    # Each reader is imported when its format turns up: start-up is most of a small run.
-    head, inner = source.head, partial(_read, square=square, depth=depth - 1)
+def _as_requested(found: Table | Stack, source: Source) -> Table | Stack:
+    """An array of any format can list entries, as MATLAB's spconvert takes them."""
+    if isinstance(found, Stack) or found.is_sparse or not source.request.wants_triplets:
+        return found
+    from cholcli.io.triplets.form import triplets_of
+
+    source.source = found.source
+    return triplets_of(found, source) or found
+
+
+def _read(source: Source, depth: int) -> Table | Stack:
     if depth < 0:
         raise source.fail("holds archives within archives; unpack it first")
-    if head.startswith(b"\x1f\x8b"):
-        import gzip
+    inner = partial(_read, depth=depth - 1)
+    match format := format_of(source):
+        case Format.GZIP:
+            import gzip
 
-        return inner(source.nested(gzip.GzipFile(fileobj=source, mode="rb")))
-    if head.startswith(b"BZh") and head[4:6] in (b"1A", b"\x17r"):
-        return inner(source.nested(bz2.BZ2File(source)))
-    if head.startswith(b"\xfd7zXZ\x00"):
-        return inner(source.nested(lzma.LZMAFile(io.BufferedReader(source))))
-    if head.startswith(npy.MAGIC):
-        return Table.of(npy.read_array(source), source.source, owned=True)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_zip(source, inner)
-    if head[_TAR_MAGIC] == b"ustar":
-        return read_tar(source, inner)
-    text = head_text(head)
-    if advice := foreign_format(head, text):
-        raise source.fail(advice)
-    if "\0" in text[:_SNIFFED]:
-        raise source.fail("is binary, and in no known format (Matrix Market, .npy, .npz or CSV)")
-    if text.lstrip().startswith("%%") or BANNER.search(text):
-        from cholcli.io.market.read import read_market
-
-        return read_market(source)
-    from cholcli.io.delimited.read import read_delimited
-
-    return read_delimited(source, square=square)
+            return inner(source.nested(gzip.GzipFile(fileobj=source, mode="rb")))
+        case Format.BZIP2:
+            return inner(source.nested(bz2.BZ2File(source)))
+        case Format.XZ:
+            return inner(source.nested(lzma.LZMAFile(io.BufferedReader(source))))
+        case Format.ZIP:
+            return read_zip(source, inner)
+        case Format.TAR:
+            return read_tar(source, inner)
+        case Format.NPY:
+            return table_or_stack(npy.read_array(source), source)
+    if format in _READERS_OF_ONE:
+        source.require_no_selection()
+    reader = resolve_name(f"cholcli.io.{(_READERS_OF_ONE | _READERS_OF_SEVERAL)[format]}")
+    table: Table = reader(source)
+    return table

@@ -7,6 +7,7 @@ from typing import Any
 
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, ResourceError
+from cholcli.io.request import Request
 
 HEAD = 2**16
 BLOCK = 2**23
@@ -15,8 +16,11 @@ BLOCK = 2**23
 class Source(io.RawIOBase):
     """Files, pipes and decompressors read alike, and none is asked to seek."""
 
-    def __init__(self, name: str, stream: Any, context: Context) -> None:
+    def __init__(self, name: str, stream: Any, context: Context, request: Request) -> None:
         self.source, self.context, self._stream = name, context, stream
+        self.request = request
+        # Known once text has been read to its end.
+        self.ends_within_a_line = False
         # A reader that knows how much text can follow lowers this, which stops a bomb early.
         self.plausible_size = math.inf
         self.head = stream.read(HEAD)
@@ -62,5 +66,9 @@ class Source(io.RawIOBase):
     def fail(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")
 
+    def require_no_selection(self) -> None:
+        if self.request.select is not None:
+            raise self.fail(f"holds one matrix, so there is no {self.request.select!r} to select")
+
     def nested(self, stream: Any) -> "Source":
-        return Source(self.source, stream, self.context)
+        return Source(self.source, stream, self.context, self.request)

@@ -20,6 +20,9 @@ _INVISIBLE = "\N{BYTE ORDER MARK}\N{ZERO WIDTH SPACE}\N{SUBSTITUTE}"
 _LOOKALIKES = str.maketrans(_DASHES + _SPACES, "-" * len(_DASHES) + " " * len(_SPACES), _INVISIBLE)
 # How much of a user's text a message repeats.
 _QUOTED_LENGTH = 40
+# How many times its size a text takes up as lines, cells and numbers.
+_OBJECT_COPIES = 10
+_FORMATTED = re.compile(r"(\( ?)?([-+]?[0-9.,][0-9.,' ]*?(?:[eE][-+]?\d+)?)( ?%)?(?(1) ?\))")
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d+))?", re.ASCII
 )
@@ -60,7 +63,19 @@ def line_blocks(source: Source, copies: int = 1) -> Iterator[bytes]:
             carried.clear()
         carried.append(block[end:])
     if rest := b"".join(carried) + (decoder.decode(b"", True).encode() if decoder else b""):
+        source.ends_within_a_line = not rest.endswith(b"\r")
         yield _line_feeds(rest + b"\n")
+
+
+def whole_text(source: Source) -> bytes:
+    """For a reader that makes an object of every number."""
+    return b"".join(line_blocks(source, copies=_OBJECT_COPIES)).removeprefix(codecs.BOM_UTF8)
+
+
+def require_last_line(source: Source) -> None:
+    """For formats that programs end with a line feed: a number cut short is still a number."""
+    if source.ends_within_a_line:
+        raise source.fail("the last line has no line ending, so the file seems to be truncated")
 
 
 def _line_feeds(block: bytes) -> bytes:
@@ -90,12 +105,15 @@ class Numbers:
         self.marks: set[str] = set()
         # By mark: the first token, and its line, in which it might separate thousands.
         self.doubtful: dict[str, tuple[str, int]] = {}
+        # The first token such as (1,5), and its line: C++ prints a complex number so.
+        self._pair: tuple[str, int] | None = None
 
-    def real(self, token: str, line: int) -> float | None:
+    def real(self, token: str, line: int, power: int = 0) -> float | None:
+        """Times ten to the `power`, with one rounding."""
         match = _NUMBER.fullmatch(token)
         if match is None:
             if grouped := _GROUPED.fullmatch(token):
-                return self.real(token.replace(grouped[1], "") + "e0", line)
+                return self.real(token.replace(grouped[1], "") + "e0", line, power)
             return float(token) if _SPECIAL.fullmatch(token) else None
         mantissa, mark = match[1], match[2] or match[3]
         # Fortran drops the letter from a long exponent, but never the decimal mark.
@@ -106,14 +124,46 @@ class Numbers:
                 self.doubtful.setdefault(mark, (token, line))
             else:
                 self.marks.add(mark)
-        return float(f"{mantissa.replace(',', '.')}e{match[4] or match[5] or 0}")
+        exponent = match[4] or match[5] or "0"
+        return float(f"{mantissa.replace(',', '.')}e{int(exponent) + power if power else exponent}")
+
+    def formatted(self, token: str, line: int) -> float | None:
+        """A percentage, or a negative number in an accountant's brackets."""
+        if (match := _FORMATTED.fullmatch(token)) is None:
+            return None
+        bracket, digits, percent = match.groups()
+        if bracket and digits[0] in "+-":
+            return None
+        reader = self
+        if bracket and not percent and "," in digits and not _GROUPED.fullmatch(digits):
+            self._pair = self._pair or (token, line)
+            # Such a comma is no evidence that the file has decimal commas.
+            reader = self if _MAYBE_GROUPED.fullmatch(digits) else Numbers()
+        value = reader.real(digits, line, -2 if percent else 0)
+        return -value if bracket and value is not None else value
+
+    def settle(self, separator: str) -> None:
+        """A comma that is quoted among commas is more likely to separate thousands."""
+        if separator == "," and "," in self.doubtful:
+            self.marks.add(".")
+
+    def doubts(self) -> Iterator[str]:
+        if "," in self.doubtful and "," not in self.marks:
+            token, line = self.doubtful[","]
+            yield f"line {line}: {token!r} was read with a decimal comma, and not as thousands"
 
     def ambiguity(self) -> str | None:
-        """A mark that is never surely a decimal one, in a file that has the other."""
+        """Such as a mark that is never surely a decimal one, in a file that has the other."""
         for mark, (token, line) in self.doubtful.items():
             if mark not in self.marks and len({*self.marks, *self.doubtful}) > 1:
                 return (
                     f"line {line}: {token!r} may have a decimal mark or a thousands separator; "
                     "save the numbers without separators"
                 )
+        if self._pair and "," not in self.marks and "," not in self.doubtful:
+            token, line = self._pair
+            return (
+                f"line {line}: {token!r} may be a negative number or a complex one; write it "
+                "with a minus sign, or as 1+2j"
+            )
         return None

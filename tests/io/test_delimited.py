@@ -8,6 +8,7 @@ import cholcli
 from cholcli.core.context import Context
 from cholcli.io.read import read_table
 
+from exports import table_in
 from support import FIELDS, chol, random_values, read
 
 WANTED = [[4.5, -1.25, 0], [-1.25, 3, 0.5], [0, 0.5, 2000]]
@@ -52,6 +53,18 @@ PLAIN = {
     "default labels": table(",0,1,2", ("0,", "1,", "2,")),
     "default header": table("0,1,2"),
     "years": table(",2023,2024,2025", ("2023,", "2024,", "2025,")),
+    "semicolons, a title and empty rows": "Risk, 2025;;\n;;\n"
+    + table().replace(",", ";").replace(".", ",")
+    + ";;\n;;\n;;\n",
+    "percentages": "450%,-125%,0%\n-125%,300 %,50%\n0.0%,50.0%,200000%\n",
+    "accounting": table().replace("-1.25", "(1.25)").replace("2000", '"2,000.00"'),
+    "accounting with commas": table()
+    .replace(",", ";")
+    .replace("-1.25", "(1.25)")
+    .replace(".", ","),
+    "numbered in brackets": table("(1),(2),(3)"),
+    "triangle of NA": "4.5,NA,NA\n-1.25,3,NA\n0,0.5,2000\n",
+    "triangle of #N/A": "4.5,-1.25,0\n#N/A,3,0.5\n#N/A,#N/A,2000\n",
     "triangle": "4.5\n-1.25,3\n0,0.5,2000\n",
 }
 
@@ -60,7 +73,7 @@ PLAIN = {
 @pytest.mark.parametrize("name", [*LABELLED, *PLAIN])
 def test_every_layout_reads_alike(name, encoding):
     Path("A").write_bytes({**LABELLED, **PLAIN}[name].encode(encoding))
-    found = read_table("A", Context(), square=True)
+    found = table_in("A")
     assert found.values.tolist() == WANTED
     assert name in PLAIN or found.labels == ("a", "b", "c")
 
@@ -78,7 +91,8 @@ def test_every_layout_reads_alike(name, encoding):
         (NAMED.replace(",a,b,c", ",b,a,c"), "out of order"),
         (table().replace("2000", '"2,000"'), "thousands"),
         (table().replace(",", ";").replace(".", ",").replace("2000", "2.000"), "thousands"),
-        ("2 2 3\n1 1 4\n2 1 1\n2 2 4\n", "banner"),
+        ("(4,0) (1,0)\n(1,0) (3,0)\n", "negative number or a complex one"),
+        ("4,#DIV/0!\n1,3\n", "not a number"),
         ("# nothing\n\n", "empty"),
         ("just words\n", "not a number"),
     ],
@@ -112,12 +126,21 @@ def test_what_savetxt_writes_round_trips_exactly(field, delimiter, shape):
     np.testing.assert_array_equal(read(stream.getvalue()), A)
 
 
+def test_a_percentage_is_rounded_once():
+    assert read(b"1.1%,(0.7%)").tolist() == [[0.011, -0.007]]
+
+
+def test_na_is_a_missing_value_outside_a_matrix():
+    with pytest.raises(cholcli.InputError, match="row 1, column 2 is not a number"):
+        read(b"4,NA\n1,3\n")
+
+
 def test_labels_in_a_legacy_code_page_reach_the_messages():
     Path("A.csv").write_bytes(";Café;Blé\nCafé;1;2\nBlé;2;1\n".encode("cp1252"))
     assert "row 2 (Blé)" in chol("factor", "A.csv", "--no-perm").err
 
 
-@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?", "4%"])
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?"])
 def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
     with pytest.raises(cholcli.InputError, match="row 1, column 1 is not a number"):
         read(f"{cell},2\n1,3\n1,5\n".encode())

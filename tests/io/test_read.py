@@ -52,6 +52,7 @@ FORMATS = {
         layout: saved(sp.save_npz, sp.coo_array(A).asformat(layout), compressed=False)
         for layout in ("csc", "csr", "coo", "dia")
     },
+    "boeing": b"T\n3 1 1 1\nisa 4 4 6 0\n(5I1) (6I1) (6I1)\n13567\n122434\n413256\n",
     "bsr": saved(sp.save_npz, sp.bsr_array(A, blocksize=(2, 2))),
 }
 WRAPPERS = [bytes, gzip.compress, bz2.compress, lzma.compress, tarred, zipped]
@@ -84,16 +85,16 @@ def test_pipes_read_like_files():
         (saved(np.savez, format="csc", data=np.array([{}])), "pickled"),
         (pickle.dumps(A), "pickle"),
         (saved(np.save, np.array(["a"])), "not numbers"),
-        (saved(np.save, np.ones((2, 2, 2))), "two dimensions"),
+        (saved(np.save, np.ones((2, 2, 2))), "stack of 2 matrices"),
+        (saved(np.save, np.ones((2, 2, 2, 2))), "two dimensions"),
         (FORMATS["npy"][:-9], "truncated"),
         (FORMATS["npy"] * 2, "more data follows"),
         (gzip.compress(FORMATS["csv"])[:-5], "truncated"),
         (tarred(FORMATS["array"])[:-5], "truncated"),
         (tarred(FORMATS["array"], "m/other.mtx"), "2 matrix files"),
-        (saved(np.savez, a=A, b=A), "2 files or arrays"),
-        (saved(scipy.io.savemat, {"A": A}), "loadmat"),
-        (zipped(b"", "[Content_Types].xml"), "save the sheet as CSV"),
-        (b"Title\n 3 1 1 1 0\nRSA   2 2 3 0\n(16I5) (16I5) (4E20.12)\n", "Harwell-Boeing"),
+        (saved(np.savez, a=A, b=A), "2 arrays: a"),
+        (zipped(b"", "[Content_Types].xml"), "save it as .xlsx"),
+        (b"Title\n 3 1 1 1 0\nRSA   2 2 3 0\n(16I5) (16I5) (4E20.12)\n", "truncated"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         (b"<!DOCTYPE html>", "web page"),
         (bytes(range(256)), "binary"),

@@ -1,26 +1,16 @@
-"""Splitting delimited text into rows of cells, and reading the numbers among them."""
+"""Splitting delimited text into rows of cells."""
 
 import csv
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from cholcli.core.arrays import Array
+from cholcli.io.delimited.cells import ABSENT, FAILED, convert
+from cholcli.io.source import Source
 from cholcli.io.text import Numbers, plain
 
-_QUOTED = re.compile(r'"[^"]*"')
-_COMPLEX = re.compile(r"\(?(.*?[0-9.])? ?(?:\+?([+-]) ?([0-9.].*?))? ?(?:[ij]|im)\)?")
-_NOT_PLAIN = re.compile(r"[^0-9eE.+\- \t]")
-# Cells that stand where a number should, and so are neither labels nor comments.
-_MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV|N/?A|NULL|null|None|[-+]?[0-9][0-9.,]* ?%")
-# A longer row is converted in one call, where it holds nothing but plain numbers.
-_LONG_ROW = 16
 # So many rows keep their cells as written, since the header may be among them.
 _POSSIBLE_HEADERS = 20
-# Bounds the backtracking of _COMPLEX.
-_LONGEST_NUMBER = 200
 
 
 @dataclass
@@ -32,6 +22,8 @@ class Row:
     texts: dict[int, str]
     # As written: every cell of the first rows, and the first of the others.
     cells: list[str]
+    # Whether a cell holds a spreadsheet's error, such as #DIV/0!.
+    has_failure: bool = False
 
     @property
     def width(self) -> int:
@@ -48,81 +40,49 @@ class Row:
         return column >= len(self.values) or self.texts.get(column) == ""
 
 
-def delimiter_of(lines: list[str]) -> str:
-    """Told from the last lines, which hold data. A space stands for any run of blanks."""
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', plain(lines[0])):
-        return declared[1]
-    sample = [_QUOTED.sub("0", plain(line)).strip() for line in lines if not _is_comment(line)]
-    sample = [line for line in sample if line][-3:]
-    for mark in "\t;|":
-        if sample and all(mark in line.rstrip(mark) for line in sample[-1:]):
-            return mark
-
-    def misfits(cells: list[str]) -> int:
-        return sum(_number(cell.strip(), Numbers(), 0) is None for cell in cells[1:9] if cell)
-
-    by_comma, by_blank = (sum(misfits(line.split(mark)) for line in sample) for mark in (",", None))
-    text = "".join(sample)
-    if "," in text and (by_comma <= by_blank or not all(" " in line for line in sample)):
-        return ","
-    return ";" if ";" in text else " "
-
-
-def _is_comment(line: str) -> bool:
+def is_comment(line: str) -> bool:
     line = plain(line).lstrip()
-    return line.startswith(("#", "%", "//", "sep=", '"sep=')) and not _MISSING.match(line)
+    is_cell = ABSENT.match(line) or FAILED.match(line)
+    return line.startswith(("#", "%", "//", "sep=", '"sep=')) and not is_cell
 
 
-def split_rows(lines: list[str], delimiter: str, numbers: Numbers) -> Iterator[Row]:
+def split_rows(
+    source: Source, lines: list[str], separator: str, numbers: Numbers, lines_before: int = 0
+) -> list[Row]:
     """Every row that holds anything."""
 
     def cleaned() -> Iterator[str]:
         for line in lines:
-            if _is_comment(line):
+            if is_comment(line):
                 yield "\n"
-            elif delimiter == " ":
+            elif separator == " ":
                 yield plain(line).replace("\t", " ").strip() + "\n"
             else:
                 yield line.removeprefix("\ufeff") + "\n"
 
-    reader = csv.reader(cleaned(), delimiter=delimiter, skipinitialspace=True)
-    count = 0
-    for cells in reader:
-        if any(plain(cell).strip() for cell in cells):
-            values, texts = _convert(cells, numbers, reader.line_num)
-            kept = cells if count < _POSSIBLE_HEADERS or len(texts) > 1 else cells[:2]
-            yield Row(reader.line_num, values, texts, [cell.strip() for cell in kept])
-            count += 1
+    try:
+        reader = csv.reader(cleaned(), delimiter=separator, skipinitialspace=True)
+        return rows_of(((lines_before + reader.line_num, cells) for cells in reader), numbers)
+    except (csv.Error, ValueError) as error:
+        raise source.fail(f"is not valid delimited text ({error})") from None
 
 
-def _convert(cells: list[str], numbers: Numbers, line: int) -> tuple[Array, dict[int, str]]:
-    if (
-        len(cells) > _LONG_ROW
-        and "." in numbers.marks
-        and not _NOT_PLAIN.search("".join(cells[1:]))
-    ):
-        try:
-            rest = np.array(cells[1:], np.float64)
-        except ValueError:
-            pass
-        else:
-            first, texts = _convert(cells[:1], numbers, line)
-            return np.concatenate([first, rest]), texts
-    tokens = [plain(cell).strip() for cell in cells]
-    values = [_number(token, numbers, line) for token in tokens]
-    texts = {column: tokens[column] for column, value in enumerate(values) if value is None}
-    return np.array([np.nan if value is None else value for value in values]), texts
+def rows_of(lines: Iterable[tuple[int, list[str]]], numbers: Numbers) -> list[Row]:
+    """From each line's number and cells. Empty lines are dropped."""
+    rows: list[Row] = []
+    for line, cells in lines:
+        if not any(plain(cell).strip() for cell in cells):
+            continue
+        values, texts = convert(cells, numbers, line)
+        may_be_header = len(rows) < _POSSIBLE_HEADERS
+        if may_be_header and _numbers_its_columns(cells):
+            texts = {column: cell.strip() for column, cell in enumerate(cells)}
+        kept = [cell.strip() for cell in (cells if may_be_header or len(texts) > 1 else cells[:2])]
+        rows.append(Row(line, values, texts, kept, FAILED.search("".join(cells)) is not None))
+    return rows
 
 
-def _number(token: str, numbers: Numbers, line: int) -> complex | None:
-    value = numbers.real(token, line)
-    if value is not None or _MISSING.fullmatch(token):
-        return np.nan if value is None else value
-    if len(token) > _LONGEST_NUMBER or not (match := _COMPLEX.fullmatch(token)):
-        return None
-    first, sign, second = match.groups()
-    if second is None:
-        imaginary = numbers.real(first or "", line)
-        return None if imaginary is None else complex(0, imaginary)
-    real, imaginary = numbers.real(first or "0", line), numbers.real(sign + second, line)
-    return None if real is None or imaginary is None else complex(real, imaginary)
+def _numbers_its_columns(cells: list[str]) -> bool:
+    """Tables in print are headed (1), (2), ..., which are no negative amounts."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return len(filled) > 1 and all(cell == f"({at})" for at, cell in enumerate(filled, 1))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, Sparse, adjoint
-from cholcli.core.table import ROUNDINGS, Table, require_indexable
+from cholcli.core.arrays import Array
+from cholcli.core.table import Table
+from cholcli.io.entries import folded
 from cholcli.io.market.body import BodyReader, Entries
 from cholcli.io.market.header import Header, read_header
 from cholcli.io.source import Source
@@ -56,7 +57,7 @@ def read_market(source: Source) -> Table:
         values = entries.values.reshape(header.shape, order="F")
     warnings: tuple[str, ...] = ()
     if header.symmetry != "general" and (header.is_sparse or count != header.entries):
-        values, warnings = _folded(sp.coo_array(values), header, source)
+        values, warnings = folded(sp.coo_array(values), header.symmetry, source, "banner")
         values = values if header.is_sparse else values.toarray()
     return Table(values, source.source, header.symmetry, format="mtx", warnings=warnings)
 
@@ -69,40 +70,3 @@ def _triangle(values: Array, header: Header) -> Array:
         array[top:, column] = values[start : start + n - top]
         start += n - top
     return array
-
-
-def _folded(entries: Sparse, header: Header, source: Source) -> tuple[Sparse, tuple[str, ...]]:
-    """Every entry moved to the lower triangle. One that is listed on both sides counts once."""
-    is_upper = entries.row < entries.col
-    if not is_upper.any():
-        return entries, ()
-    table = Table(entries, source.source)
-    table.require_finite()
-    require_indexable(table, source.context)
-    lower, upper = (
-        sp.coo_array((entries.data[side], (entries.row[side], entries.col[side])), header.shape)
-        for side in (~is_upper, is_upper)
-    )
-    mirror = {"symmetric": upper.T, "hermitian": adjoint(upper), "skew-symmetric": -upper.T}
-    lower, upper = lower.tocsr().tocoo(), mirror[header.symmetry].tocsr().tocoo()
-    keys = [side.row.astype(np.int64) * header.shape[0] + side.col for side in (lower, upper)]
-    _, in_lower, in_upper = np.intersect1d(keys[0], keys[1], True, return_indices=True)
-    below, above = lower.data[in_lower], upper.data[in_upper]
-    with np.errstate(over="ignore", invalid="ignore"):
-        differs = np.abs(below - above) > ROUNDINGS * EPS * np.abs(below)
-    if differs.any():
-        at = in_lower[differs][0]
-        row, column, stored = lower.row[at], lower.col[at], entries.tocsr()
-        raise source.fail(
-            f"the banner says {header.symmetry}, but entry ({row + 1},{column + 1}) is "
-            f"{stored[row, column]} and ({column + 1},{row + 1}) is {stored[column, row]}"
-        )
-    fresh = np.delete(np.arange(upper.nnz), in_upper)
-    values, rows, columns = (
-        np.concatenate([getattr(lower, name), getattr(upper, name)[fresh]])
-        for name in ("data", "row", "col")
-    )
-    folded = sp.coo_array((values, (rows, columns)), header.shape)
-    if len(in_lower) == 0:
-        return folded, ()
-    return folded, (f"the {header.symmetry} file lists both triangles; each pair was read once",)

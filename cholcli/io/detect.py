@@ -1,0 +1,87 @@
+"""Telling a file's format from its first bytes."""
+
+import re
+import struct
+from enum import Enum, auto
+
+from cholcli.io import npy
+from cholcli.io.foreign import foreign_format
+from cholcli.io.market.header import BANNER
+from cholcli.io.source import Source
+from cholcli.io.text import head_text
+
+
+class Format(Enum):
+    GZIP = auto()
+    BZIP2 = auto()
+    XZ = auto()
+    ZIP = auto()
+    TAR = auto()
+    NPY = auto()
+    HDF5 = auto()
+    MATLAB = auto()
+    MATLAB_4 = auto()
+    PARQUET = auto()
+    PETSC_BINARY = auto()
+    PETSC_TEXT = auto()
+    OCTAVE = auto()
+    BOEING = auto()
+    MARKET = auto()
+    DELIMITED = auto()
+
+
+_BY_START = {
+    Format.GZIP: rb"\x1f\x8b",
+    Format.BZIP2: rb"BZh.(?:1A|\x17r)",
+    Format.XZ: rb"\xfd7zXZ\x00",
+    Format.NPY: re.escape(npy.MAGIC),
+    Format.ZIP: rb"PK(?:\x03\x04|\x05\x06)",
+    Format.TAR: rb".{257}ustar",
+    # A user block of 512 bytes or a power of two more may come first; MATLAB 7.3 writes one.
+    Format.HDF5: rb"MATLAB 7\.3|(?:.{512}|.{1024}|.{2048}|.{4096})?\x89HDF",
+    Format.MATLAB: rb"MATLAB 5|.{124}(?:\x00\x01IM|\x01\x00MI)",
+    Format.PARQUET: rb"PAR1[\x00-\x1f]",
+    # The class of a matrix, a vector or an index set, as a 32-bit or a 64-bit integer.
+    Format.PETSC_BINARY: rb"(?:\x00{4})?\x00\x12\x7b[\x50\x4e\x52]",
+}
+_BY_TEXT = {
+    Format.BOEING: r"(?i).*\n(?: *\d+\b){4,5} *\n *[RCPIQ][SUHZR][AE] +\d",
+    Format.OCTAVE: r"(?:[#%].*\n|\n)*?[#%] name: .*\n[#%] type: ",
+    Format.PETSC_TEXT: r"\s*(?:%?(?:Mat|Vec) Object:|row 0: |% Size = \d+ \d+ *\n(?:%.*\n)*\w+ = )",
+}
+# A file with no zero byte among its first characters is taken for text.
+_SNIFFED = 4096
+_MATLAB_4_HEADER = struct.Struct("5i")
+
+
+def format_of(source: Source) -> Format:
+    head = source.head
+    for format, start in _BY_START.items():
+        if re.match(start, head, re.DOTALL):
+            return format
+    if _is_matlab_4(head):
+        return Format.MATLAB_4
+    text = head_text(head)
+    beginning = re.sub(r"\r\n?", "\n", text[:_SNIFFED])
+    if advice := foreign_format(head, beginning):
+        raise source.fail(advice)
+    if "\0" in beginning:
+        raise source.fail("is binary, and in no format that chol reads; it may be damaged")
+    for format, pattern in _BY_TEXT.items():
+        if re.match(pattern, beginning):
+            return format
+    is_market = text.lstrip().startswith("%%") or BANNER.search(text)
+    return Format.MARKET if is_market else Format.DELIMITED
+
+
+def _is_matlab_4(head: bytes) -> bool:
+    """It has no signature: five integers describe an array, and its name follows."""
+    start = _MATLAB_4_HEADER.size
+    name = re.match(rb"[A-Za-z]\w*\x00", head[start : start + _SNIFFED])
+    if name is None:
+        return False
+    for order in "<>":
+        _, rows, columns, is_complex, length = struct.unpack_from(f"{order}5i", head)
+        if min(rows, columns) >= 0 and is_complex in (0, 1) and length == len(name[0]):
+            return True
+    return False

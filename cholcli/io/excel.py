@@ -1,0 +1,92 @@
+"""Excel workbooks. Formulas are never evaluated: the results that were saved are read."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from typing import IO, Any
+
+from cholcli.core.table import Table
+from cholcli.io.catalog import Candidate, read_chosen
+from cholcli.io.delimited.cells import number_in
+from cholcli.io.delimited.read import table_of
+from cholcli.io.delimited.rows import is_comment, rows_of
+from cholcli.io.libraries import damage_reported, library
+from cholcli.io.source import Source
+from cholcli.io.text import Numbers
+
+# A cell as a number, a string and a place in two lists.
+_CELL_BYTES = 100
+MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
+
+
+def read_excel(source: Source, stream: IO[bytes]) -> Table:
+    openpyxl = library("openpyxl", f"{source.source}, an Excel workbook,")
+    load = partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)
+
+    def read(title: str) -> Table:
+        numbers, lines = Numbers(), _lines(source, results[title], formulas[title])
+        return table_of(rows_of(lines, numbers), numbers, source)
+
+    with (
+        damage_reported(source, "workbook"),
+        closing(load(data_only=True)) as results,
+        closing(load(data_only=False)) as formulas,
+    ):
+        sheets = results.worksheets
+        if len(sheets) > 1:
+            sheets = [sheet for sheet in sheets if _has_numbers(source, sheet)]
+        candidates = [Candidate(sheet.title, None, partial(read, sheet.title)) for sheet in sheets]
+        return read_chosen(source, candidates, "sheet")
+
+
+def _rows(source: Source, sheet: Any, *, values_only: bool) -> Iterator[tuple[Any, ...]]:
+    # The size that a sheet declares is often wrong, and would cut it short.
+    sheet.reset_dimensions()
+    cells = 0
+    for number, row in enumerate(sheet.iter_rows(values_only=values_only), 1):
+        cells += len(row)
+        source.context.require_memory(_CELL_BYTES * cells, f"reading {source.source}")
+        if number > MAX_ROWS:
+            raise ValueError(f"a row is numbered past {MAX_ROWS}")
+        yield row
+
+
+def _has_numbers(source: Source, sheet: Any) -> bool:
+    return any(
+        number_in(_text(value), Numbers(), 0) is not None
+        for row in _rows(source, sheet, values_only=True)
+        for value in row
+    )
+
+
+def _lines(source: Source, results: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
+    """The cells as text, so that every rule of CSV holds for them."""
+    has_formulas_checked = False
+    for number, cells in enumerate(_rows(source, results, values_only=False), 1):
+        # A formula without a result looks like an empty cell that is stored all the same.
+        if not has_formulas_checked and any(map(_is_stored_but_empty, cells)):
+            _require_results(source, results, formulas)
+            has_formulas_checked = True
+        texts = [_text(cell.value) for cell in cells]
+        if any(texts[1:]) or (texts and not is_comment(texts[0])):
+            yield number, texts
+
+
+def _is_stored_but_empty(cell: Any) -> bool:
+    """A formula whose result is an empty text has the type of text."""
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
+
+
+def _require_results(source: Source, results: Any, formulas: Any) -> None:
+    sheets = (_rows(source, sheet, values_only=False) for sheet in (results, formulas))
+    for saved, written in zip(*sheets, strict=True):
+        for result, cell in zip(saved, written, strict=True):
+            if cell.data_type == "f" and _is_stored_but_empty(result):
+                raise source.fail(
+                    f"cell {cell.coordinate} holds a formula without its result; open the "
+                    "workbook in a spreadsheet program, and save it"
+                )
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value)

@@ -1,0 +1,38 @@
+"""Calling the libraries that read and write other programs' formats."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
+from cholcli.core.errors import CholError, ResourceError
+from cholcli.io.source import Source
+
+_REASON_LENGTH = 120
+
+
+def library(module: str, what: str) -> Any:
+    """A module of the extra `formats`, which `what` needs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ResourceError(
+            f"{what} needs {package}, of the extra 'formats', which does not load ({error}). "
+            f"Run: pip install {package}"
+        ) from None
+
+
+@contextmanager
+def damage_reported(source: Source, kind: str) -> Iterator[None]:
+    """A library fails on a damaged file in any way, and warns of parts that are never used."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (CholError, MemoryError):
+        raise
+    except Exception as error:
+        reason = str(error).partition("\n")[0][:_REASON_LENGTH] or type(error).__name__
+        raise source.fail(f"the {kind} is damaged or truncated ({reason})") from None

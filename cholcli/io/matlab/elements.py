@@ -1,0 +1,143 @@
+"""Finding the numeric arrays among the tagged elements of a version 5 to 7 file.
+
+scipy.io.loadmat trusts the tags, so a damaged file can crash it, and it cannot say how large a
+struct is before loading all of it. It is given one array at a time, whose tags were checked here.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cholcli.io.source import BLOCK, Source
+
+HEADER_BYTES = 128
+_TAG_BYTES = 8
+_INT8, _MATRIX, _COMPRESSED = 1, 14, 15
+# The bytes of one number, by the type of its element.
+_NUMBER_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
+_STRUCT, _SPARSE, _SINGLE = 2, 5, 7
+_NUMERIC_CLASSES = range(_SPARSE, 16)
+_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
+_MAX_DEPTH = 32
+
+
+@dataclass(frozen=True)
+class _Element:
+    kind: int
+    data: memoryview
+    # With its tag and its padding.
+    whole: memoryview
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    shape: tuple[int, ...]
+    is_sparse: bool
+    is_single: bool
+    is_complex: bool
+    # The array's flags, its dimensions, its name and then its numbers.
+    parts: list[_Element]
+
+
+class Elements:
+    def __init__(self, source: Source, data: bytes) -> None:
+        self._source, self._data, self._held = source, memoryview(data), len(data)
+        self._order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+
+    def variables(self) -> Iterator[Variable]:
+        """The fields of a struct are named STRUCT.FIELD."""
+        for element in self._split(self._data[HEADER_BYTES:]):
+            is_packed = element.kind == _COMPRESSED
+            for array in self._split(self._inflated(element.data)) if is_packed else [element]:
+                yield from self._numeric(array, None, _MAX_DEPTH)
+
+    def file_of(self, variable: Variable, name: str) -> bytes:
+        """A file that holds only this variable, under a name of up to eight letters."""
+        _require_numbers(variable)
+        flags, dimensions, _, *numbers = (part.whole for part in variable.parts)
+        label = struct.pack(f"{self._order}II8s", _INT8, len(name), name.encode())
+        parts = [flags, dimensions, memoryview(label), *numbers]
+        tag = struct.pack(f"{self._order}II", _MATRIX, sum(map(len, parts)))
+        return b"".join([self._data[:HEADER_BYTES], tag, *parts])
+
+    def _split(self, data: memoryview) -> Iterator[_Element]:
+        at = 0
+        while at < len(data):
+            kind, size = struct.unpack_from(f"{self._order}II", data, at)
+            start = at + _TAG_BYTES
+            if kind >> 16:
+                # Up to four bytes of data share the eight of their tag.
+                kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, start
+            else:
+                end = start + size + (0 if kind == _COMPRESSED else -size % _TAG_BYTES)
+            if start + size > min(end, len(data)):
+                raise ValueError(f"an element of {size} bytes runs past the end")
+            yield _Element(kind, data[start : start + size], data[at:end])
+            at = end
+
+    def _inflated(self, packed: memoryview) -> memoryview:
+        inflater, data = zlib.decompressobj(), bytearray()
+        for start in range(0, len(packed), BLOCK):
+            pending: bytes | memoryview = packed[start : start + BLOCK]
+            while pending and not inflater.eof:
+                data += inflater.decompress(pending, BLOCK)
+                pending = inflater.unconsumed_tail
+                self._source.context.require_memory(
+                    self._held + 2 * len(data), f"unpacking {self._source.source}"
+                )
+        data += inflater.flush()
+        if not inflater.eof:
+            raise ValueError("a compressed variable ends early")
+        self._held += len(data)
+        return memoryview(data)
+
+    def _integers(self, element: _Element) -> tuple[int, ...]:
+        return struct.unpack(f"{self._order}{len(element.data) // 4}i", element.data)
+
+    def _numeric(self, array: _Element, name: str | None, depth: int) -> Iterator[Variable]:
+        if array.kind != _MATRIX or depth == 0:
+            raise ValueError("an element that should be an array is none")
+        if not array.data:
+            return
+        elements = self._split(array.data)
+        first = next(elements)
+        flags, _ = self._integers(first)
+        kind = flags & _CLASS_BITS
+        if kind != _STRUCT and kind not in _NUMERIC_CLASSES:
+            return
+        parts = [first, *elements]
+        shape, contents = self._integers(parts[1]), parts[3:]
+        name = name or _text(parts[2].data)
+        if kind == _STRUCT and math.prod(shape) == 1:
+            (length,), names, fields = self._integers(contents[0]), contents[1].data, contents[2:]
+            for at, field in enumerate(fields):
+                field_name = _text(names[at * length : (at + 1) * length])
+                yield from self._numeric(field, f"{name}.{field_name}", depth - 1)
+        # MATLAB keeps the workspaces of its objects in an array without a name.
+        elif kind != _STRUCT and name:
+            is_complex = bool(flags & _COMPLEX_BIT)
+            yield Variable(name, shape, kind == _SPARSE, kind == _SINGLE, is_complex, parts)
+
+
+def _require_numbers(variable: Variable) -> None:
+    shape, parts = variable.shape, variable.parts[3:]
+    index_parts = 2 if variable.is_sparse else 0
+    value_parts = 2 if variable.is_complex else 1
+    is_sound = (
+        len(shape) >= 2
+        and min(shape) >= 0
+        and len(parts) == index_parts + value_parts
+        and all(part.kind in _NUMBER_BYTES for part in parts)
+    )
+    if is_sound and not variable.is_sparse:
+        count = math.prod(shape)
+        is_sound = all(len(part.data) == count * _NUMBER_BYTES[part.kind] for part in parts)
+    if not is_sound:
+        raise ValueError(f"the numbers of {variable.name!r} do not match its description")
+
+
+def _text(data: memoryview) -> str:
+    return bytes(data).partition(b"\0")[0].decode("latin-1")

@@ -1,0 +1,65 @@
+"""Lines that each hold the same count of numbers, between blanks."""
+
+import io
+from array import array
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.io.market._scan import count_plain_lines
+from cholcli.io.market.body import FAST_FROM
+from cholcli.io.source import Source
+from cholcli.io.text import Numbers, decode, shorten
+
+_ONE_A_LINE = bytes.maketrans(b" \t", b"\n\n")
+
+
+def plain_rows(block: bytes, width: int) -> Array | None:
+    """At SciPy's speed, or None unless every line is whole and plain."""
+    count = count_plain_lines(block, 0, width, False)
+    if count < 0:
+        return None
+    if len(block) < FAST_FROM:
+        return np.array(block.split(), np.float64).reshape(count, width)
+    from scipy.io import mmread
+
+    banner = f"%%MatrixMarket matrix array real general\n{count * width} 1\n".encode()
+    try:
+        column = mmread(io.BytesIO(banner + block.translate(_ONE_A_LINE)))
+    except (ValueError, OverflowError):
+        return None
+    return np.asarray(column).reshape(count, width)
+
+
+def read_rows(source: Source, text: bytes, shape: tuple[int, int], first_line: int) -> Array:
+    """Exactly so many lines of so many numbers."""
+    count, width = shape
+    values = np.empty(0)
+    if 0 < width <= len(text):
+        fast = plain_rows(text.rstrip() + b"\n", width)
+        values = _careful(source, text, width, first_line) if fast is None else fast
+    if values.size != count * width:
+        raise source.fail(
+            f"line {first_line}: {count} lines of numbers should start here, and "
+            f"{values.size // max(width, 1)} do: the file is damaged or truncated"
+        )
+    return values.reshape(shape)
+
+
+def _careful(source: Source, text: bytes, width: int, first_line: int) -> Array:
+    numbers, values = Numbers(), array("d")
+    for number, line in enumerate(decode(text).split("\n"), first_line):
+        tokens = line.split()
+        if tokens and len(tokens) != width:
+            raise source.fail(f"line {number}: has {len(tokens)} numbers, and {width} are needed")
+        for token in tokens:
+            value = np.nan if token == "NA" else numbers.real(token, number)
+            if value is None or "," in token:
+                raise source.fail(f"line {number}: {shorten(token)} is not a number")
+            values.append(value)
+    return np.array(values)
+
+
+def complex_of(parts: Array) -> Array:
+    """From real and imaginary parts that alternate along the last axis."""
+    return np.ascontiguousarray(parts, np.float64).view(np.complex128)

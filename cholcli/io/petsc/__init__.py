@@ -1,0 +1,1 @@
+"""What PETSc's viewers write."""

@@ -1,0 +1,47 @@
+"""What a caller wants from a file, where its content allows more than one reading."""
+
+import os
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Role(Enum):
+    # The matrix that is factored. One triangle stands for both.
+    HERMITIAN = auto()
+    # The matrix of a command in any other shape: a design matrix, or a packed triangle.
+    GENERAL = auto()
+    # Another program's L or U. A triangle that is missing is zero.
+    FACTOR = auto()
+    # A right-hand side, a mean, a permutation and the like.
+    OPERAND = auto()
+
+
+@dataclass(frozen=True)
+class Request:
+    role: Role = Role.OPERAND
+    # A variable, a sheet or a dataset by its name, or a matrix of a stack by its number.
+    select: str | None = None
+    # One of INPUT_FORMATS.
+    input_format: str | None = None
+
+    @property
+    def is_square(self) -> bool:
+        return self.role in (Role.HERMITIAN, Role.FACTOR)
+
+    @property
+    def wants_triplets(self) -> bool:
+        return self.input_format not in (None, "table")
+
+    @property
+    def allows_triplets(self) -> bool:
+        """Where any shape will do, columns of whole numbers are data like any other."""
+        return self.wants_triplets or (self.is_square and self.input_format is None)
+
+
+def split_selection(name: str) -> tuple[str, str | None]:
+    """FILE:NAME as the file and the name. A file that is really called so comes first."""
+    if not os.path.lexists(name):
+        for at, character in enumerate(name):
+            if character == ":" and os.path.exists(name[:at]) and not os.path.isdir(name[:at]):
+                return name[:at], name[at + 1 :]
+    return name, None

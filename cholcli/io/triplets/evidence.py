@@ -1,0 +1,88 @@
+"""Whether columns of whole numbers list a matrix's entries, where nothing says that they do."""
+
+import numpy as np
+
+from cholcli.core.arrays import Array, adjoint
+from cholcli.core.errors import InputError
+from cholcli.io.source import Source
+from cholcli.io.triplets.listing import Listing
+
+# So few rows of small integers can look like entries by chance, so more is asked of them.
+_FEW = 20
+
+
+def is_listing(listing: Listing, square: Array | None, source: Source, *, is_named: bool) -> bool:
+    """`square` is the same numbers as a dense matrix, if they can be one."""
+    if square is None:
+        is_declared = is_named or listing.size is not None or _may_start_with_size(listing)
+        return is_declared or _is_plausible(listing)
+    is_sound = _is_hermitian_or_triangular(square)
+    if is_named and not is_sound:
+        return True
+    entries = listing.without_first() if _may_start_with_size(listing) else listing
+    if not _is_whole_matrix(entries, needs_diagonal=is_sound):
+        return False
+    if is_named or listing.size is not None:
+        return True
+    raise source.fail(
+        f"may be a dense {len(square)} × {len(square)} matrix, or a list of entries; say which "
+        "with --input-format table or --input-format triplets"
+    )
+
+
+def neither_reading(rows: int, columns: int, source: Source) -> InputError:
+    return source.fail(
+        f"the matrix is {rows} × {columns}, not square; --gram factors A*A instead, and "
+        "--input-format triplets reads each row as an entry"
+    )
+
+
+def _may_start_with_size(listing: Listing) -> bool:
+    is_square = listing.rows[0] == listing.columns[0] == listing.greatest
+    return bool(is_square and listing.values[0] == len(listing.values) - 1 > 0)
+
+
+def _is_plausible(listing: Listing) -> bool:
+    """A design matrix, with its intercept, its groups or its years, is not."""
+    rows, columns, count = listing.rows, listing.columns, len(listing.values)
+    order = listing.greatest + 1 - min(listing.least, 1)
+    if listing.least < 0 or order > 4 * count:
+        return False
+    fills_diagonal = 2 * np.count_nonzero(rows == columns) > order
+    if listing.labels is not None or (fills_diagonal and count > _FEW):
+        return bool(fills_diagonal)
+    if order > 1 and not (np.ptp(rows) and np.ptp(columns)):
+        return False
+    by_row, by_column = (np.bincount(index, minlength=order + 1) for index in (rows, columns))
+    reached = np.count_nonzero(by_row + by_column)
+    is_triangle = (rows <= columns).all() or (rows >= columns).all()
+    is_symmetric = is_triangle or np.array_equal(by_row, by_column)
+    reaches_its_rows = reached == order or (
+        2 * reached >= order and (count > _FEW or fills_diagonal)
+    )
+    return bool(is_symmetric and reaches_its_rows)
+
+
+def _is_hermitian_or_triangular(square: Array) -> bool:
+    is_triangular = not (np.triu(square, 1).any() and np.tril(square, -1).any())
+    return is_triangular or np.array_equal(square, adjoint(square))
+
+
+def _is_whole_matrix(listing: Listing, *, needs_diagonal: bool) -> bool:
+    """Whether a few entries make a matrix that somebody would factor.
+
+    Many small matrices of integers can be read as entries, so that alone says little.
+    """
+    places = list(zip(listing.rows.tolist(), listing.columns.tolist(), strict=True))
+    entries = dict(zip(places, listing.values.tolist(), strict=True))
+    used = {index for place in places for index in place}
+    if listing.least not in (0, 1) or len(used) != listing.greatest + 1 - listing.least:
+        return False
+    if len(entries) < len(places):
+        return False
+    is_triangle = all(i <= j for i, j in places) or all(i >= j for i, j in places)
+    is_mirrored = all(entries.get((j, i)) == np.conj(entries[i, j]) for i, j in places)
+    has_diagonal = all(entries.get((index, index)) for index in used)
+    if needs_diagonal or listing.labels is not None:
+        return has_diagonal and (is_triangle or is_mirrored)
+    return (has_diagonal or all(entries.values())) and (is_triangle or is_mirrored)

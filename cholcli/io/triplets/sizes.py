@@ -1,0 +1,91 @@
+"""Telling a size line, `rows columns entries`, or a header from a first entry."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cholcli.io.delimited.rows import Row
+from cholcli.io.source import Source
+from cholcli.io.triplets.listing import Listing, Size
+
+
+def short_size(row: Row, following: int) -> Size | None:
+    """A line of whole numbers that is shorter than the lines of entries."""
+    cells = [cell for cell in row.cells if cell]
+    if not 0 < len(cells) < following or not all(map(_is_count, cells)):
+        return None
+    sizes = list(map(int, cells))
+    if len(sizes) < 3:
+        return Size((sizes[0], sizes[-1]), None, row.line)
+    return Size((sizes[0], sizes[1]), sizes[2], row.line)
+
+
+def settled(listing: Listing, source: Source) -> Listing:
+    """For a square matrix, two sizes that differ are its order and its count of entries."""
+    size = listing.size
+    if size is None or size.entries is not None or size.shape[0] == size.shape[1]:
+        return listing
+    order, second = size.shape
+    if source.request.is_square:
+        return replace(listing, size=Size((order, order), second, size.line))
+    return listing
+
+
+def with_size_line(listing: Listing, first_rows: list[Row], source: Source) -> Listing:
+    """The listing without its first entry, if that is a size line."""
+    rest, count = listing.without_first(), listing.values[0]
+    shape = (int(listing.rows[0]), int(listing.columns[0]))
+    is_count = count.imag == 0 and count.real > 0 and float(count.real).is_integer()
+    if not (is_count and len(rest.values)):
+        return listing
+    if rest.rows.max() > shape[0] or rest.columns.max() > shape[1]:
+        return listing
+    if source.request.is_square and shape[0] != shape[1]:
+        return listing
+    first, *others = first_rows
+    is_written_whole = _is_count(first.cells[first.width - 1])
+    is_listed_again = ((rest.rows == shape[0]) & (rest.columns == shape[1])).any()
+    stands_apart = _have_fractions(others) or _ascends(rest) or is_listed_again
+    agrees = count == len(rest.values)
+    if (is_written_whole and stands_apart) or (agrees and is_listed_again):
+        if not agrees:
+            raise source.fail(
+                f"line {first.line} promises {int(count.real)} entries, and {len(rest.values)} "
+                f"were found: the file is truncated. If that line is an entry and no size line, "
+                f"write its value as {count.real:.1f}"
+            )
+        return replace(rest, size=Size(shape, len(rest.values), first.line))
+    if agrees and is_written_whole:
+        raise source.fail(
+            f"line {first.line} may be a size line or an entry; for a size line leave out the "
+            f"count, and for an entry write its value as {count.real:.1f}"
+        )
+    return listing
+
+
+def require_header(listing: Listing, header: Row, first_rows: list[Row], source: Source) -> None:
+    """In a file of whole numbers that counts from 0, pandas' header 0, 1, 2 could be an entry."""
+    is_listed_again = ((listing.rows == 0) & (listing.columns == 1)).any()
+    if listing.least == 0 and not (_have_fractions(first_rows) or is_listed_again):
+        raise source.fail(
+            f"line {header.line} may be pandas' numbered header or an entry; delete a header, "
+            "and write an entry's value with a decimal point"
+        )
+
+
+def _have_fractions(rows: list[Row]) -> bool:
+    """Whether every value is written with a point or an exponent, as a count never is."""
+    written = (row.cells[row.width - 1] for row in rows if len(row.cells) >= row.width)
+    return not any(cell.lstrip("+-").isdecimal() for cell in written)
+
+
+def _is_count(cell: str) -> bool:
+    return cell.isascii() and cell.isdecimal() and len(cell) <= len(str(2**63))
+
+
+def _ascends(listing: Listing) -> bool:
+    """By rows or by columns, as programs list entries."""
+    return any(
+        index[0] < index[-1] and bool((np.diff(index) >= 0).all())
+        for index in (listing.rows, listing.columns)
+    )

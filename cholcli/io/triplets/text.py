@@ -1,0 +1,167 @@
+"""Listings in delimited text. A long one is read a block at a time, at SciPy's speed."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.core.errors import InputError
+from cholcli.core.table import Table
+from cholcli.io.delimited.rows import Row, split_rows
+from cholcli.io.delimited.separator import separator_of
+from cholcli.io.entries import ENTRY_BYTES
+from cholcli.io.numerals import plain_rows
+from cholcli.io.source import HEAD, Source
+from cholcli.io.text import Numbers, decode, head_text, line_blocks, shorten
+from cholcli.io.triplets.evidence import is_listing, neither_reading
+from cholcli.io.triplets.form import TRIPLET, WIDTHS
+from cholcli.io.triplets.layout import FIRST_LINES, Layout, layout_of
+from cholcli.io.triplets.listing import Listing, as_indices
+from cholcli.io.triplets.sizes import require_header, settled, with_size_line
+
+_NOISE = re.compile(rb"^[ \t]*(?:[%#].*)?\n", re.MULTILINE)
+_PLUS = re.compile(rb"(?<![\w.])\+(?=[\d.])")
+_QUOTED_COUNT = re.compile(rb'^"(\d+)"', re.MULTILINE)
+_SURE_COMMA = re.compile(rb",(?!\d{3}\b)")
+
+
+def triplets_in(rows: list[Row], numbers: Numbers, source: Source) -> Table | None:
+    """The matrix that the rows list, or None if they are a table."""
+    if not source.request.allows_triplets:
+        return None
+    if (layout := layout_of(rows)) is None:
+        if source.request.wants_triplets:
+            raise source.fail("is no list of entries: a row, a column and a value on each line")
+        return None
+    cells = _cells(layout.data, layout, source)
+    listing = Listing.of(*_split(cells, layout.data, layout, source), layout.size)
+    return _table(listing, _as_square(cells, layout), layout, numbers, source)
+
+
+def read_long_listing(source: Source) -> Table | None:
+    """None, with nothing read, unless the file is too long to be a square table this narrow."""
+    if len(source.head) < HEAD or not source.request.allows_triplets:
+        return None
+    lines = re.split(r"\r\n|\r|\n", head_text(source.head), maxsplit=2 * FIRST_LINES)[:-1]
+    if len(lines) < FIRST_LINES:
+        return None
+    numbers, separator = Numbers(), separator_of(lines)
+    rows = split_rows(source, lines, separator, Numbers())
+    layout = layout_of(rows) if rows else None
+    if layout is None or len(layout.data) <= max(WIDTHS):
+        return None
+    parts, count = [], 0
+    for part in _parts(source, layout, separator, numbers):
+        parts.append(part)
+        count += len(part[1])
+        source.context.require_memory(
+            ENTRY_BYTES * count, f"reading {source.source}, which goes on past {count:,} entries,"
+        )
+    numbers.settle(separator)
+    if ambiguity := numbers.ambiguity():
+        raise source.fail(ambiguity)
+    indices = [np.concatenate(column) for column in zip(*(part[0] for part in parts), strict=True)]
+    listing = Listing.of(indices, np.concatenate([part[1] for part in parts]), layout.size)
+    del parts, indices
+    return _table(listing, None, layout, numbers, source)
+
+
+def _table(
+    listing: Listing, square: Array | None, layout: Layout, numbers: Numbers, source: Source
+) -> Table | None:
+    is_forced = source.request.wants_triplets
+    if not (is_forced or is_listing(listing, square, source, is_named=layout.form.is_named)):
+        if square is None:
+            raise neither_reading(len(listing.values), layout.right - layout.left, source)
+        return None
+    if layout.numbered_header is not None:
+        require_header(listing, layout.numbered_header, layout.data[:FIRST_LINES], source)
+    if layout.size is not None:
+        listing = settled(listing, source)
+    elif layout.right - layout.left == TRIPLET:
+        listing = with_size_line(listing, layout.data[:FIRST_LINES], source)
+    return replace(listing.table(source), warnings=tuple(numbers.doubts()))
+
+
+def _as_square(cells: Array, layout: Layout) -> Array | None:
+    if len(cells) == cells.shape[1]:
+        return cells
+    return cells[:, 1:] if layout.may_label_rows and len(cells) == cells.shape[1] - 1 else None
+
+
+def _cells(rows: list[Row], layout: Layout, source: Source) -> Array:
+    left, right = layout.left, layout.right
+    for row in rows:
+        if row.width != right:
+            raise source.fail(
+                f"line {row.line}: has {max(row.width - left, 0)} fields, and the other entries "
+                f"have {right - left}"
+            )
+        for column, text in row.texts.items():
+            if left <= column < right:
+                raise source.fail(f"line {row.line}: {shorten(text)} is not a number")
+    return np.array([row.values[left:right] for row in rows]).reshape(-1, right - left)
+
+
+def _split(
+    cells: Array, rows: list[Row], layout: Layout, source: Source
+) -> tuple[list[Array], Array]:
+    if (parts := layout.form.split(cells)) is None:
+        raise _bad_index(cells, rows, layout, source)
+    return parts
+
+
+def _bad_index(cells: Array, rows: list[Row], layout: Layout, source: Source) -> InputError:
+    for row, line in zip(rows, cells, strict=True):
+        for at in layout.form.indices:
+            if as_indices(line[at : at + 1]) is None:
+                return source.fail(
+                    f"line {row.line}: the index {line[at]:.15g} is no whole number under 2^31"
+                )
+    return source.fail("a real or an imaginary part is itself complex")
+
+
+def _parts(
+    source: Source, layout: Layout, separator: str, numbers: Numbers
+) -> Iterator[tuple[list[Array], Array]]:
+    before, preamble = 0, layout.data[0].line - 1
+    for block in line_blocks(source):
+        while before < preamble and block:
+            block, before = block[block.index(b"\n") + 1 :], before + 1
+        cells = _quickly(block, layout, separator, numbers)
+        if cells is None or (part := layout.form.split(cells)) is None:
+            rows = split_rows(source, decode(block).split("\n"), separator, numbers, before)
+            part = _split(_cells(rows, layout, source), rows, layout, source)
+        before += block.count(b"\n")
+        yield part
+
+
+def _quickly(block: bytes, layout: Layout, separator: str, numbers: Numbers) -> Array | None:
+    """None where the lines need a closer look."""
+    if not separator.isascii():
+        return None
+    for lines in _tidier(block):
+        has_commas = separator != "," and b"," in lines
+        if has_commas and (b"." in lines or not _SURE_COMMA.search(lines)):
+            continue
+        mark = "," if has_commas else "."
+        respelled = bytes.maketrans(f"{mark}{separator}".encode(), b". ")
+        is_plain = separator == " " and mark == "."
+        cells = plain_rows(lines if is_plain else lines.translate(respelled), layout.right)
+        if cells is None:
+            continue
+        # An empty cell shows in the count of separators.
+        if separator == " " or lines.count(separator.encode()) == cells.size - len(cells):
+            if mark.encode() in lines:
+                numbers.marks.add(mark)
+            return cells[:, layout.left :]
+    return None
+
+
+def _tidier(block: bytes) -> Iterator[bytes]:
+    """The block, and then the same without what SciPy does not read."""
+    yield block
+    yield (block := _NOISE.sub(b"", block.translate(bytes.maketrans(b"dD", b"ee"))))
+    yield _PLUS.sub(b"", _QUOTED_COUNT.sub(rb"\1", block))

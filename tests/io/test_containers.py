@@ -1,0 +1,147 @@
+"""Workbooks, Parquet, HDF5 and .mat files as Python's libraries write them."""
+
+import io
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import cholcli
+from cholcli.core.context import Context
+from cholcli.io.read import read_table
+from cholcli.io.request import Role
+
+from exports import EXPORTS, A, B, Z, table_in, values_in
+
+NAMES = ("a", "b", "c", "d")
+FRAME = pd.DataFrame(A, NAMES, NAMES)
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("frame", [FRAME, FRAME.where(np.tri(4, dtype=bool))])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda frame: frame.to_excel("A.xlsx"),
+        lambda frame: frame.to_excel("A.xlsx", startrow=2, startcol=3),
+        lambda frame: frame.to_parquet("A.parquet"),
+        lambda frame: frame.reset_index().to_parquet("A.parquet"),
+    ],
+)
+def test_a_data_frame_keeps_its_labels(frame, write):
+    write(frame)
+    table = table_in(next(Path().iterdir()))
+    np.testing.assert_array_equal(table.values, A)
+    assert table.labels == table.row_labels == NAMES
+
+
+def test_a_sheet_has_the_rules_of_csv():
+    rows = [["Covariance of 2025"], [], [None, "x", "y"], ["x", 4, "(0.5)"], ["y", "-50%", "3,5"]]
+    table = table_in(workbook(Notes=[["Read me"]], Risk=rows))
+    assert (table.values.tolist(), table.labels) == ([[4, -0.5], [-0.5, 3.5]], ("x", "y"))
+
+
+def test_a_sheet_is_chosen_by_name():
+    data = workbook(K=A.tolist(), M=(2 * A).tolist())
+    np.testing.assert_array_equal(values_in(data, select="M"), 2 * A)
+    with pytest.raises(cholcli.InputError, match="2 sheets: K, M"):
+        table_in(data)
+
+
+def test_a_formula_without_a_result_is_not_an_empty_cell():
+    with pytest.raises(cholcli.InputError, match="C1 holds a formula"):
+        table_in(workbook(X=[[1, 2, "=A1*B1"], [3, 5, "=A2*B2"]]), Role.GENERAL)
+
+
+def test_a_column_of_text_is_named():
+    FRAME.assign(note="x").to_parquet("A")
+    with pytest.raises(cholcli.InputError, match="column 'note'"):
+        table_in("A")
+
+
+def test_hdf5_datasets_and_sparse_groups():
+    rows = sp.csr_array(A[:3])
+    with h5py.File("A", "w") as file:
+        file.create_dataset("model/K", data=Z, compression="gzip")
+        file["model/b"], file["title"], file["model/loop"] = B.astype(">i2"), "text", file["model"]
+        group = file.create_group("X")
+        group.attrs.update({"encoding-type": "csr_matrix", "shape": rows.shape})
+        group.update({"data": rows.data, "indices": rows.indices, "indptr": rows.indptr})
+    np.testing.assert_array_equal(values_in("A"), Z)
+    np.testing.assert_array_equal(values_in("A", Role.OPERAND, select="/model/b"), B)
+    np.testing.assert_array_equal(values_in("A", Role.GENERAL, select="X"), A[:3])
+
+
+def test_hdf5_opens_no_other_file():
+    A.tofile("raw")
+    with h5py.File("other", "w") as file:
+        file["K"] = A
+    with h5py.File("A", "w") as file:
+        file["linked"] = h5py.ExternalLink("other", "K")
+        file.create_dataset("outside", A.shape, A.dtype, external=[("raw", 0, A.nbytes)])
+    for name, words in (("linked", "no dataset"), ("outside", "other files")):
+        with pytest.raises(cholcli.InputError, match=words):
+            table_in("A", select=name)
+
+
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+@pytest.mark.parametrize("matrix", [A / 7, Z / 7, sp.csc_array(A / 7), sp.csc_array(Z / 7)])
+def test_what_savemat_writes(options, matrix):
+    scipy.io.savemat("A.mat", {"n": 4, "K": matrix, "b": B, "title": "text"}, **options)
+    np.testing.assert_array_equal(values_in("A.mat"), sp.csc_array(matrix).toarray())
+
+
+def test_an_array_of_savez_is_chosen_by_name():
+    np.savez("A.npz", K=A, b=B)
+    np.testing.assert_array_equal(values_in("A.npz"), A)
+    np.testing.assert_array_equal(values_in("A.npz", Role.OPERAND, select="b"), B)
+
+
+def hollow_hdf5():
+    with h5py.File("A", "w") as file:
+        file.create_dataset("K", (10**6, 10**6), float, chunks=(10, 10))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        hollow_hdf5,
+        lambda: scipy.io.savemat("A", {"s": {"K": np.zeros((400, 400))}}, False, do_compression=1),
+        lambda: pd.DataFrame(np.zeros((10**5, 2))).to_parquet("A"),
+        lambda: Path("A").write_bytes(workbook(K=[[None] * 16000 + [1]])),
+        lambda: Path("A").write_text("# name: r\n# type: range\n1 1e12 1\n"),
+        lambda: Path("A").write_text("T\n3 1 1 1\nrsa 9 9 99999999 0\n(9I1) (9I1) (9F2.0)\n"),
+    ],
+)
+def test_the_memory_limit_holds(write):
+    write()
+    with pytest.raises(cholcli.ResourceError, match="--max-memory"):
+        read_table("A", Context.create(max_memory="1M"))
+
+
+@pytest.mark.parametrize("data", [workbook(K=A.tolist()), FRAME.to_parquet()], ids=["xlsx", "pq"])
+def test_a_file_that_is_cut_short_is_refused(data):
+    with pytest.raises(cholcli.InputError, match="damaged or truncated"):
+        table_in(data[:-30])
+
+
+def test_a_missing_library_is_named_with_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(cholcli.ResourceError, match=r"'formats'.* pip install h5py"):
+        table_in(EXPORTS / "octave.h5.gz")
