@@ -148,7 +148,12 @@ def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("0,1\n1,1\n1,2\n", "numbered header"), ("1O\n2\n3\n", "label"), ("1,000\t2\n", "thousands")],
+    [
+        ("a,1\nb,2\nTotal,3\n", "totals"),
+        ("0,1\n1,1\n1,2\n", "numbered header"),
+        ("1O\n2\n3\n", "label"),
+        ("1,000\t2\n", "thousands"),
+    ],
 )
 def test_a_guess_is_announced(text, words):
     Path("A").write_text(text)

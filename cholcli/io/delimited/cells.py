@@ -10,7 +10,7 @@ from cholcli.io.text import Numbers, plain
 _COMPLEX = re.compile(r"\(?(.*?[0-9.])? ?(?:\+?([+-]) ?([0-9.].*?))? ?(?:[ij]|im)\)?")
 _NOT_PLAIN = re.compile(r"[^0-9eE.+\- \t]")
 # These cells stand where a number should, and so are neither labels nor comments.
-ABSENT = re.compile(r"#N/A|#NV|N/?A|NULL|null|None")
+ABSENT = re.compile(r"#N/A|#NV|N/?A|n/a|NULL|null|None")
 FAILED = re.compile(r"#[A-Z/0]+[!?]")
 # A longer row is converted in one call, where it holds nothing but plain numbers.
 _LONG_ROW = 16

@@ -1,5 +1,6 @@
 """From delimited text, or from rows of cells, to a table."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,8 @@ from cholcli.io.grids import labelled, with_other_triangle
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, shorten, whole_text
 from cholcli.io.triplets.text import read_long_listing, triplets_in
+
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
 def read_delimited(source: Source) -> Table:
@@ -50,6 +53,9 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
 def _doubts(layout: Layout, numbers: Numbers, *, square: bool) -> Iterator[str]:
     """Guesses that may be wrong without making the table unreadable."""
     yield from numbers.doubts()
+    last = layout.data[-1]
+    if layout.has_row_labels and _TOTAL.fullmatch(padded(last.cells, layout.left)[layout.left - 1]):
+        yield f"line {last.line} was read as data, though it seems to hold totals"
     first, is_vector = layout.header or layout.data[0], layout.right - layout.left == 1
     if layout.header is None:
         numbered = list(map(str, range(len(first.values))))

@@ -43,7 +43,8 @@ def layout_of(rows: list[Row]) -> Layout | None:
     if start is None or right - left < TRIPLET:
         return None
     above, data, size, numbered_header = rows[:start], rows[start:], None, None
-    if above and (size := short_size(above[-1], right - left)):
+    follows_header = len(above) > 1 and above[-2].width == right
+    if above and not follows_header and (size := short_size(above[-1], right - left)):
         above = above[:-1]
     if any(row.is_number(left) for row in above):
         return None
