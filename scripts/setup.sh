@@ -23,7 +23,7 @@ fi
 install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check "$@"; }
 
 echo "Building chol, which takes a minute or two."
-install --editable ".[test,lint]"
+install --editable ".[formats,test,lint]"
 
 # An engine that does not build must not stop the rest, so each extra is installed by itself.
 for extra in cholmod mpi; do

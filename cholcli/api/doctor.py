@@ -11,6 +11,8 @@ from cholcli.core.version import VERSION
 from cholcli.engines.survey import survey
 
 _PACKAGES = ("numpy", "scipy", "pymetis", "click", "rich", "scikit-sparse", "mpi4py", "matplotlib")
+# The extra `formats`, and what each of its packages is for.
+FORMAT_PACKAGES = {"h5py": "HDF5 and MATLAB 7.3", "openpyxl": ".xlsx", "pyarrow": "Parquet"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +25,7 @@ class Installation(Verdict):
 
 
 def examine(context: Context) -> Installation:
-    versions = {name: _version(name) for name in _PACKAGES}
+    versions = {name: _version(name) for name in (*_PACKAGES, *FORMAT_PACKAGES)}
     return Installation(
         versions={"chol": VERSION, "python": platform.python_version(), **versions},
         threads=context.threads,

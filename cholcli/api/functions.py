@@ -33,11 +33,14 @@ def factor(
     out_of_core: str | None = None,
     threads: int | None = None,
     max_memory: int | str | None = None,
+    select: str | int | None = None,
+    input_format: str | None = None,
 ) -> Factorization:
     """Factor and check A. The arguments are the flags of `chol factor`.
 
     `storage` is "dense" or "sparse", and an `ordering` of your own counts from 0. Past the error
-    limit, the CheckError's `result` holds the factorization.
+    limit, the CheckError's `result` holds the factorization. `select` names a matrix in a file as
+    on the command line, so the matrices of a stack count from 1.
     """
     options = Options(
         ldl=ldl,
@@ -55,6 +58,8 @@ def factor(
         norm=str(norm),
         max_error=max_error,
         out_of_core=out_of_core,
+        select=select,
+        input_format=input_format,
     )
     factored = tasks.factor(A, options, Context.create(threads, max_memory))
     result = Factorization(factored)

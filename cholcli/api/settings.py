@@ -11,6 +11,7 @@ from cholcli.core.errors import UsageError
 from cholcli.core.options import FACTORING, ORDERINGS, Options
 from cholcli.core.parts import permutation_of
 from cholcli.core.report import Report
+from cholcli.io.request import file_of
 
 Flags: TypeAlias = Mapping[str, Any]
 
@@ -23,7 +24,7 @@ def options_of(flags: Flags, context: Context) -> Options:
         chosen["storage"] = "dense" if chosen.pop("dense") else "sparse"
     ordering = chosen.get("ordering", "auto")
     if ordering not in ORDERINGS:
-        if ordering != "-" and not os.path.exists(ordering):
+        if ordering != "-" and not os.path.exists(file_of(ordering)):
             names = ", ".join(ORDERINGS)
             raise UsageError(f"--ordering {ordering!r} is no file, and none of {names}")
         chosen["ordering"] = permutation_of(read(ordering, context))

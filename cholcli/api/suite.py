@@ -3,6 +3,8 @@
 import gc
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,11 @@ from cholcli.core.options import EXPECTING, FACTORING, ORDERINGS
 from cholcli.core.records import FAILED
 from cholcli.core.report import Report, failure_report
 from cholcli.core.suite import Checked, Difference, Entry, SuiteReport
+from cholcli.core.table import Table
 from cholcli.engines.choose import require_engine
 from cholcli.io.baseline import Baseline
+from cholcli.io.request import file_of
+from cholcli.io.stack import Stack, StackError
 
 # Which engine runs is the machine's business, and must not matter.
 _KEPT = tuple(name for name in (*FACTORING, *EXPECTING) if name not in ("engine", "out_of_core"))
@@ -52,21 +57,27 @@ class Suite:
             baseline.entries = Baseline.read(baseline.path).entries
         given = {baseline.key(name) for name in self.names}
         for key in sorted(set(baseline.entries) - given):
-            is_gone = not os.path.exists(baseline.locate(key))
+            is_gone = not os.path.exists(file_of(baseline.locate(key)))
             if is_gone and given and self._update:
-                del baseline.entries[key]
-                self._is_changed = True
-                self._warnings.append(f"{key} is gone, and was dropped from the baseline")
+                self._drop(baseline, key)
             # A shell pattern does not match a deleted file, which must fail all the same.
             elif is_gone or not given:
                 self.names.append(baseline.locate(key))
         if not self.names:
             raise InputError(f"{baseline.path}: lists no matrix, so there is nothing to check")
 
+    def _drop(self, baseline: Baseline, key: str) -> None:
+        del baseline.entries[key]
+        self._is_changed = True
+        self._warnings.append(f"{key} is gone, and was dropped from the baseline")
+
     def run(self) -> SuiteReport:
         results = []
         for name in self.names:
-            results.append(self._check(name))
+            try:
+                results.append(self._check(name))
+            except StackError as error:
+                results += self._check_stack(name, error.stack)
             gc.collect(1)
         if self._baseline is not None and self._is_changed:
             self._baseline.write()
@@ -81,14 +92,35 @@ class Suite:
         )
         return report.failing(f"{failed} of {len(results)} matrices failed") if failed else report
 
-    def _check(self, name: str) -> Checked:
+    def _check_stack(self, name: str, stack: Stack) -> list[Checked]:
+        """Each matrix is named FILE:K, as it is in the baseline."""
+        numbers = range(1, len(stack) + 1)
+        results = [self._check(f"{name}:{number}", stack.table(number)) for number in numbers]
+        if (baseline := self._baseline) is None:
+            return results
+        # The baseline may have matrices that the stack has lost.
+        for number in count(len(stack) + 1):
+            lost = f"{name}:{number}"
+            if baseline.key(lost) not in baseline.entries:
+                break
+            if self._update:
+                self._drop(baseline, baseline.key(lost))
+            else:
+                results.append(self._check(lost))
+        return results
+
+    def _check(self, name: str, table: Table | None = None) -> Checked:
         baseline = self._baseline
         old = baseline.entries.get(baseline.key(name)) if baseline else None
         flags = {**_recalled(baseline, old), **self._flags}
         try:
             options = options_of(flags, self._context)
-            report = tasks.factor(name, options, self._context, keep_matrix=False).report
+            if table is not None:
+                options = replace(options, select=None, input_format=None)
+            report = tasks.factor(table or name, options, self._context, keep_matrix=False).report
             report = expectations_of(flags).enforced(report)
+        except StackError:
+            raise
         except CholError as error:
             report = failure_report(error)
         changes: list[Difference] = []

@@ -8,9 +8,11 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cholcli.core.context import Context
+from cholcli.core.errors import UsageError
 from cholcli.core.options import Options
 from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
@@ -19,6 +21,7 @@ from cholcli.factoring.driver import factorize
 from cholcli.factoring.factored import Factored
 from cholcli.io import saved
 from cholcli.io.read import read_table
+from cholcli.io.request import Request, Role
 from cholcli.operations.forms import in_form as in_form
 from cholcli.operations.result import Result
 from cholcli.system.threads import computing
@@ -30,26 +33,35 @@ if TYPE_CHECKING:
 Path = str | os.PathLike[str]
 
 
-def read(data: Any, context: Context, name: str = "array", *, square: bool = False) -> Table:
+def read(data: Any, context: Context, name: str = "array", request: Request | None = None) -> Table:
     """`name` stands in messages for data that is no file."""
     if isinstance(data, str | os.PathLike):
         context.progress.stage("reading")
-        return read_table(data, context, square=square)
+        return read_table(data, context, request)
+    if request is not None and (request.select is not None or request.input_format is not None):
+        raise UsageError(f"select and input_format apply to a file, and {name} is none")
     return Table.of(data, name)
 
 
-def factor(A: Any, options: Options, context: Context, *, keep_matrix: bool = True) -> Factored:
-    def read_matrix() -> Table:
-        return read(A, context, square=options.is_square)
+def read_matrix(
+    data: Any, options: Options, context: Context, name: str = "array", role: Role | None = None
+) -> Table:
+    """The matrix of a job, to which the options apply."""
+    role = role or (Role.HERMITIAN if options.is_square else Role.GENERAL)
+    select = None if options.select is None else str(options.select)
+    return read(data, context, name, Request(role, select, options.input_format))
 
+
+def factor(A: Any, options: Options, context: Context, *, keep_matrix: bool = True) -> Factored:
+    read_it = partial(read_matrix, A, options, context)
     with computing(context.threads):
-        return factorize(read_matrix, options, context, keep_matrix=keep_matrix)
+        return factorize(read_it, options, context, keep_matrix=keep_matrix)
 
 
 def analyze(A: Any, options: Options, context: Context) -> "Forecast":
     from cholcli.factoring.forecast import forecast
 
-    table = read(A, context, square=options.is_square)
+    table = read_matrix(A, options, context)
     context.progress.stage("analysing")
     return forecast(table, options, context)
 
@@ -141,7 +153,7 @@ def delete(factored: Factored, rows: Sequence[int]) -> Factored:
 def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
     from cholcli.operations.normal_equations import lstsq
 
-    design, right = read(A, context, "A"), read(b, context, "b")
+    design, right = read_matrix(A, options, context, "A", Role.GENERAL), read(b, context, "b")
     with computing(context.threads):
         return lstsq(design, right, options, context)
 
@@ -149,7 +161,7 @@ def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
 def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
     from cholcli.operations.normal_equations import general_inverse
 
-    table = read(B, context, "B", square=True)
+    table = read_matrix(B, options, context, "B", Role.SQUARE)
     with computing(context.threads):
         return general_inverse(table, options, context, diagonal=diagonal)
 

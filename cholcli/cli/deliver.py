@@ -1,30 +1,33 @@
 """Where results and reports go. A target is tried before the work, not after it."""
 
-import sys
+import os
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import PurePath
 from typing import IO
 
 import click
 
 from cholcli.api import tasks
 from cholcli.checks.expectations import forbid_warnings
+from cholcli.cli.destination import Destination
 from cholcli.cli.render import render_factors, render_report
 from cholcli.cli.session import Session
-from cholcli.cli.terminal import say, silence_stdout
+from cholcli.cli.terminal import say
+from cholcli.core.arrays import is_identity
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.records import Verdict
 from cholcli.core.report import Report
+from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
 from cholcli.io import atomic, saved
 from cholcli.io.documents import to_json
-from cholcli.io.write import write_part, write_values
+from cholcli.io.labels import Labels, Names, numbered
+from cholcli.io.suffixes import LABELLED, format_like, names_a_file, promised_format
+from cholcli.io.write import Caption, write_part, write_values
 from cholcli.operations.result import Result
-from cholcli.system.stopwatch import Stopwatch
 
-_BY_SUFFIX = {".mtx": "mtx", ".npy": "npy", ".npz": "npy", ".csv": "csv", ".txt": "csv"}
+_PERMUTED_PARTS = ("L", "U", "D", "diag")
 
 
 def require_local_engine(session: Session, what: str) -> None:
@@ -42,6 +45,9 @@ def conclude(session: Session, report: Verdict, lines: Callable[[], list[str]]) 
     if not (wants_json and on_stderr):
         for warning in report.warnings:
             say("warning", warning)
+        if "quiet" not in session.flags:
+            for note in session.notes:
+                say("note", note)
     if wants_json or "quiet" not in session.flags:
         text = to_json(report) if wants_json else "".join(f"{line}\n" for line in lines())
         with suppress(BrokenPipeError), atomic.writing("stderr" if on_stderr else "stdout"):
@@ -59,93 +65,98 @@ class ToFile:
     """An array goes to -o FILE, or to stdout."""
 
     def __init__(self, session: Session, path: str | None) -> None:
-        self._session, self._path = session, None if path == "-" else path
-        session.stdout_has_data = self._path is None
-        if self._path is not None:
-            if self._path.endswith((".gz", ".bz2", ".xz", ".zip")):
-                raise UsageError(
-                    f"{self._path}: chol does not compress; pipe stdout to a compressor"
-                )
-            atomic.require_file_target(self._path, session.inputs, force="force" in session.flags)
-        elif session.flags.get("format") == "npy" and sys.stdout.isatty():
+        self._session = session
+        self._format = promised_format(path or "", session.flags.get("format"))
+        self._destination = Destination(session, path)
+        if "labels" in session.flags:
+            self._format = self._format or "csv"
+            if self._format not in LABELLED:
+                raise UsageError("only .csv, .tsv and .xlsx have room for --labels")
+        if self._format == "npy" and self._destination.is_terminal:
             raise UsageError("--format npy is binary; redirect stdout, or use -o")
 
-    def format(self, default: str) -> str:
-        """`default` is the input's."""
-        by_suffix = _BY_SUFFIX.get(PurePath(self._path or "").suffix.lower())
-        if default == "npy" and self._path is None and sys.stdout.isatty():
-            default = "mtx"
-        return str(self._session.flags.get("format") or by_suffix or default)
+    @property
+    def _wants_labels(self) -> bool:
+        """Scripts read CSV by position, so labels come unasked only in a workbook."""
+        return "labels" in self._session.flags or self._format == "xlsx"
 
-    def write(self, report: Report, writer: Callable[[IO[bytes]], None]) -> Report:
-        """Returns the report with the time that writing took."""
-        watch = Stopwatch(self._session.progress.stage)
-        with watch.stage("write"):
-            if self._path is None:
-                self._write_stdout(writer)
-            else:
-                with atomic.new_file(self._path) as stream:
-                    writer(stream)
-        return report.timed(watch.seconds)
+    def _format_for(self, input_format: str) -> str:
+        format = self._format or format_like(input_format)
+        return "mtx" if format == "npy" and self._destination.is_terminal else format
 
-    def _write_stdout(self, writer: Callable[[IO[bytes]], None]) -> None:
-        if sys.stdout.isatty():
-            self._session.progress.close()
-        try:
-            with atomic.writing("stdout"):
-                writer(sys.stdout.buffer)
-                sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            # The reader has what it wanted.
-            silence_stdout()
-            self._session.flags["quiet"] = True
-
-    def part(self, factored: Factored, name: str) -> Report:
-        format = self.format(factored.origin.factor_format)
-
-        def writer(stream: IO[bytes]) -> None:
-            write_part(stream, factored.factors, name, format, factored.equation, factored.context)
-
-        return self.write(factored.report, writer)
-
-    def result(self, result: Result, format: str, labels: tuple[str, ...] | None = None) -> int:
-        """A result that failed its check is written all the same, as a factor is."""
-        session = self._session
-        report = result.report().warned(*session.warnings)
-        if "strict" in session.flags:
-            report = forbid_warnings(report)
-
-        def writer(stream: IO[bytes]) -> None:
-            write_values(
-                stream,
-                result.values,
-                self.format(format),
-                session.context,
-                comment=f"the result of chol {result.summary.operation}",
-                labels=labels,
+    def part(self, factored: Factored, name: str, *, has_perm: bool = False) -> Report:
+        """`has_perm` says that the permutation is saved as well."""
+        factors, names = factored.factors, factored.origin.labels
+        format, labels = self._format_for(factored.origin.factor_format), None
+        if "labels" in self._session.flags or (self._wants_labels and names):
+            labels = Labels.of_part(name, names or numbered(factored.n), factors.perm)
+        if name in _PERMUTED_PARTS and not (labels or has_perm or is_identity(factors.perm)):
+            self._session.notes.append(
+                f"{name} belongs to the permuted matrix A[p][:, p], not to A. --labels names its "
+                "rows, --emit F gives a factor of A itself, and --no-perm keeps the order"
             )
 
-        return conclude_report(session, self.write(report, writer))
+        def writer(stream: IO[bytes]) -> None:
+            equation, context = factored.equation, factored.context
+            write_part(stream, factors, name, format, equation, context, labels=labels)
+
+        return self._destination.write(factored.report, writer)
+
+    def result(
+        self, result: Result, input_format: str, labels: Labels, *, header: Names | None = None
+    ) -> int:
+        """`header` is written where `labels` are not asked for.
+
+        A result that failed its check is written all the same, as a factor is.
+        """
+        session, operation = self._session, result.summary.operation
+        report = result.report().warned(*session.warnings)
+        if "labels" in session.flags and not labels:
+            report = report.warned("--labels did nothing, since the input has no labels")
+        if "strict" in session.flags:
+            report = forbid_warnings(report)
+        caption = Caption(
+            name="X",
+            comment=f"the result of chol {operation}",
+            labels=labels if self._wants_labels else Labels(columns=header),
+        )
+
+        def writer(stream: IO[bytes]) -> None:
+            format = self._format_for(input_format)
+            write_values(stream, result.values, format, caption, session.context)
+
+        return conclude_report(session, self._destination.write(report, writer))
+
+    def solution(self, result: Result, right: Table) -> int:
+        """A row for each unknown, and a column for each column of the right-hand side."""
+        are_columns = result.values.shape[1:] == right.values.shape[1:]
+        labels = Labels(result.factored.origin.labels, right.labels if are_columns else None)
+        return self.result(result, right.format, labels)
+
+    def observations(self, result: Result) -> int:
+        names = result.factored.origin.labels
+        return self.result(result, "csv", Labels(columns=names), header=names)
 
 
 class ToFolder:
-    """A factor goes to -o DIR, and one part of it to stdout."""
+    """A factor goes to -o DIR, and one part of it to stdout or to -o FILE."""
 
     def __init__(self, session: Session) -> None:
         self._session, flags = session, session.flags
-        self._folder, self._part = flags.get("output"), flags.get("emit")
-        self._stdout = None if self._part is None else ToFile(session, None)
-        if self._folder is not None or self._part is not None:
+        output, self._part = flags.get("output"), flags.get("emit")
+        is_file = output is not None and names_a_file(output) and not os.path.isdir(output)
+        file = output if self._part is not None and (is_file or output == "-") else None
+        self._folder = None if file else output
+        self._file = None if self._part is None else ToFile(session, file)
+        if not self.keeps_nothing:
             require_local_engine(session, "-o" if self._part is None else "--emit")
+        if "labels" in flags and self._part is None:
+            raise UsageError("--labels names the rows of one part, so it needs --emit")
         if self._folder is not None:
             if self._folder == "-" or flags.get("format") == "csv":
-                raise UsageError("-o saves a folder of mtx or npy files; --emit writes to stdout")
-            if self._part is not None and PurePath(self._folder).suffix in _BY_SUFFIX:
-                raise UsageError(
-                    "-o names a folder; for one part in a file, redirect --emit's stdout"
-                )
-            saved.require_folder_target(self._folder, session.inputs, force="force" in flags)
-        elif "force" in flags or ("format" in flags and self._part is None):
+                raise UsageError("-o saves a folder of mtx or npy files; --emit L writes one file")
+            saved.require_folder_target(self._folder, session.input_files, force="force" in flags)
+        elif output is None and ("force" in flags or ("format" in flags and self._part is None)):
             session.warnings.append("--format and --force do nothing without -o")
 
     @property
@@ -161,8 +172,15 @@ class ToFolder:
         if self._folder is not None:
             format, force = session.flags.get("format"), "force" in session.flags
             report = tasks.save(factored.reporting(report), self._folder, format, force=force)
-        if self._stdout is not None:
-            report = self._stdout.part(factored.reporting(report), str(self._part))
+            # The name is no fault of the factor, so --strict does not count this.
+            if names_a_file(self._folder):
+                report = report.warned(
+                    f"{self._folder} is a folder that holds the whole factor; for L alone in a "
+                    "file of that name, add --emit L"
+                )
+        if self._file is not None:
+            has_perm = self._folder is not None
+            report = self._file.part(factored.reporting(report), str(self._part), has_perm=has_perm)
 
         def lines() -> list[str]:
             text = render_report(report, session.stdout_has_data, self._folder)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from cholcli.core.options import DEFINITENESS, ENGINES, ERROR_METHODS, NORMS, PARTS
+from cholcli.core.options import DEFINITENESS, ENGINES, ERROR_METHODS, INPUT_FORMATS, NORMS, PARTS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -58,6 +58,16 @@ _FLAGS = {
         metavar="X|auto",
         help="Factor A + X I. auto finds the least X that makes it definite, within a factor of 2.",
     ),
+    "select": click.option(
+        "--select",
+        metavar="NAME|K",
+        help="A variable, sheet or dataset of the file; or matrix K of a stack, counted from 1.",
+    ),
+    "input_format": _choice(
+        "--input-format",
+        INPUT_FORMATS,
+        "Where the content cannot tell: a table, or 'i j value' lines (counted from 0 or 1).",
+    ),
     "uplo": _choice("--uplo", ("U", "L"), "The triangle that is read.  [default: U]"),
     "ordering": click.option(
         "--ordering", metavar="NAME|FILE", help="Sparse: auto, amd, metis, natural, or a file."
@@ -91,11 +101,24 @@ _FLAGS = {
     "folder": click.option(
         "-o", "--output", type=PATH, metavar="DIR", help="Save the factor in this folder."
     ),
-    "emit": _choice("--emit", PARTS, "Write one part to stdout; the report goes to stderr."),
-    "file": click.option(
-        "-o", "--output", type=PATH, metavar="FILE", help="Write here and not to stdout."
+    "emit": _choice(
+        "--emit", PARTS, "Write one part to stdout, or to -o FILE if that has a format's suffix."
     ),
-    "format": _choice("--format", ("mtx", "npy", "csv"), "[default: by -o's suffix, or the input]"),
+    "file": click.option(
+        "-o",
+        "--output",
+        type=PATH,
+        metavar="FILE",
+        help="Write here and not to stdout: .mtx, .npy, .npz, .csv, .tsv, .xlsx or .mat.",
+    ),
+    "format": _choice(
+        "--format",
+        ("mtx", "npy", "csv"),
+        "By default as -o's suffix says. Else a factor or its part is mtx (npy, if the matrix came "
+        "from NumPy or HDF5), samples and points are csv, and other results are like their input: "
+        "B, DATA or else the matrix. Sparse npy is .npz.",
+    ),
+    "labels": _switch("--labels", help="Name the rows and the columns, in CSV."),
     "force": _switch("--force", help="Replace an earlier result."),
     "mean": click.option("--mean", type=PATH, metavar="FILE", help="The mean.  [default: zero]"),
     "precision": _switch("--precision", help="The matrix is the inverse of the covariance."),
@@ -109,8 +132,8 @@ _FLAGS = {
     ),
 }
 
-TO_FOLDER = ("folder", "emit", "format", "force")
-TO_FILE = ("file", "format", "force")
+TO_FOLDER = ("folder", "emit", "format", "labels", "force")
+TO_FILE = ("file", "format", "labels", "force")
 RUNNING = ("json", "quiet", "threads", "max_memory")
 
 

@@ -34,6 +34,8 @@ class Session:
             self.inputs.append(self.flags["ordering"])
         self.stdout_has_data = False
         self.warnings: list[str] = []
+        # Advice for a person, which is no part of the report.
+        self.notes: list[str] = []
         self._stack = ExitStack()
         Session.current = self
         if self.inputs.count("-") > 1:
@@ -58,11 +60,27 @@ class Session:
             Session.current = None
         self._stack.close()
 
-    def read_operand(self, name: str) -> "Table":
-        """A table besides the matrix. It is read first, so that a typo costs no factorization."""
-        from cholcli.api import tasks
+    @property
+    def input_files(self) -> list[str]:
+        """Without the :NAME that may follow them."""
+        from cholcli.io.request import file_of
 
-        table = tasks.read(name, self.context)
+        return [file_of(name) for name in self.inputs]
+
+    def read_operand(self, name: str) -> "Table":
+        """A table besides the matrix. It is read first, so that a typo costs no factorization.
+
+        It takes --select for itself if it needs a choice, and is not in the matrix's file.
+        """
+        from cholcli.api import tasks
+        from cholcli.io.request import Request, file_of
+
+        matrix_file = os.path.realpath(self.input_files[0])
+        is_apart = file_of(name) == name and os.path.realpath(name) != matrix_file
+        offered = self.flags.get("select") if is_apart else None
+        table = tasks.read(name, self.context, request=Request(offered=offered))
+        if offered is not None and table.source.endswith(f":{offered}"):
+            del self.flags["select"]
         self.warnings += [f"{table.source}: {warning}" for warning in table.warnings]
         return table
 

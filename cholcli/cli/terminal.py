@@ -7,7 +7,7 @@ from typing import TextIO
 
 import click
 
-_COLOURS = {"warning": "yellow", "error": "red"}
+_COLOURS = {"warning": "yellow", "error": "red", "note": "cyan"}
 
 
 def printable(text: str) -> str:

@@ -11,11 +11,13 @@ ENGINES = ("auto", "lapack", "cholmod", "multifrontal", "mumps")
 ORDERINGS = ("auto", "amd", "metis", "natural")
 ERROR_METHODS = ("auto", "exact", "estimate", "none")
 NORMS = ("fro", "1", "2")
+INPUT_FORMATS = ("table", "triplets", "triplets0", "triplets1")
 PARTS = ("L", "U", "D", "diag", "perm", "P", "F")
 DEFINITENESS = ("definite", "semidefinite", "indefinite")
 
 # The flags that decide a factorization and its verdict, by the names that a baseline keeps.
-READING = ("uplo", "dense", "packed", "gram")
+CHOOSING = ("select", "input_format")
+READING = (*CHOOSING, "uplo", "dense", "packed", "gram")
 METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
 ERROR = ("error", "norm", "max_error")
 FACTORING = (*METHOD, *READING, *ERROR)
@@ -41,6 +43,8 @@ class Options:
     norm: str = "fro"
     max_error: float | None = None
     out_of_core: str | None = None
+    select: str | int | None = None
+    input_format: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("ldl", "perm", "super", "packed", "gram"):
@@ -56,6 +60,7 @@ class Options:
         _require_choice("norm", self.norm, NORMS)
         _require_choice("uplo", self.uplo or "U", ("U", "L"))
         _require_choice("storage", self.storage or "dense", ("dense", "sparse"))
+        _require_choice("input_format", self.input_format or "table", INPUT_FORMATS)
         if isinstance(self.ordering, str):
             _require_choice("ordering", self.ordering, ORDERINGS)
         _require_finite("tol", self.tol)

@@ -14,9 +14,8 @@ from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.foreign import OTHER_SPREADSHEET
 from cholcli.io.npz import sparse_from
 from cholcli.io.source import Source
-from cholcli.io.stack import Stack
 
-Reader: TypeAlias = Callable[[Source], Table | Stack]
+Reader: TypeAlias = Callable[[Source], Table]
 
 _MATRIX_SUFFIXES = (
     *(".mtx", ".npy", ".npz", ".csv", ".mat", ".h5", ".hdf5", ".xlsx", ".parquet"),
@@ -28,7 +27,7 @@ def _is_litter(name: str) -> bool:
     return name.endswith("/") or PurePosixPath(name).name.startswith(".")
 
 
-def read_zip(source: Source, read: Reader) -> Table | Stack:
+def read_zip(source: Source, read: Reader) -> Table:
     stream = source.seekable_copy()
     try:
         with zipfile.ZipFile(stream) as archive:
@@ -36,7 +35,7 @@ def read_zip(source: Source, read: Reader) -> Table | Stack:
             size = sum(member.file_size for member in archive.infolist())
             source.context.require_memory(2 * size, f"unpacking {source.source}")
             if "xl/workbook.xml" in names:
-                from cholcli.io.excel import read_excel
+                from cholcli.io.excel.read import read_excel
 
                 return read_excel(source, stream)
             if "[Content_Types].xml" in names or "content.xml" in names:
@@ -58,16 +57,13 @@ def read_zip(source: Source, read: Reader) -> Table | Stack:
         raise source.fail(f"the archive cannot be unpacked ({error})") from None
 
 
-def _read_member(
-    source: Source, archive: zipfile.ZipFile, names: list[str], read: Reader
-) -> Table | Stack:
+def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], read: Reader) -> Table:
     """numpy.savez names a member for its array."""
     if len(names) == 1 and source.request.select != names[0].removesuffix(".npy"):
         return read(source.nested(archive.open(names[0])))
 
     def table(name: str) -> Table:
-        found = read(source.nested(archive.open(name)))
-        return found.selected(None) if isinstance(found, Stack) else found
+        return read(source.nested(archive.open(name)))
 
     def shape(name: str) -> tuple[int, ...] | None:
         is_array = name.endswith(".npy")
@@ -80,12 +76,12 @@ def _read_member(
     return read_chosen(source, members, "array" if are_arrays else "file")
 
 
-def read_tar(source: Source, read: Reader) -> Table | Stack:
+def read_tar(source: Source, read: Reader) -> Table:
     """The SuiteSparse collection packs NAME/NAME.mtx beside right-hand sides and the like."""
     import tarfile
 
     names: list[str] = []
-    chosen: Table | Stack | InputError | None = None
+    chosen: Table | InputError | None = None
     try:
         with tarfile.open(fileobj=source, mode="r|") as archive:
             for member in archive:

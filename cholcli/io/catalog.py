@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from cholcli.core.table import Table
-from cholcli.io.request import Role
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
 
@@ -57,15 +56,16 @@ def _choose(source: Source, candidates: Sequence[Candidate], noun: str) -> Candi
         raise source.fail(
             f"has no {noun} {shorten(wanted)} with numbers in it; it has {_listed(candidates)}"
         )
-    is_operand = source.request.role is Role.OPERAND
-    if _COLLECTION_MATRIX in by_name and not is_operand:
+    if _COLLECTION_MATRIX in by_name and source.request.is_main_matrix:
         return by_name[_COLLECTION_MATRIX]
     suitable = [candidate for candidate in candidates if candidate.suits(source)] or candidates
     if len(suitable) == 1:
         return suitable[0]
+    if source.request.offered in by_name:
+        return by_name[source.request.offered]
     raise source.fail(
-        f"holds {len(suitable)} {noun}s: {_listed(suitable)}; choose one with --select NAME, "
-        f"or as {source.source}:NAME"
+        f"holds {len(suitable)} {noun}s: {_listed(suitable)}; choose one with "
+        + source.request.how_to_select(source.source, "NAME")
     )
 
 

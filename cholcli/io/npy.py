@@ -1,6 +1,7 @@
 """NumPy's .npy files. Nothing is ever unpickled."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterable
 from typing import IO, Any
@@ -10,6 +11,7 @@ from numpy.lib import format as npy
 
 from cholcli.core.arrays import Array, working_dtype
 from cholcli.io.source import Source
+from cholcli.io.stack import DIMENSIONS
 
 MAGIC = npy.MAGIC_PREFIX
 # Past these, a header is damaged rather than large.
@@ -17,7 +19,8 @@ _MAX_DIMENSIONS = 32
 _MAX_SIZE = 2**40
 
 
-def read_array(source: Source, *, kinds: str = "biufc") -> Array:
+def read_array(source: Source, *, kinds: str = "biufc", may_map: bool = False) -> Array:
+    """With `may_map` a stack is left in its file, since it is used a matrix at a time."""
     shape, fortran_order, dtype = read_header(source)
     if dtype.hasobject:
         raise source.fail(
@@ -29,19 +32,30 @@ def read_array(source: Source, *, kinds: str = "biufc") -> Array:
     count = math.prod(shape)
     working = working_dtype(np.empty(0, dtype))
     converted = 0 if dtype == working else working.itemsize
+    if may_map and len(shape) == DIMENSIONS and count and (file := source.plain_file()):
+        source.context.require_memory(
+            count // shape[0] * (dtype.itemsize + converted), f"a matrix of {source.source}"
+        )
+        start = source.consumed
+        _require_size(source, shape, count * dtype.itemsize, file.seek(0, os.SEEK_END) - start)
+        return np.memmap(file, dtype, "r", start, shape, "F" if fortran_order else "C")
     source.context.require_memory(
         count * (dtype.itemsize + converted), f"{source.source}, an array of shape {shape},"
     )
     array = np.empty(count, dtype)
     found = source.readinto(array.view(np.uint8)) if count else 0
-    if found < array.nbytes:
+    _require_size(source, shape, array.nbytes, found + len(source.read(1) or b""))
+    return array.reshape(shape, order="F" if fortran_order else "C")
+
+
+def _require_size(source: Source, shape: tuple[int, ...], needed: int, found: int) -> None:
+    if found < needed:
         raise source.fail(
-            f"the file is truncated: shape {shape} needs {array.nbytes} bytes of data, and "
+            f"the file is truncated: shape {shape} needs {needed} bytes of data, and "
             f"{found} were found"
         )
-    if source.read(1):
+    if found > needed:
         raise source.fail(f"more data follows the array of shape {shape}; save one array a file")
-    return array.reshape(shape, order="F" if fortran_order else "C")
 
 
 def read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

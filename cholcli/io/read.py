@@ -14,13 +14,14 @@ from pkgutil import resolve_name
 
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
+from cholcli.core.options import INPUT_FORMATS
 from cholcli.core.table import Table
 from cholcli.io import npy
 from cholcli.io.archives import read_tar, read_zip
 from cholcli.io.detect import Format, format_of
 from cholcli.io.request import Request, split_selection
 from cholcli.io.source import Source
-from cholcli.io.stack import Stack, table_or_stack
+from cholcli.io.stack import table_of_array
 
 STDIN = "-"
 _MAX_NESTING = 4
@@ -45,13 +46,7 @@ def read_table(
     path: str | os.PathLike[str], context: Context, request: Request | None = None
 ) -> Table:
     """`path` may end in :NAME, which selects as the request can."""
-    found = read_table_or_stack(path, context, request or Request())
-    return found.selected(None) if isinstance(found, Stack) else found
-
-
-def read_table_or_stack(
-    path: str | os.PathLike[str], context: Context, request: Request
-) -> Table | Stack:
+    request = request or Request()
     path, select = split_selection(os.fspath(path))
     if select is not None:
         request = replace(request, select=select)
@@ -70,9 +65,9 @@ def read_table_or_stack(
         raise InputError(f"{name}: the archive is damaged or truncated ({error})") from None
 
 
-def _as_requested(found: Table | Stack, source: Source) -> Table | Stack:
+def _as_requested(found: Table, source: Source) -> Table:
     """An array of any format can list entries, as MATLAB's spconvert takes them."""
-    if isinstance(found, Stack) or found.is_sparse or not source.request.wants_triplets:
+    if found.is_sparse or not source.request.wants_triplets:
         return found
     from cholcli.io.triplets.form import triplets_of
 
@@ -80,7 +75,7 @@ def _as_requested(found: Table | Stack, source: Source) -> Table | Stack:
     return triplets_of(found, source) or found
 
 
-def _read(source: Source, depth: int) -> Table | Stack:
+def _read(source: Source, depth: int) -> Table:
     if depth < 0:
         raise source.fail("holds archives within archives; unpack it first")
     inner = partial(_read, depth=depth - 1)
@@ -98,8 +93,11 @@ def _read(source: Source, depth: int) -> Table | Stack:
         case Format.TAR:
             return read_tar(source, inner)
         case Format.NPY:
-            return table_or_stack(npy.read_array(source), source)
+            return table_of_array(npy.read_array(source, may_map=True), source)
     if format in _READERS_OF_ONE:
+        # Such a file has no names, so FILE:triplets can only say how to read it.
+        if (way := source.request.select) in INPUT_FORMATS:
+            source.request = replace(source.request, select=None, input_format=way)
         source.require_no_selection()
     reader = resolve_name(f"cholcli.io.{(_READERS_OF_ONE | _READERS_OF_SEVERAL)[format]}")
     table: Table = reader(source)

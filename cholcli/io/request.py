@@ -8,11 +8,15 @@ from enum import Enum, auto
 class Role(Enum):
     # The matrix that is factored. One triangle stands for both.
     HERMITIAN = auto()
+    # A square matrix that need not be symmetric.
+    SQUARE = auto()
     # The matrix of a command in any other shape: a design matrix, or a packed triangle.
     GENERAL = auto()
     # Another program's L or U. A triangle that is missing is zero.
     FACTOR = auto()
-    # A right-hand side, a mean, a permutation and the like.
+    # Its D or its permutation, as a vector or as a square matrix.
+    PART = auto()
+    # A right-hand side, a mean and the like.
     OPERAND = auto()
 
 
@@ -23,10 +27,16 @@ class Request:
     select: str | None = None
     # One of INPUT_FORMATS.
     input_format: str | None = None
+    # A name that is selected only if the file has it, and cannot be read without a choice.
+    offered: str | None = None
+
+    @property
+    def is_main_matrix(self) -> bool:
+        return self.role in (Role.HERMITIAN, Role.SQUARE, Role.GENERAL)
 
     @property
     def is_square(self) -> bool:
-        return self.role in (Role.HERMITIAN, Role.FACTOR)
+        return self.role in (Role.HERMITIAN, Role.SQUARE, Role.FACTOR)
 
     @property
     def wants_triplets(self) -> bool:
@@ -37,6 +47,13 @@ class Request:
         """Where any shape will do, columns of whole numbers are data like any other."""
         return self.wants_triplets or (self.is_square and self.input_format is None)
 
+    def how_to_select(self, file: str, placeholder: str) -> str:
+        after_file = f"{file}:{placeholder}"
+        return f"--select {placeholder}, or {after_file}" if self.is_main_matrix else after_file
+
+    def how_to_read(self, file: str, way: str) -> str:
+        return f"--input-format {way}" if self.is_main_matrix else f"{file}:{way}"
+
 
 def split_selection(name: str) -> tuple[str, str | None]:
     """FILE:NAME as the file and the name. A file that is really called so comes first."""
@@ -45,3 +62,7 @@ def split_selection(name: str) -> tuple[str, str | None]:
             if character == ":" and os.path.exists(name[:at]) and not os.path.isdir(name[:at]):
                 return name[:at], name[at + 1 :]
     return name, None
+
+
+def file_of(name: str) -> str:
+    return split_selection(name)[0]

@@ -29,6 +29,8 @@ _FILES = {
     REPORT,
     *(f"{p}.{suffix}" for p in ("L", "D", "perm") for suffix in ("mtx", "npy", "npz")),
 }
+# What the file managers of macOS and Windows leave in a folder that they have shown.
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", *(f"._{name}" for name in _FILES)}
 # Only a run that got as far as a factor is saved, so these are never null.
 _SECTIONS = ("matrix", "options", "method", "factor", "error")
 
@@ -66,6 +68,7 @@ def require_folder_target(
             entries = sorted(
                 f"{entry.name}/" if entry.is_dir() else entry.name for entry in path.iterdir()
             )
+        entries = [entry for entry in entries if entry not in _LITTER]
         strangers = [entry for entry in entries if entry not in _FILES]
         if strangers or (entries and not _has_our_report(path)):
             raise UsageError(

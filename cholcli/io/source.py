@@ -23,6 +23,8 @@ class Source(io.RawIOBase):
         self.ends_within_a_line = False
         # A reader that knows how much text can follow lowers this, which stops a bomb early.
         self.plausible_size = math.inf
+        # The bytes that `readinto` has handed out.
+        self.consumed = 0
         self.head = stream.read(HEAD)
         self._pending = memoryview(self.head)
 
@@ -39,6 +41,7 @@ class Source(io.RawIOBase):
             if not count:
                 break
             done += count
+        self.consumed += done
         return done
 
     def blocks(self, copies: int = 1) -> Iterator[bytes]:
@@ -57,11 +60,16 @@ class Source(io.RawIOBase):
             yield block
             block = b""
 
+    def plain_file(self) -> io.BufferedReader | None:
+        """The open file, unless this is a pipe or comes out of an archive."""
+        is_plain = type(self._stream) is io.BufferedReader and self._stream.seekable()
+        # A redirected stdin need not start at the start of its file.
+        is_whole = is_plain and self._stream.tell() == max(self.consumed, len(self.head))
+        return self._stream if is_whole else None
+
     def seekable_copy(self) -> Any:
         """From the start. A plain file serves as it is."""
-        if type(self._stream) is io.BufferedReader and self._stream.seekable():
-            return self._stream
-        return io.BytesIO(b"".join(self.blocks(copies=2)))
+        return self.plain_file() or io.BytesIO(b"".join(self.blocks(copies=2)))
 
     def fail(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")

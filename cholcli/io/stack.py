@@ -3,11 +3,15 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from cholcli.core.arrays import Array
 from cholcli.core.errors import InputError
 from cholcli.core.table import Table
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
+
+DIMENSIONS = 3
 
 
 @dataclass(frozen=True)
@@ -20,26 +24,32 @@ class Stack:
 
     def table(self, number: int) -> Table:
         """Counted from 1, as rows are."""
-        return Table.of(self.matrices[number - 1], f"{self.source}:{number}")
-
-    def selected(self, select: str | None) -> Table:
-        if select is None and len(self) == 1:
-            return self.table(1)
-        if select and re.fullmatch("[0-9]{1,18}", select) and 1 <= int(select) <= len(self):
-            return self.table(int(select))
-        count, rows, columns = self.matrices.shape
-        stack = f"{self.source}: is a stack of {count} matrices, each {rows} × {columns}"
-        if select is not None:
-            raise InputError(f"{stack}; they count from 1, and {shorten(select)} is none of them")
-        raise InputError(
-            f"{stack}; choose one with --select K, from 1 to {count}, or check them all with "
-            "chol check"
-        )
+        return Table.of(np.array(self.matrices[number - 1]), f"{self.source}:{number}", owned=True)
 
 
-def table_or_stack(array: Array, source: Source) -> Table | Stack:
-    if array.ndim != 3 or len(array) == 0:
+class StackError(InputError):
+    """One matrix was asked of a stack. A caller that takes many finds them here."""
+
+    stack: Stack
+
+
+def table_of_array(array: Array, source: Source) -> Table:
+    if array.ndim != DIMENSIONS or len(array) == 0:
         source.require_no_selection()
         return Table.of(array, source.source, owned=True)
-    stack, select = Stack(array, source.source), source.request.select
-    return stack if select is None else stack.selected(select)
+    stack, request = Stack(array, source.source), source.request
+    if request.select is None and len(stack) == 1:
+        return stack.table(1)
+    select = request.offered if request.select is None else request.select
+    if select and re.fullmatch("[0-9]{1,18}", select) and 1 <= int(select) <= len(stack):
+        return stack.table(int(select))
+    count, rows, columns = array.shape
+    problem = f"is a stack of {count} matrices, each {rows} × {columns}"
+    if request.select is not None:
+        raise source.fail(f"{problem}; they count from 1, and {shorten(request.select)} is none")
+    error = StackError(
+        f"{source.source}: {problem}; choose one with "
+        f"{request.how_to_select(source.source, 'K')}, where K is from 1 to {count}"
+    )
+    error.stack = stack
+    raise error

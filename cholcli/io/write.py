@@ -1,6 +1,8 @@
 """Writing an array in a given format, a block at a time."""
 
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -8,7 +10,6 @@ import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse, spans
 from cholcli.core.context import Context
-from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.parts import part
 from cholcli.core.rows import Rows
@@ -16,39 +17,54 @@ from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.io import npy, npz
 from cholcli.io.compressed import Compressed
 from cholcli.io.delimited.write import write_rows
+from cholcli.io.labels import Labels
+from cholcli.io.suffixes import DENSE_NPY, LABELLED
 
 _BLOCK_ENTRIES = 2**19
+_NUMPY_FORMATS = ("npy", "npz", DENSE_NPY)
+_MEANINGS = {
+    "U": "U is the conjugate transpose of L",
+    "perm": "p, counted from 1",
+    "P": "P A is A[p]",
+    "F": "F F* is the matrix, in its own order",
+}
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What is said of an array, as far as its format has room."""
+
+    # Of the variable, the sheet or the array in an archive.
+    name: str
+    comment: str
+    labels: Labels = field(default_factory=Labels)
 
 
 def write_values(
-    stream: IO[bytes],
-    values: Any,
-    format: str,
-    context: Context,
-    *,
-    comment: str = "",
-    labels: Sequence[str] | None = None,
+    stream: IO[bytes], values: Any, format: str, caption: Caption, context: Context
 ) -> None:
     """`values` is an array, a sparse array, a Triangle or Rows. Sparse "npy" is .npz."""
-    if _is_sparse(values):
-        _write_sparse(stream, Compressed.of(values), format, comment)
-    elif isinstance(values, Rows) and format == "npy":
-        npy.write_blocks(stream, values.shape, values.dtype, values.blocks, by_columns=False)
-    elif isinstance(values, Rows) and format == "csv":
-        write_rows(stream, values.blocks, labels)
-    elif isinstance(values, Rows):
-        # Matrix Market lists columns first, so rows cannot be streamed.
-        write_values(stream, values.collect(context), format, context, comment=comment)
-    elif format == "csv":
-        array = values.explicit() if isinstance(values, Triangle) else values
-        write_rows(stream, [array[:, None] if array.ndim == 1 else array], labels)
-    elif format == "npy":
-        shape = (values.n, values.n) if isinstance(values, Triangle) else values.shape
-        npy.write_blocks(stream, shape, values.dtype, _panels(values), by_columns=len(shape) > 1)
-    else:
-        from cholcli.io.market.write import write_array
+    if format in LABELLED:
+        _write_grid(stream, values, format, caption, context)
+    elif format == "mat":
+        from cholcli.io.matlab.write import write_variable
 
-        write_array(stream, _shape(values), values.dtype, _panels(values), comment)
+        write_variable(stream, _whole(values, context), caption.name, context)
+    elif format == "mtx":
+        _write_market(stream, values, caption.comment, context)
+    elif format == DENSE_NPY:
+        _write_npy(stream, _densified(values, context))
+    elif _is_sparse(values):
+        npz.write_sparse(stream, Compressed.of(values))
+    elif format == "npz":
+        member = zipfile.ZipInfo(f"{caption.name}.npy")
+        with (
+            zipfile.ZipFile(stream, "w") as archive,
+            archive.open(member, "w", force_zip64=True) as array,
+        ):
+            _write_npy(array, values)
+    else:
+        _write_npy(stream, values)
 
 
 def write_part(
@@ -60,19 +76,17 @@ def write_part(
     context: Context,
     *,
     coordinates: bool = False,
+    labels: Labels | None = None,
 ) -> None:
     """`coordinates` keeps to the only kind of Matrix Market file that R's readMM knows."""
     values: Any = factors.L if name == "L" else part(factors, name)
-    if name == "perm" and format != "npy":
+    if name == "perm" and format not in _NUMPY_FORMATS:
         values = values + 1
-    meanings = {
-        "U": "U is the conjugate transpose of L",
-        "perm": "p, counted from 1",
-        **dict.fromkeys(("D", "diag") if factors.D is None else (), "the squares of L's diagonal"),
-        "P": "P A is A[p]",
-        "F": "F F* is the matrix, in its own order",
-    }
-    comment = f"{name}, where {equation}" + (f"; {meanings[name]}" if name in meanings else "")
+    comment = f"{name}, where {equation}"
+    if name in _MEANINGS:
+        comment += f"; {_MEANINGS[name]}"
+    elif name in ("D", "diag") and factors.D is None:
+        comment += "; the squares of L's diagonal"
     if coordinates and format == "mtx" and not _is_sparse(values):
         from cholcli.io.market.write import write_coordinates
 
@@ -80,29 +94,77 @@ def write_part(
         count = values.nnz if isinstance(values, Triangle) else values.size
         write_coordinates(stream, shape, values.dtype, count, _lower_entries(values), comment)
     else:
-        write_values(stream, values, format, context, comment=comment)
+        write_values(stream, values, format, Caption(name, comment, labels or Labels()), context)
+
+
+def _write_grid(
+    stream: IO[bytes], values: Any, format: str, caption: Caption, context: Context
+) -> None:
+    shape = _shape(values)
+    if format == "xlsx":
+        from cholcli.io.excel.write import require_room, write_sheet
+
+        require_room(shape, caption.labels)
+        write_sheet(stream, _row_blocks(values, context), shape[1], caption.labels, caption.name)
+    else:
+        separator = "\t" if format == "tsv" else ","
+        write_rows(stream, _row_blocks(values, context), shape[1], caption.labels, separator)
+
+
+def _write_market(stream: IO[bytes], values: Any, comment: str, context: Context) -> None:
+    from cholcli.io.market.write import sparse_blocks, write_array, write_coordinates
+
+    if _is_sparse(values):
+        matrix = Compressed.of(values)
+        blocks = sparse_blocks(matrix)
+        write_coordinates(stream, matrix.shape, matrix.dtype, matrix.nnz, blocks, comment)
+    else:
+        # Matrix Market lists columns first, so rows cannot be streamed.
+        array = values.collect(context) if isinstance(values, Rows) else values
+        write_array(stream, _shape(array), array.dtype, _panels(array), comment)
+
+
+def _write_npy(stream: IO[bytes], values: Array | Triangle | Rows) -> None:
+    if isinstance(values, Rows):
+        npy.write_blocks(stream, values.shape, values.dtype, values.blocks, by_columns=False)
+    else:
+        shape = (values.n, values.n) if isinstance(values, Triangle) else values.shape
+        npy.write_blocks(stream, shape, values.dtype, _panels(values), by_columns=len(shape) > 1)
 
 
 def _is_sparse(values: Any) -> bool:
     return isinstance(values, SparseTriangle) or sp.issparse(values)
 
 
-def _write_sparse(stream: IO[bytes], matrix: Compressed, format: str, comment: str) -> None:
-    if format == "npy":
-        npz.write_sparse(stream, matrix)
-    elif format == "mtx":
-        from cholcli.io.market.write import sparse_blocks, write_coordinates
-
-        blocks = sparse_blocks(matrix)
-        write_coordinates(stream, matrix.shape, matrix.dtype, matrix.nnz, blocks, comment)
-    else:
-        raise UsageError("a sparse matrix is not written as CSV; use --format mtx or npy")
+def _whole(values: Any, context: Context) -> Array | Sparse:
+    if isinstance(values, Rows):
+        return values.collect(context)
+    return values.explicit() if isinstance(values, Triangle) else values
 
 
-def _shape(values: Array | Triangle) -> tuple[int, int]:
+def _densified(values: Any, context: Context) -> Any:
+    if not _is_sparse(values):
+        return values
+    rows, columns = _shape(values)
+    context.require_memory(
+        rows * columns * values.dtype.itemsize,
+        f"a sparse {rows} × {columns} matrix, in a format that holds every zero,",
+        "write .mtx, .npz or .mat",
+    )
+    matrix: Sparse = _whole(values, context)
+    return matrix.toarray()
+
+
+def _row_blocks(values: Any, context: Context) -> Iterable[Array]:
+    if isinstance(values, Rows):
+        return values.blocks
+    return [_whole(_densified(values, context), context).reshape(_shape(values))]
+
+
+def _shape(values: Any) -> tuple[int, int]:
     if isinstance(values, Triangle):
         return values.n, values.n
-    return len(values), values.shape[1] if values.ndim > 1 else 1
+    return values.shape[0], values.shape[1] if len(values.shape) > 1 else 1
 
 
 def _panels(values: Array | Triangle) -> Iterator[Array]:

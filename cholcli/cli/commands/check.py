@@ -38,12 +38,13 @@ def command(
         from cholcli.cli.render_suite import render_suite
         from cholcli.io import atomic
         from cholcli.io.junit import is_replaceable, junit_xml
+        from cholcli.io.request import file_of
 
         if baseline is not None and update:
-            atomic.require_file_target(baseline, session.inputs, force=True)
+            atomic.require_file_target(baseline, session.input_files, force=True)
         suite = Suite(matrices, session.flags, session.context, baseline=baseline, update=update)
         if junit is not None:
-            inputs = [*session.inputs, *suite.names, *filter(None, [baseline])]
+            inputs = [*session.input_files, *map(file_of, suite.names), *filter(None, [baseline])]
             atomic.require_file_target(
                 junit, inputs, force=is_replaceable(junit), remedy="only XML is replaced"
             )

@@ -24,6 +24,8 @@ def command(**given: Any) -> int:
 
 
 def _lines(found: "Installation") -> list[str]:
+    from cholcli.api.doctor import FORMAT_PACKAGES
+
     versions = ", ".join(f"{name} {at}" for name, at in found.versions.items() if at)
     rows = [["engine", "state", "BLAS", "for"]]
     remedies = []
@@ -36,5 +38,9 @@ def _lines(found: "Installation") -> list[str]:
         rows.append([name, state, used, engine["purpose"]])
     if found.versions["matplotlib"] is None:
         remedies += ["", "plot -o: matplotlib is not installed. Run:", "  pip install matplotlib"]
+    for package, purpose in FORMAT_PACKAGES.items():
+        if found.versions[package] is None:
+            problem = f"{purpose}: {package}, of the extra 'formats', is not installed. Run:"
+            remedies += ["", problem, f"  pip install {package}"]
     machine = f"threads: {found.threads}, memory available: {format_size(found.memory)}"
     return [versions, machine, "", *aligned(rows), *map(printable, remedies)]

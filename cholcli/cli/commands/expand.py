@@ -17,7 +17,7 @@ from cholcli.core.options import FACTORING, PARTS
     metavar="PATH",
     help="A file for PART, else a folder for the factor.",
 )
-@flags("emit", "format", "force", *FACTORING, *RUNNING)
+@flags("emit", "format", "labels", "force", *FACTORING, *RUNNING)
 def command(factor: str, part: str | None, **given: Any) -> int:
     """Write one part of FACTOR, a saved factor or a matrix.
 

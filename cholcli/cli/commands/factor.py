@@ -14,8 +14,8 @@ def command(matrix: str, **given: Any) -> int:
     """Factor MATRIX, and check the factor against it.
 
     (A + imult I)[p][:, p] equals L L*, or with --ldl, L D L*. Without --ldl the matrix must be
-    positive definite (dense: semidefinite). MATRIX is Matrix Market, .npy, .npz or CSV, plain or
-    compressed; - is stdin.
+    positive definite (dense: semidefinite). MATRIX is Matrix Market, NumPy, CSV, triplets, Excel,
+    MATLAB, Octave, Harwell-Boeing, PETSc, Parquet or HDF5, plain or compressed; - is stdin.
 
     \b
     Examples:

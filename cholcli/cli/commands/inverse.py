@@ -24,6 +24,7 @@ def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
     with Session(given, a) as session:
         from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
+        from cholcli.io.labels import Labels
 
         require_local_engine(session, "chol inverse")
         target = ToFile(session, given["output"])
@@ -33,4 +34,8 @@ def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
         else:
             result = tasks.inverse(session.open(a, ldl=True), diagonal=diagonal)
         origin = result.factored.origin
-        return target.result(result, origin.format, None if diagonal else origin.labels)
+        if diagonal:
+            labels = Labels(origin.labels, ("diagonal",) if origin.labels else None)
+            return target.result(result, origin.format, labels)
+        labels = Labels(origin.labels, origin.labels)
+        return target.result(result, origin.format, labels, header=origin.labels)

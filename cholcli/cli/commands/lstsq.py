@@ -4,13 +4,13 @@ import click
 
 from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
-from cholcli.core.options import ERROR, METHOD
+from cholcli.core.options import CHOOSING, ERROR, METHOD
 
 
 @click.command("lstsq")
 @click.argument("a", type=PATH)
 @click.argument("b", type=PATH)
-@flags(*TO_FILE, *METHOD, "dense", *ERROR, "strict", *RUNNING)
+@flags(*TO_FILE, *METHOD, *CHOOSING, "dense", *ERROR, "strict", *RUNNING)
 def command(a: str, b: str, **given: Any) -> int:
     """Find the X that minimises |A X - B|, by the normal equations with refinement.
 
@@ -24,7 +24,6 @@ def command(a: str, b: str, **given: Any) -> int:
         from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile
 
-        target, options = ToFile(session, given["output"]), session.options(ldl=True)
-        right = session.read_operand(b)
-        result = tasks.lstsq(a, right, options, session.context)
-        return target.result(result, right.format)
+        target, right = ToFile(session, given["output"]), session.read_operand(b)
+        result = tasks.lstsq(a, right, session.options(ldl=True), session.context)
+        return target.solution(result, right)

@@ -35,11 +35,12 @@ def command(a: str, **given: Any) -> int:
     with Session(given, a) as session:
         from cholcli.api import tasks
         from cholcli.cli import sketch
-        from cholcli.cli.deliver import ToFile, conclude_report, require_local_engine
+        from cholcli.cli.deliver import conclude_report, require_local_engine
+        from cholcli.cli.destination import Destination
         from cholcli.io import figure
 
         require_local_engine(session, "chol plot")
-        target = ToFile(session, output)
+        target = Destination(session, output)
         factored = session.open(a, ldl=True)
         found = tasks.patterns(factored, sketch.bins() if output is None else figure.BINS)
 

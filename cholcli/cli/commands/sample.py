@@ -29,4 +29,4 @@ def command(cov: str, count: int, seed: int | None, **given: Any) -> int:
         target, mean = ToFile(session, given["output"]), session.mean()
         factored = session.open(cov, ldl=True)
         result = tasks.sample(factored, count, mean, seed, precision=bool(given["precision"]))
-        return target.result(result, "csv", factored.origin.labels)
+        return target.observations(result)

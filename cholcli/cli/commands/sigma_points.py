@@ -29,4 +29,4 @@ def command(cov: str, scale: float | None, **given: Any) -> int:
         target, mean = ToFile(session, given["output"]), session.mean()
         factored = session.open(cov, ldl=True)
         result = tasks.sigma_points(factored, mean, scale)
-        return target.result(result, "csv", factored.origin.labels)
+        return target.observations(result)

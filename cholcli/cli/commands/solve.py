@@ -26,4 +26,4 @@ def command(a: str, b: str, **given: Any) -> int:
         from cholcli.cli.deliver import ToFile
 
         target, right = ToFile(session, given["output"]), session.read_operand(b)
-        return target.result(tasks.solve(session.open(a, ldl=True), right), right.format)
+        return target.solution(tasks.solve(session.open(a, ldl=True), right), right)

@@ -23,10 +23,16 @@ def command(cov: str, data: str, **given: Any) -> int:
     with Session(given, cov, data) as session:
         from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
+        from cholcli.io.labels import Labels
 
         require_local_engine(session, "chol whiten")
         target, table = ToFile(session, given["output"]), session.read_operand(data)
         mean, factored = session.mean(), session.open(cov, ldl=True)
         result = tasks.whiten(factored, table, mean, precision=bool(given["precision"]))
-        labels = table.labels if result.values.shape[-1:] == (factored.n,) else None
-        return target.result(result, table.format, labels)
+        variables = factored.origin.labels
+        if result.values.shape[1:] != (factored.n,):
+            # One observation, as a column.
+            labels = Labels(table.row_labels or variables, table.labels)
+            return target.result(result, table.format, labels)
+        labels = Labels(table.row_labels, table.labels or variables)
+        return target.result(result, table.format, labels, header=table.labels)

@@ -11,6 +11,7 @@ from cholcli.io.delimited.layout import Layout, layout_of, padded
 from cholcli.io.delimited.rows import Row, split_rows
 from cholcli.io.delimited.separator import separator_of
 from cholcli.io.grids import labelled, with_other_triangle
+from cholcli.io.request import Role
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, shorten, whole_text
 from cholcli.io.triplets.text import read_long_listing, triplets_in
@@ -36,7 +37,7 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
         raise source.fail(ambiguity)
     if (triplets := triplets_in(rows, numbers, source)) is not None:
         return triplets
-    square = source.request.is_square
+    square = source.request.is_square or source.request.role is Role.PART
     layout = layout_of(rows, source, square=square)
     columns = layout.right - layout.left
     source.context.require_memory(32 * columns * len(layout.data), f"{source.source} as an array")

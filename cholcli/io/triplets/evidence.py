@@ -24,16 +24,17 @@ def is_listing(listing: Listing, square: Array | None, source: Source, *, is_nam
         return False
     if is_named or listing.size is not None:
         return True
+    choices = (source.request.how_to_read(source.source, way) for way in ("table", "triplets"))
     raise source.fail(
         f"may be a dense {len(square)} × {len(square)} matrix, or a list of entries; say which "
-        "with --input-format table or --input-format triplets"
+        f"with {' or '.join(choices)}"
     )
 
 
 def neither_reading(rows: int, columns: int, source: Source) -> InputError:
     return source.fail(
         f"the matrix is {rows} × {columns}, not square; --gram factors A*A instead, and "
-        "--input-format triplets reads each row as an entry"
+        f"{source.request.how_to_read(source.source, 'triplets')} reads each row as an entry"
     )
 
 
@@ -46,7 +47,7 @@ def _is_plausible(listing: Listing) -> bool:
     """A design matrix, with its intercept, its groups or its years, is not."""
     rows, columns, count = listing.rows, listing.columns, len(listing.values)
     order = listing.greatest + 1 - min(listing.least, 1)
-    if listing.least < 0 or order > 4 * count:
+    if count == 1 or listing.least < 0 or order > 4 * count:
         return False
     fills_diagonal = 2 * np.count_nonzero(rows == columns) > order
     if listing.labels is not None or (fills_diagonal and count > _FEW):

@@ -97,9 +97,10 @@ class Listing:
             counts_from_one = self.rows.max() >= rows or self.columns.max() >= columns
         if counts_from_one:
             return 1
+        from_zero = source.request.how_to_read(source.source, "triplets0")
         raise source.fail(
             f"its indices run from {self.least} to {self.greatest}, so they may count from 0 or "
-            "from 1; say which with --input-format triplets0 or triplets1"
+            f"from 1; say which with {from_zero} or triplets1"
         )
 
 

@@ -1,4 +1,4 @@
-"""Excel workbooks. Formulas are never evaluated: the results that were saved are read."""
+"""Reading a sheet. Formulas are never evaluated: the results that were saved are read."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -10,13 +10,13 @@ from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.delimited.cells import number_in
 from cholcli.io.delimited.read import table_of
 from cholcli.io.delimited.rows import is_comment, rows_of
+from cholcli.io.excel import MAX_ROWS
 from cholcli.io.libraries import damage_reported, library
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers
 
 # A cell as a number, a string and a place in two lists.
 _CELL_BYTES = 100
-MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
 
 
 def read_excel(source: Source, stream: IO[bytes]) -> Table:

@@ -1,0 +1,199 @@
+"""Choosing what is read from a file, and writing what a file's name promises."""
+
+import csv
+import io
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+import cholcli
+
+from exports import EXPORTS, A, B
+from support import CHOL, CORPUS, chol, dense, needs_corpus, process, write
+
+NAMES = ["a", "=b", "#c", 'd, "x"']
+# As CSV holds them, so that no spreadsheet runs one.
+IN_CSV = ["a", "'=b", "#c", 'd, "x"']
+READERS = {
+    ".mtx": scipy.io.mmread,
+    ".npy": np.load,
+    ".csv": lambda path: np.loadtxt(path, delimiter=","),
+    ".tsv": lambda path: np.loadtxt(path, delimiter="\t"),
+    ".xlsx": lambda path: list(openpyxl.load_workbook(path)["F"].values),
+    ".mat": lambda path: scipy.io.loadmat(path)["F"],
+}
+
+
+@pytest.fixture
+def named():
+    pd.DataFrame(A, NAMES, NAMES).to_csv("A.csv", quoting=csv.QUOTE_NONNUMERIC)
+    return "A.csv"
+
+
+def frame_of(run):
+    return pd.read_csv(io.BytesIO(run.data), index_col=0)
+
+
+def logdet(*arguments):
+    return chol("factor", *arguments, "--json").report["logdet"]["value"]
+
+
+def test_select_reaches_the_input_that_needs_it():
+    scipy.io.savemat("all.mat", {"K": A, "M": 2 * A, "b": B})
+    write("A.mtx", A), write("b.mtx", B)
+    for arguments in (
+        "all.mat b.mtx --select K",
+        "A.mtx all.mat --select b",
+        "all.mat all.mat:b --select K",
+        "all.mat:K all.mat:b",
+    ):
+        for command in ("solve", "lstsq"):
+            np.testing.assert_allclose(A @ chol(command, *arguments.split()).matrix, B)
+    assert "all.mat:NAME" in chol("solve", "all.mat", "all.mat", "--select", "K").err
+    assert chol("solve", "A.mtx", "b.mtx", "--select", "K").code == 3
+    assert chol("factor", "all.mat:K", "--emit", "L", "-o", "all.mat", "--force").code == 2
+
+
+def test_python_chooses_as_the_command_does():
+    np.save("stack.npy", [A, 2 * A])
+    Path("three").write_text("1 1 4\n1 2 1\n2 2 3\n")
+    assert cholcli.factor("stack.npy", select=2).logdet == logdet("stack.npy", "--select", 2)
+    assert logdet("stack.npy:2") == pytest.approx(np.linalg.slogdet(2 * A)[1])
+    assert cholcli.factor("three", input_format="triplets").logdet == pytest.approx(np.log(11))
+    assert logdet("three:triplets") == logdet("three", "--input-format", "triplets")
+    with pytest.raises(cholcli.UsageError, match="apply to a file"):
+        cholcli.factor(A, select=1)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_check_gives_a_result_for_each_matrix_of_a_stack(order):
+    np.save("s.npy", np.array([A, -A, 3 * A], order=order))
+    run = chol("check", "s.npy", "--json")
+    results = run.report["results"]
+    assert (run.code, [result["matrix"] for result in results]) == (
+        1,
+        ["s.npy:1", "s.npy:2", "s.npy:3"],
+    )
+    assert [result["status"] == "ok" for result in results] == [True, False, True]
+    assert results[2]["report"]["logdet"]["value"] == pytest.approx(np.linalg.slogdet(3 * A)[1])
+    assert "from 1 to 3" in chol("factor", "s.npy").err
+    assert "count from 1" in chol("factor", "s.npy", "--select", 0).err
+
+
+def test_a_baseline_follows_each_matrix_of_a_stack():
+    def check(*arguments):
+        report = chol("check", "--baseline", "b.json", "--json", *arguments).report
+        return [result["matrix"] for result in report["results"] if result["status"] != "ok"]
+
+    np.save("s.npy", [A, -A, 3 * A])
+    assert check("s.npy", "--ldl", "--update") == check() == check("s.npy") == []
+    np.save("s.npy", [A, -2 * A])
+    assert check() == check("s.npy") == ["s.npy:2", "s.npy:3"]
+    assert check("s.npy", "--update") == []
+    assert list(json.loads(Path("b.json").read_text())["matrices"]) == ["s.npy:1", "s.npy:2"]
+
+
+def test_a_baseline_keeps_the_selection():
+    flags = ("--baseline", "b.json")
+    assert chol("check", EXPORTS / "octave-v4.mat", "--select", "SZ", *flags, "--update").code == 0
+    assert chol("check", *flags).code == 0
+
+
+@pytest.mark.parametrize("storage", ["--dense", "--sparse"])
+@pytest.mark.parametrize("suffix", [*READERS, ".npz"])
+def test_a_suffix_is_a_promise(suffix, storage):
+    path, wanted = (
+        f"F{suffix}",
+        chol("factor", write("A.mtx", A / 7), storage, "--emit", "F").matrix,
+    )
+    assert chol("factor", "A.mtx", storage, "--emit", "F", "-o", path).code == 0
+    in_archive = sp.load_npz if storage == "--sparse" else lambda path: np.load(path)["F"]
+    np.testing.assert_array_equal(dense(READERS.get(suffix, in_archive)(path)), wanted)
+
+
+@pytest.mark.parametrize(
+    "flags", ["-o x.h5", "-o x.XLS", "-o x.gz", "-o x.csv --format npy", "-o x.npy --labels"]
+)
+def test_a_promise_that_cannot_be_kept_is_refused_before_reading(flags):
+    assert chol("inverse", "missing.mtx", *flags.split()).code == 2
+    assert not list(Path().iterdir())
+
+
+def test_a_workbook_needs_its_library_before_reading(monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    run = chol("inverse", "missing.mtx", "-o", "x.xlsx")
+    assert (run.code, "'formats'" in run.err) == (5, True)
+
+
+def test_a_folder_with_the_name_of_a_file_is_still_made(named):
+    run = chol("factor", named, "-o", "L.csv", "--strict")
+    assert (run.code, Path("L.csv/L.mtx").exists(), "--emit L" in run.err) == (0, True, True)
+
+
+def test_a_file_managers_litter_does_not_block_force(named):
+    chol("factor", named, "-o", "F")
+    Path("F/.DS_Store").write_bytes(b"x")
+    assert chol("factor", named, "-o", "F", "--force").code == 0
+
+
+def test_labels_show_the_permutation(named):
+    L, F = (frame_of(chol("factor", named, "--emit", part, "--labels")) for part in "LF")
+    assert list(L.index) == list(L.columns) == list(F.columns) != IN_CSV == list(F.index)
+    np.testing.assert_allclose((L @ L.T).loc[IN_CSV, IN_CSV], A, atol=1e-12)
+    numbered = frame_of(chol("factor", write("A.npy", A), "--emit", "diag", "--labels"))
+    assert list(numbered.index) == [IN_CSV.index(name) + 1 for name in L.index]
+
+
+def test_a_part_without_its_permutation_gets_a_note(named):
+    run = chol("factor", named, "--emit", "L", "--format", "csv", "--strict")
+    assert (run.code, run.rows.shape) == (0, (4, 4))
+    assert all(flag in run.err for flag in ("--labels", "--emit F", "--no-perm"))
+    for flags in ("L --labels", "F", "L --no-perm", "L -o folder", "L --json"):
+        assert "note" not in chol("factor", named, "--emit", *flags.split()).err
+
+
+def test_labels_go_through_results(named):
+    data = pd.DataFrame(np.vstack([A, B.T]), list("vwxyz"), NAMES)
+    data.to_csv("data.csv")
+    pd.DataFrame({"price": data @ B.ravel()}).to_csv("y.csv")
+    fit = frame_of(chol("lstsq", "data.csv", "y.csv", "--labels"))
+    assert fit["price"].to_dict() == pytest.approx(dict(zip(IN_CSV, B.ravel(), strict=True)))
+    assert list(frame_of(chol("inverse", named, "--diagonal", "--labels")).index) == IN_CSV
+    white = frame_of(chol("whiten", named, "data.csv", "--labels"))
+    assert (list(white.index), list(white.columns)) == (list("vwxyz"), IN_CSV)
+    assert chol("lstsq", "data.csv", "y.csv").rows.shape == (4, 1)
+    assert chol("inverse", named, "--diagonal").rows.shape == (4, 1)
+
+
+def test_a_workbook_has_labels_and_they_stay_text(named):
+    chol("inverse", named, "-o", "x.xlsx")
+    header, *rows = openpyxl.load_workbook("x.xlsx").active.rows
+    assert [cell.value for cell in header[1:]] == [row[0].value for row in rows] == NAMES
+    assert header[2].data_type == rows[1][0].data_type == "s"
+    assert logdet("x.xlsx") == pytest.approx(-logdet(named))
+
+
+def test_no_library_of_another_format_is_imported_for_csv(named):
+    run = process([sys.executable, "-X", "importtime", *CHOL[1:], "factor", named])
+    assert run.code == 0
+    assert not any(name in run.err for name in ("h5py", "openpyxl", "pyarrow", "pandas"))
+
+
+@needs_corpus
+def test_the_exports_that_people_have_reported(monkeypatch):
+    monkeypatch.chdir(CORPUS / "cases")
+    rows = csv.DictReader(Path("cases.tsv").read_text().splitlines(), delimiter="\t")
+    for row in (row for row in rows if row["topic"] == "files"):
+        run = chol(*row["args"].split(), "--json")
+        reports = [result["report"] for result in run.report.get("results", [])] or [run.report]
+        wanted = (row["logdet"] or row["also"].removeprefix("logdets ")).split(",")
+        assert run.code == 0
+        found = [report["logdet"]["value"] for report in reports]
+        assert found == pytest.approx(list(map(float, wanted)), abs=1e-7)
