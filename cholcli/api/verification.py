@@ -1,19 +1,26 @@
 """Checking a saved factor, or another program's arrays, against a matrix."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from cholcli.api.tasks import read, read_matrix
 from cholcli.core.context import Context
 from cholcli.core.options import Options
+from cholcli.core.parts import entry_above_diagonal
 from cholcli.core.report import Report
+from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
 from cholcli.io.request import Request, Role
+from cholcli.operations.pivoted import permutation_by_labels, rank_before_leftovers
 from cholcli.operations.verify import Claim, verify
 from cholcli.system.threads import computing
 
 
 def verify_saved(A: Any, saved: Factored, options: Options) -> Report:
-    report = _verify(A, Claim.of_saved(saved), options, saved.context)
+    matrix = read_matrix(A, options, saved.context)
+    report = _verify(matrix, Claim.of_saved(saved), options, saved.context)
     return report.warned(*saved.origin.warnings)
 
 
@@ -31,9 +38,29 @@ def verify_parts(
     order = None if perm is None else read(perm, context, "perm", Request(Role.PART))
     table = read(triangle, context, "L", Request(Role.FACTOR))
     claim = Claim.of_tables(table, middle, order, context, upper=upper)
-    return _verify(A, claim, options, context)
+    matrix = read_matrix(A, options, context)
+    if claim.perm is None:
+        claim = replace(claim, perm=permutation_by_labels(matrix, table))
+    if (rank := _rank_before_leftovers(matrix, claim, options)) is None:
+        return _verify(matrix, claim, options, context)
+    lower = claim.lower.copy()
+    lower[rank:, rank:] = 0
+    return _verify(matrix, replace(claim, lower=lower), options, context).warned(
+        f"{table.source}: past the rank, {rank}, the factor holds leftovers, as R's pivoted chol "
+        "leaves them; they were taken as zero"
+    )
 
 
-def _verify(A: Any, claim: Claim, options: Options, context: Context) -> Report:
+def _rank_before_leftovers(matrix: Table, claim: Claim, options: Options) -> int | None:
+    is_pivoted_cholesky = claim.perm is not None and claim.middle is None
+    if not (is_pivoted_cholesky and isinstance(claim.lower, np.ndarray) and options.is_square):
+        return None
+    if matrix.values.shape != claim.lower.shape or entry_above_diagonal(claim.lower):
+        return None
+    diagonal = matrix.values.diagonal().real[claim.perm] + float(options.imult)
+    return rank_before_leftovers(claim.lower, diagonal, max(matrix.eps, claim.eps), options.tol)
+
+
+def _verify(matrix: Table, claim: Claim, options: Options, context: Context) -> Report:
     with computing(context.threads):
-        return verify(read_matrix(A, options, context), claim, options, context)
+        return verify(matrix, claim, options, context)
