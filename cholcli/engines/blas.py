@@ -4,19 +4,29 @@ import ctypes
 import os
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 
-from cholcli.system.threads import thread_pools
+from cholcli.system.pools import Pool, loaded_libraries
+
+_REFERENCE = "reference BLAS"
+# Apple's BLAS has no thread count that a running program could read or set.
+_ACCELERATE = "Accelerate (which sets its own thread count)"
+_EXTENSIONS = {"cholmod": "sksparse.cholmod", "mumps": "mumps._dmumps"}
+_SCIPY_EXTENSION = "scipy.linalg.cython_blas"
+# A thin libblas.so may stand in front of OpenBLAS, so OpenBLAS's own symbols come first.
+_SYMBOLS = ("scipy_openblas_get_config", "openblas_get_config", "scipy_dgemm_", "dgemm_")
 
 
 @dataclass(frozen=True)
 class Blas:
     name: str
     path: str | None = None
+    # None where the count can be neither read nor set.
     threads: int | None = None
 
     @property
     def is_reference(self) -> bool:
-        return self.name == "reference BLAS"
+        return self.name == _REFERENCE
 
 
 class _SymbolInfo(ctypes.Structure):
@@ -30,41 +40,42 @@ class _SymbolInfo(ctypes.Structure):
     )
 
 
-@cache
-def _provider(extension: str) -> str | None:
-    """The library in which an extension module finds dgemm."""
-    if os.name != "posix":
-        return None
-    library, info = ctypes.CDLL(extension), _SymbolInfo()
-    # A thin libblas.so may stand in front of OpenBLAS, so OpenBLAS's own symbol comes first.
-    for symbol in ("scipy_openblas_get_config", "openblas_get_config", "scipy_dgemm_", "dgemm_"):
-        function = getattr(library, symbol, None)
-        dladdr = getattr(ctypes.CDLL(None), "dladdr", None)
-        if function is not None and dladdr and dladdr(function, ctypes.byref(info)):
-            return os.path.realpath(os.fsdecode(info.file))
-    return None
-
-
-def blas_behind(extension: str) -> Blas:
-    path = _provider(extension)
-    for pool in thread_pools().select(user_api="blas").info():
-        if path in (None, os.path.realpath(pool["filepath"])):
-            name = f"{pool['internal_api']} {pool['version'] or ''}".strip()
-            return Blas(name, pool["filepath"], pool["num_threads"])
-    is_reference = path is not None and os.path.basename(path).startswith("libblas.")
-    return Blas("reference BLAS" if is_reference else "unknown BLAS", path, 1)
-
-
 def engine_blas(engine: str) -> Blas:
-    if engine == "cholmod":
-        from sksparse import cholmod as extension
-    elif engine == "mumps":
-        from mumps import _dmumps as extension
-    else:
-        from scipy.linalg import cython_blas as extension
-    return blas_behind(extension.__file__)
+    path, pool = _located(_EXTENSIONS.get(engine, _SCIPY_EXTENSION))
+    if pool is not None:
+        name = f"{pool.library.internal_api} {pool.library.version or ''}".strip()
+        return Blas(name, pool.path, pool.count)
+    if path is not None and "Accelerate.framework" in path:
+        return Blas(_ACCELERATE, path)
+    if path is not None and os.path.basename(path).startswith("libblas."):
+        return Blas(_REFERENCE, path, threads=1)
+    return Blas("unknown BLAS", path)
 
 
 @cache
 def blas_of(engine: str) -> str:
     return engine_blas(engine).name
+
+
+@cache
+def _located(extension: str) -> tuple[str | None, Pool | None]:
+    """The file of an extension module's BLAS, and its threads if they can be set."""
+    path = _provider(str(import_module(extension).__file__))
+    # An optional engine has only now loaded its BLAS.
+    for pool in loaded_libraries(rescan=extension != _SCIPY_EXTENSION).blas:
+        if path is None or path == os.path.realpath(pool.path):
+            return path, pool
+    return path, None
+
+
+def _provider(extension_file: str) -> str | None:
+    """The library in which an extension module finds dgemm. Windows does not tell."""
+    dladdr = getattr(ctypes.CDLL(None), "dladdr", None) if os.name == "posix" else None
+    if dladdr is None:
+        return None
+    library, info = ctypes.CDLL(extension_file), _SymbolInfo()
+    for symbol in _SYMBOLS:
+        function = getattr(library, symbol, None)
+        if function is not None and dladdr(function, ctypes.byref(info)):
+            return os.path.realpath(os.fsdecode(info.file))
+    return None

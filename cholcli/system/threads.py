@@ -3,16 +3,20 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
+
+from cholcli.system.pools import Loan, loaded_libraries, matrix_market_pools
 
 T = TypeVar("T")
 
 THREAD_PREFIX = "chol-"
 _POLL_SECONDS = 0.1
+# A cancelled task may be inside a long BLAS call, so it is awaited only this long.
 _GRACE_SECONDS = 0.5
+_GRACE_STEP_SECONDS = 0.01
 
 
 def run_tasks(
@@ -24,9 +28,13 @@ def run_tasks(
     results: dict[int, T] = {}
     errors: list[BaseException] = []
     float_errors: Any = np.geterr()
+    # A new thread starts with these libraries' default counts, and not with this thread's.
+    counts = {pool: pool.count for pool in loaded_libraries().blas if pool.is_per_thread}
 
     def run(index: int) -> None:
         try:
+            for pool, count in counts.items():
+                pool.set_count(count)
             with np.errstate(**float_errors):
                 results[index] = tasks[index]()
         except BaseException as error:
@@ -48,7 +56,7 @@ def run_tasks(
         cancel()
         deadline = time.monotonic() + _GRACE_SECONDS
         while time.monotonic() < deadline and any(thread.is_alive() for thread in threads):
-            time.sleep(0.01)
+            time.sleep(_GRACE_STEP_SECONDS)
         raise
     if errors:
         raise errors[0]
@@ -68,32 +76,25 @@ def side_by_side(tasks: Sequence[Callable[[], T]], threads: int) -> list[T]:
     return [results[index % lanes][index // lanes] for index in range(len(tasks))]
 
 
-_controllers: list[Any] = []
-
-
 def thread_pools(*, rescan: bool = False) -> Any:
-    """The loaded BLAS and OpenMP libraries. Finding them is slow, so the answer is kept."""
-    if rescan or not _controllers:
-        import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call)
-        from threadpoolctl import ThreadpoolController
-
-        _controllers[:] = [ThreadpoolController()]
-    return _controllers[0]
+    """threadpoolctl's view of the loaded BLAS and OpenMP libraries."""
+    return loaded_libraries(rescan=rescan).controller
 
 
-@contextmanager
-def blas_threads(count: int, path: str | None = None) -> Iterator[None]:
-    """For every BLAS, or for the one at this path.
+def blas_threads(count: int, path: str | None = None) -> Loan:
+    """Sets the thread count of every BLAS, or of the one at this path, for a `with` block.
 
-    One that has the count already is left alone: after a fork, merely setting it restarts
-    OpenBLAS's threads, which then spin for a tenth of a second.
+    Blocks may nest. While those of several threads overlap, the least count holds.
     """
-    with ExitStack() as stack:
-        for pool in thread_pools().select(user_api="blas").lib_controllers:
-            if path in (None, pool.filepath) and pool.num_threads != count:
-                stack.callback(pool.set_num_threads, pool.num_threads)
-                pool.set_num_threads(count)
-        yield
+    pools = loaded_libraries().blas
+    if path is not None:
+        pools = [pool for pool in pools if pool.path == path]
+    return Loan(pools, count)
+
+
+def matrix_market_threads(count: int) -> Loan:
+    """The same for SciPy's mmread and mmwrite, which otherwise take every core of the machine."""
+    return Loan(matrix_market_pools(), count)
 
 
 @contextmanager

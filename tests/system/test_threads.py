@@ -1,0 +1,149 @@
+"""The host's thread counts are borrowed, from any number of threads, and always given back."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import cholcli
+from cholcli.engines import blas
+from cholcli.system import threads
+from cholcli.system.pools import Loan, Pool
+from cholcli.system.threads import blas_threads, matrix_market_threads, run_tasks
+
+from support import SAMPLES, chol, definite, grid, inertia_by_eigenvalues
+
+HOST = 3
+
+
+def counts(api="blas"):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == api}
+
+
+@pytest.fixture
+def host():
+    """A host that has set its own count, and left no claim on the pools."""
+    pools = threads.loaded_libraries(rescan=True).blas
+    before = [pool.count for pool in pools]
+    for pool in pools:
+        pool.set_count(HOST)
+    yield
+    for pool, count in zip(pools, before, strict=True):
+        pool.set_count(count)
+
+
+def test_nested_blocks_each_restore_what_they_found(host):
+    with blas_threads(1):
+        with pytest.raises(KeyError), blas_threads(2):
+            assert counts() == {2}
+            raise KeyError
+        assert counts() == {1}
+    assert counts() == {HOST}
+
+
+@pytest.mark.parametrize(("first", "second"), [(1, 2), (2, 1), (1, 1)])
+def test_blocks_of_two_threads_may_end_in_the_order_they_began(host, first, second):
+    early, late = blas_threads(first), blas_threads(second)
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(early.__enter__).result()
+        other.submit(late.__enter__).result()
+        assert counts() == {1}
+        one.submit(early.__exit__, None, None, None).result()
+        assert counts() == {second}
+        other.submit(late.__exit__, None, None, None).result()
+        assert counts() == {HOST}
+
+
+def test_the_host_can_still_set_the_count_from_another_thread(host):
+    def limited():
+        with threadpool_limits(2, "blas"):
+            return counts()
+
+    cholcli.factor(np.eye(3), threads=1)
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(limited).result() == {2}
+
+
+def test_calls_from_many_threads_are_right_and_leave_the_count(host):
+    shared_matrix = grid(12, shift=-1.3)
+    shared = cholcli.factor(shared_matrix, ldl=True)
+    inertia = inertia_by_eigenvalues(shared_matrix)
+
+    def work(seed):
+        rng = np.random.default_rng(seed)
+        A, b = definite(rng, 144), rng.standard_normal(144)
+        x = cholcli.factor(A, threads=1 + seed % 2).solve(b)
+        np.testing.assert_allclose(A @ x, b, atol=1e-10)
+        np.testing.assert_allclose(shared_matrix @ shared.solve(b), b, atol=1e-10)
+        assert cholcli.factor(shared_matrix, ldl=True, threads=2).inertia == inertia
+
+    with ThreadPoolExecutor(6) as executor:
+        list(executor.map(work, range(18)))
+    assert counts() == {HOST}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_does_not_wait_for_threads_that_it_lacks():
+    library = FakeMkl(SimpleNamespace())
+    pool = Pool(library)
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(1) as other:
+        patch.setattr("cholcli.system.pools._pools_by_path", {pool.path: pool})
+        other.submit(Loan([pool], 1).__enter__).result()
+        child = os.fork()
+        if child == 0:
+            try:
+                with Loan([pool], 2):
+                    inside = pool.count
+            finally:
+                os._exit(10 * inside + pool.count)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 10 * 2 + HOST
+
+
+class FakeMkl:
+    internal_api, filepath = "mkl", "libmkl_rt.so"
+
+    def __init__(self, storage):
+        self._storage = storage
+
+    def get_num_threads(self):
+        return getattr(self._storage, "count", HOST)
+
+    def set_num_threads(self, count):
+        self._storage.count = count
+
+
+@pytest.mark.parametrize("storage", [threading.local, SimpleNamespace])
+def test_a_count_for_each_thread_reaches_workers_and_is_restored_in_each(storage, monkeypatch):
+    pool = Pool(FakeMkl(storage()))
+    monkeypatch.setattr(threads, "loaded_libraries", lambda: SimpleNamespace(blas=[pool]))
+    with ThreadPoolExecutor(1) as other:
+        late = blas_threads(1)
+        with blas_threads(2):
+            assert run_tasks([lambda: pool.count] * 2) == [2, 2]
+            other.submit(late.__enter__).result()
+        other.submit(late.__exit__, None, None, None).result()
+        assert (pool.count, other.submit(lambda: pool.count).result()) == (HOST, HOST)
+
+
+def test_scipys_matrix_market_threads_are_borrowed_too():
+    with matrix_market_threads(5):
+        assert counts("scipy") == {5}
+    # Zero is SciPy's default, and means every core.
+    assert counts("scipy") == {0}
+
+
+def test_accelerate_is_not_said_to_obey_threads(monkeypatch):
+    path = "/System/Library/Frameworks/Accelerate.framework/Versions/A/libBLAS.dylib"
+    monkeypatch.setattr(blas, "_located", lambda _: (path, None))
+    blas.blas_of.cache_clear()
+    try:
+        report = chol("factor", SAMPLES / "definite.mtx", "--threads", 1).out
+        doctor = chol("doctor", "--json").report
+    finally:
+        blas.blas_of.cache_clear()
+    assert "Accelerate (which sets its own thread count)" in report
+    assert doctor["engines"]["lapack"]["blas"]["threads"] is None
