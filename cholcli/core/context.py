@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from cholcli.core.errors import ResourceError, UsageError
 from cholcli.core.sizes import format_size, parse_size
 from cholcli.system.cores import default_threads
 from cholcli.system.memory import available_memory
+
+# Asking the system costs more than work of this many bytes, which any process has room for.
+_TOO_SMALL_TO_ASK = 2**23
 
 
 class Progress:
@@ -26,7 +30,8 @@ class Progress:
 @dataclass(frozen=True)
 class Context:
     threads: int = field(default_factory=default_threads)
-    max_memory: int = field(default_factory=available_memory)
+    # The caller's own limit, in bytes. Without one, the system is asked when it first matters.
+    memory_limit: int | None = None
     progress: Progress = field(default_factory=Progress)
 
     @classmethod
@@ -40,20 +45,25 @@ class Context:
             raise UsageError("--threads must be at least 1")
         if isinstance(max_memory, str):
             max_memory = parse_size(max_memory)
-        return cls(
-            threads or default_threads(),
-            available_memory() if max_memory is None else max_memory,
-            progress or Progress(),
-        )
+        return cls(threads or default_threads(), max_memory, progress or Progress())
+
+    @cached_property
+    def max_memory(self) -> int:
+        return available_memory() if self.memory_limit is None else self.memory_limit
+
+    def has_room_for(self, size: float) -> bool:
+        if self.memory_limit is None and size <= _TOO_SMALL_TO_ASK:
+            return True
+        return size <= self.max_memory
 
     def require_memory(self, size: float, what: str, advice: str = "") -> None:
         """Refuse work that is predicted to need more than the limit."""
-        if size > self.max_memory:
-            raise ResourceError(
+        if not self.has_room_for(size):
+            problem = (
                 f"{what} needs about {format_size(size)} of memory, and the limit "
                 f"(--max-memory) is {format_size(self.max_memory)}"
-                + (f"; {advice}" if advice else "")
             )
+            raise ResourceError(f"{problem}; {advice}" if advice else problem)
 
     def allocator(self, what: str, advice: str = "") -> Callable[[int], Array]:
         """Hands out bytes for work whose size is not known ahead, watching the limit."""
