@@ -3,18 +3,20 @@
 import ctypes
 import errno
 import os
-import re
 import shutil
 import stat
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from cholcli.core.errors import ResourceError, UsageError
+from cholcli.io.drafts import draft_folder, draft_name
 
-_DRAFT = re.compile(r"\.chol-[0-9a-f]{16}\.partial")
+# From Linux's <fcntl.h> and <linux/fs.h>.
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+# A try fails when another run has just put its own folder in the same place.
+_PLACING_TRIES = 8
 
 
 @contextmanager
@@ -33,7 +35,8 @@ def require_writable(path: Path, name: object) -> None:
     with writing(name):
         with suppress(FileNotFoundError):
             path.lstat()
-        probe = _draft_in(next(parent for parent in path.parents if parent.exists()))
+        nearest = next((parent for parent in path.parents if parent.exists()), path.parent)
+        probe = nearest / draft_name()
         probe.mkdir()
         probe.rmdir()
 
@@ -46,12 +49,14 @@ def resolved(name: str | os.PathLike[str]) -> Path:
 
 def is_stream(name: str | os.PathLike[str]) -> bool:
     """A device or a pipe, which is written as it is."""
-    with suppress(OSError):
+    try:
         mode = os.stat(name).st_mode
-        return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)) or os.fspath(name).startswith(
-            "/dev/std"
-        )
-    return False
+    except OSError:
+        return False
+    # /dev/stdout counts even when the shell has pointed it at a regular file.
+    if os.fspath(name).startswith("/dev/std"):
+        return True
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
 def require_file_target(
@@ -78,20 +83,20 @@ def new_file(name: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
                 yield stream
             return
         path = resolved(name)
-        with _draft(path.parent) as folder:
+        with draft_folder(path.parent) as folder:
             draft = folder / "file"
             with open(draft, "wb") as stream:
                 yield stream
             if path.exists():
-                shutil.copymode(path, draft)
                 _flush(draft)
+                shutil.copymode(path, draft)
             draft.replace(path)
 
 
 @contextmanager
 def new_folder(path: Path, require_vacant: Callable[[], None]) -> Iterator[Path]:
     """Yields a draft, which takes the path once it is complete."""
-    with _draft(path.parent) as folder:
+    with draft_folder(path.parent) as folder:
         draft = folder / "new"
         draft.mkdir()
         yield draft
@@ -99,12 +104,27 @@ def new_folder(path: Path, require_vacant: Callable[[], None]) -> Iterator[Path]
             # Not even a power cut may leave the earlier factor replaced by an unwritten one.
             for file in draft.iterdir():
                 _flush(file)
-        with _locked(path.parent, wait=True):
-            require_vacant()
-            if not (path.exists() and any(path.iterdir())):
-                draft.replace(path)
+        _place(draft, path, require_vacant)
+
+
+def _place(draft: Path, path: Path, require_vacant: Callable[[], None]) -> None:
+    """Needs no lock: a rename never replaces a folder that holds anything."""
+    for tries_left in reversed(range(_PLACING_TRIES)):
+        is_occupied = path.is_dir() and bool(os.listdir(path))
+        require_vacant()
+        try:
+            if not is_occupied:
+                # Windows does not rename over a folder, even an empty one.
+                with suppress(FileNotFoundError):
+                    path.rmdir()
+                draft.rename(path)
             elif not _exchange(draft, path):
                 _replace_in_two_steps(draft, path)
+            return
+        except OSError as error:
+            lost_a_race = error.errno in (errno.EEXIST, errno.ENOTEMPTY, errno.ENOENT)
+            if not (lost_a_race and tries_left):
+                raise
 
 
 def _replace_in_two_steps(draft: Path, path: Path) -> None:
@@ -119,46 +139,9 @@ def _replace_in_two_steps(draft: Path, path: Path) -> None:
             aside.rename(path)
 
 
-def _draft_in(parent: Path) -> Path:
-    return parent / f".chol-{os.urandom(8).hex()}.partial"
-
-
-@contextmanager
-def _draft(parent: Path) -> Iterator[Path]:
-    """A hidden folder, locked while it is in use, so that an unlocked one is a dead run's."""
-    parent.mkdir(parents=True, exist_ok=True)
-    folder = _draft_in(parent)
-    with ExitStack() as stack:
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        with _locked(parent, wait=True) as can_lock:
-            for other in parent.iterdir() if can_lock else ():
-                if _DRAFT.fullmatch(other.name):
-                    with _locked(other, wait=False) as is_abandoned:
-                        if is_abandoned:
-                            shutil.rmtree(other, ignore_errors=True)
-            folder.mkdir()
-            stack.enter_context(_locked(folder, wait=False))
-        yield folder
-
-
-@contextmanager
-def _locked(folder: Path, *, wait: bool) -> Iterator[bool]:
-    """Whether the lock was taken: another run may hold it, or the file system have none."""
-    with ExitStack() as stack:
-        try:
-            import fcntl
-
-            descriptor = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-            taken = True
-        except (ImportError, OSError):
-            taken = False
-        yield taken
-
-
 def _flush(file: Path) -> None:
-    with open(file, "rb") as stream:
+    # Windows flushes only a file that is open for writing.
+    with open(file, "r+b") as stream:
         os.fsync(stream.fileno())
 
 
