@@ -13,6 +13,7 @@ import click
 from cholcli.cli.group import chol
 from cholcli.cli.terminal import say, silence_stdout
 from cholcli.core.errors import CholError, ResourceError, UsageError
+from cholcli.system.launcher import launch
 
 # Exit codes 1 to 5 all say something about the input; this one is a bug in chol.
 INTERNAL_ERROR = 70
@@ -60,12 +61,15 @@ def _stop(number: int, _: object) -> None:
 
 
 def _run_on_ranks(arguments: Sequence[str]) -> int:
-    if any(name in os.environ for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")):
-        from cholcli.cli.ranks import is_leader
+    if launch().size == 1:
+        return run(arguments)
+    from cholcli.cli.ranks import take_part
 
-        if not is_leader(arguments):
-            return 0
-    return run(arguments)
+    try:
+        own_part = take_part(arguments)
+    except CholError as error:
+        return _fail(error, arguments)
+    return 0 if own_part is None else run(own_part)
 
 
 def run(arguments: Sequence[str]) -> int:

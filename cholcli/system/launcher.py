@@ -1,7 +1,10 @@
-"""Whether an MPI launcher started this process, told without importing MPI."""
+"""What an MPI launcher says of this process, told without importing MPI.
+
+Every child of a rank inherits these variables, so they do not show that a process is a rank.
+"""
 
 import os
-from dataclasses import dataclass
+from typing import NamedTuple
 
 # Open MPI's mpirun; MPICH's and Intel MPI's, and srun with PMI-2; srun with PMIx.
 _VARIABLES = (
@@ -11,19 +14,16 @@ _VARIABLES = (
 )
 
 
-@dataclass(frozen=True)
-class Launch:
+class Launch(NamedTuple):
     rank: int = 0
     size: int = 1
-    # How many ranks share this machine.
-    neighbours: int = 1
 
 
 def launch() -> Launch:
-    if os.environ.get("CHOL_IGNORE_MPI") != "1":
-        for names in _VARIABLES:
-            rank, size = (os.environ.get(name, "") for name in names)
-            if rank.isdecimal() and size.isdecimal():
-                local = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE", "")
-                return Launch(int(rank), int(size), int(local) if local.isdecimal() else 1)
+    if os.environ.get("CHOL_IGNORE_MPI") == "1":
+        return Launch()
+    for rank_name, size_name in _VARIABLES:
+        rank, size = os.environ.get(rank_name, ""), os.environ.get(size_name, "")
+        if rank.isdecimal() and size.isdecimal():
+            return Launch(int(rank), int(size))
     return Launch()

@@ -126,12 +126,53 @@ def test_a_killed_rank_ends_the_job(victim):
 
 
 @needs_mumps
-def test_another_engine_works_once():
-    run = process(
-        launch(2, *CHOL, "factor", SAMPLES / "saddle.mtx", "--ldl", "--json", "-o", "F"), env=MPI
-    )
-    assert (run.code, run.report["rank"]) == (0, 320)
+def test_with_another_engine_every_rank_does_its_own_job():
+    script = 'exec "$@" -o F$OMPI_COMM_WORLD_RANK'
+    command = (*CHOL, "factor", SAMPLES / "saddle.mtx", "--ldl", "-q")
+    run = process(launch(2, "sh", "-c", script, "sh", *command), env=MPI)
+    assert (run.code, sorted(os.listdir())) == (0, ["F0", "F1"])
     assert run.err.count("works alone") == 1
+
+
+@pytest.mark.parametrize(
+    "inherited",
+    [
+        {"PMIX_RANK": "1", "SLURM_NTASKS": "4"},
+        {"PMI_RANK": "3", "PMI_SIZE": "4"},
+        {"OMPI_COMM_WORLD_RANK": "1", "OMPI_COMM_WORLD_SIZE": "2"},
+    ],
+)
+def test_inherited_variables_do_not_hide_a_failure(inherited):
+    run = process([*CHOL, "factor", "absent.mtx"], env=inherited)
+    assert run.code == 3
+    assert "absent.mtx" in run.err
+
+
+@needs_mumps
+def test_a_world_of_another_size_than_the_launchers_is_refused():
+    command = (*CHOL, "factor", SAMPLES / "saddle.mtx", "--ldl", "--engine", "mumps", "--json")
+    run = process(launch(1, "env", "OMPI_COMM_WORLD_SIZE=4", *command), env=MPI)
+    assert (run.code, run.report["status"]) == (5, "failed")
+    assert "say 4 ranks, but MPI has joined 1" in run.err
+
+
+@needs_mumps
+def test_ranks_on_one_machine_share_its_cores_and_memory_under_any_launcher():
+    script = """
+import os
+for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.pop(name, None)
+from cholcli.system import cores, memory
+os.sched_getaffinity = lambda _: set(range(6))
+cores.cpu_quota = lambda _: None
+memory._machine_room = lambda _: 2**21
+from cholcli.cli.main import main
+main()
+"""
+    command = launch(2, sys.executable, "-c", script, "factor", write("A.mtx", grid(60)))
+    command += ["--engine", "mumps", "--json"]
+    assert process([*command, "--max-memory", "1G"], env=MPI).report["method"]["threads"] == 3
+    assert "is 1 MiB" in process(command, env=MPI).report["message"]
 
 
 @needs_mumps

@@ -1,6 +1,7 @@
-"""One MUMPS instance as rank 0 drives it. Numbers in brackets are those of its users' guide."""
+"""One MUMPS instance as rank 0 drives it."""
 
 import math
+import threading
 import weakref
 
 import numpy as np
@@ -10,38 +11,44 @@ from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, PivotError, ResourceError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.engines.mumps.codes import Cntl, Failure, Icntl, Infog, Phase, Rinfog
 from cholcli.engines.mumps.team import current_team
 from cholcli.prepare.scaling import measure
 
-_ANALYSE, _FACTOR, _SOLVE = 1, 2, 3
+# By their values of ICNTL(7). The next value lets MUMPS choose.
 _ORDERINGS = ("amd", "given", "amf", "scotch", "pord", "metis", "qamd")
-_AUTOMATIC_ORDERING = 7
-_SHORT_OF_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
-_OUT_OF_MEMORY = (-5, -7, -13, -19)
-_STRUCTURALLY_SINGULAR, _ZERO_PIVOT, _NOT_DEFINITE, _DISK_FAILURE = -6, -10, -40, -90
-_MEGABYTE = 10**6
+_AUTOMATIC_ORDERING = len(_ORDERINGS)
+_DEFINITE, _SYMMETRIC = 1, 2
+_MILLION = 10**6
 # The extra workspace, in percent of the estimate, starts here and is tripled on demand.
 FIRST_MARGIN = 30
 _LAST_MARGIN = 10**6
+# A null-pivot level of zero would ask for MUMPS's own default.
+_LEAST_NULL_LEVEL = 1e-300
 
 
 class Instance:
     def __init__(self, matrix: SparseMatrix, ldl: bool, options: Options, context: Context) -> None:
-        self._team, self._context, self._disk = current_team(), context, options.out_of_core
-        self._key, self._mumps = self._team.create(2 if ldl else 1, options.out_of_core)
+        self._team = current_team()
+        self._context = context
+        self._disk = options.out_of_core
+        self._source = matrix.origin.source
+        # The right-hand side is part of the instance, so threads take turns to solve.
+        self._solving = threading.Lock()
+        self.ranks = self._team.size
+        self._key, self._mumps = self._team.create(_SYMMETRIC if ldl else _DEFINITE, self._disk)
         weakref.finalize(self, self._team.unwanted.append, self._key)
-        self._source, self.ranks = matrix.origin.source, self._team.size
         name = options.ordering_name
         controls = {
-            7: _ORDERINGS.index(name) if name in _ORDERINGS else _AUTOMATIC_ORDERING,
+            Icntl.ORDERING: _ORDERINGS.index(name) if name in _ORDERINGS else _AUTOMATIC_ORDERING,
             # The matrix arrives equilibrated, and the tolerance refers to that scaling.
-            8: 0,
+            Icntl.SCALING: 0,
             # ScaLAPACK would factor the root by LU, which neither counts signs nor finds zeros.
-            13: 1,
-            14: FIRST_MARGIN,
-            22: int(self._disk is not None),
-            24: int(ldl),
-            33: 1,
+            Icntl.SEQUENTIAL_ROOT: 1,
+            Icntl.WORKSPACE_MARGIN: FIRST_MARGIN,
+            Icntl.OUT_OF_CORE: int(self._disk is not None),
+            Icntl.DETECT_NULL_PIVOTS: int(ldl),
+            Icntl.DETERMINANT: 1,
         }
         for index, value in controls.items():
             self._mumps.set_icntl(index, value)
@@ -51,7 +58,7 @@ class Instance:
         self._rows, self._columns = entries.row[self._kept], entries.col[self._kept]
         self._mumps.set_shape(matrix.n)
         self._mumps.set_centralized_assembled_rows_cols(
-            *(index.astype(np.int32) + 1 for index in (self._rows, self._columns))
+            self._rows.astype(np.int32) + 1, self._columns.astype(np.int32) + 1
         )
 
     def load(self, matrix: SparseMatrix, scale: Array) -> None:
@@ -62,69 +69,75 @@ class Instance:
         )
 
     def analyse(self) -> None:
-        code = self._run(_ANALYSE)
-        if code == _STRUCTURALLY_SINGULAR:
-            # Only the matching (ICNTL 6 and 12) minds that.
-            self._mumps.set_icntl(6, 0)
-            self._mumps.set_icntl(12, 1)
-            code = self._run(_ANALYSE)
+        code = self._run(Phase.ANALYSE)
+        if code == Failure.STRUCTURALLY_SINGULAR:
+            # Only the matching and the ordering built on it mind that.
+            self._mumps.set_icntl(Icntl.MATCHING, 0)
+            self._mumps.set_icntl(Icntl.ORDERING_STRATEGY, 1)
+            code = self._run(Phase.ANALYSE)
         self._require_success(code)
 
     def factor(self, threshold: float, tol: float) -> None:
         self._context.require_memory(
             self.estimated_memory,
             f"factoring {self._source}, on the busiest of {self.ranks} ranks,",
-            "use more ranks" + ("" if self._disk else ", or --out-of-core DIR"),
+            "use more ranks" if self._disk else "use more ranks, or --out-of-core DIR",
         )
-        self._mumps.set_cntl(1, threshold)
+        self._mumps.set_cntl(Cntl.PIVOT_THRESHOLD, threshold)
         # Relative to the norm: given as an absolute level, it misses zeros in fronts that
-        # several ranks share. Zero would ask for MUMPS's own default.
-        self._mumps.set_cntl(3, max(tol / (self._norm or 1.0), 1e-300))
-        self._require_success(self._run_with_room(_FACTOR))
+        # several ranks share.
+        null_level = max(tol / (self._norm or 1.0), _LEAST_NULL_LEVEL)
+        self._mumps.set_cntl(Cntl.NULL_PIVOT_LEVEL, null_level)
+        self._require_success(self._run_with_room(Phase.FACTOR))
 
     def solve(self, block: Array) -> Array:
         lanes = np.array(block.T, np.float64, order="C")
-        if len(lanes):
+        if len(lanes) == 0:
+            return lanes.T
+        with self._solving:
             # PyMUMPS takes one vector; the others follow it in memory.
             self._mumps.set_rhs(lanes[0])
             self._mumps.id.nrhs, self._mumps.id.lrhs = lanes.shape
-            self._require_success(self._run(_SOLVE))
+            self._require_success(self._run(Phase.SOLVE))
         return lanes.T
 
     @property
     def ordering(self) -> str:
-        return _ORDERINGS[self._info(7)]
+        return _ORDERINGS[self._info(Infog.ORDERING)]
 
     @property
     def negatives_and_zeros(self) -> tuple[int, int]:
-        return self._info(12), self._info(28)
+        return self._info(Infog.NEGATIVE_PIVOTS), self._info(Infog.NULL_PIVOTS)
 
     @property
     def logdet(self) -> float:
         """Of the nonzero pivots."""
-        mantissa = abs(self._mumps.get_rinfog(12))
-        return math.log(mantissa) + self._info(34) * math.log(2) if mantissa else -math.inf
+        mantissa = abs(self._mumps.get_rinfog(Rinfog.DETERMINANT_MANTISSA))
+        if mantissa == 0:
+            return -math.inf
+        return math.log(mantissa) + self._info(Infog.DETERMINANT_EXPONENT) * math.log(2)
 
     @property
     def estimated_entries(self) -> int:
-        return self._count(20)
+        return self._count(Infog.ESTIMATED_ENTRIES)
 
     @property
     def estimated_flops(self) -> float:
-        return float(self._mumps.get_rinfog(1))
+        return float(self._mumps.get_rinfog(Rinfog.ESTIMATED_FLOPS))
 
     @property
     def entries(self) -> int:
-        return self._count(29)
+        return self._count(Infog.ENTRIES)
 
     @property
     def estimated_memory(self) -> int:
         """Bytes on the busiest rank."""
-        return _MEGABYTE * self._info(26 if self._disk else 16)
+        index = Infog.ESTIMATED_MEGABYTES_OUT_OF_CORE if self._disk else Infog.ESTIMATED_MEGABYTES
+        return _MILLION * self._info(index)
 
     @property
     def used_memory(self) -> int:
-        return _MEGABYTE * self._info(21)
+        return _MILLION * self._info(Infog.USED_MEGABYTES)
 
     def _info(self, index: int) -> int:
         return int(self._mumps.get_infog(index))
@@ -132,32 +145,32 @@ class Instance:
     def _count(self, index: int) -> int:
         """A count too large for 32 bits comes negated, in millions."""
         count = self._info(index)
-        return count if count >= 0 else -count * 10**6
+        return count if count >= 0 else -count * _MILLION
 
     def _run(self, job: int) -> int:
         return self._team.run(self._key, job, self._context.threads)
 
     def _run_with_room(self, job: int) -> int:
         """Delayed pivots outgrow the workspace that the analysis foresaw."""
-        while (code := self._run(job)) in _SHORT_OF_WORKSPACE:
-            margin = self._mumps.get_icntl(14)
+        while (code := self._run(job)) in Failure.SHORT_OF_WORKSPACE:
+            margin = self._mumps.get_icntl(Icntl.WORKSPACE_MARGIN)
             if margin > _LAST_MARGIN:
                 break
-            self._mumps.set_icntl(14, 3 * margin + 10)
+            self._mumps.set_icntl(Icntl.WORKSPACE_MARGIN, 3 * margin + 10)
         return code
 
     def _require_success(self, code: int) -> None:
         if code >= 0:
             return
-        detail = f"MUMPS error {code}, detail {self._info(2)}"
-        if code in (_ZERO_PIVOT, _NOT_DEFINITE):
+        detail = f"MUMPS error {code}, detail {self._info(Infog.DETAIL)}"
+        if code in (Failure.ZERO_PIVOT, Failure.NOT_DEFINITE):
             raise PivotError(None, None)
-        if code in _OUT_OF_MEMORY + _SHORT_OF_WORKSPACE:
+        if code in Failure.OUT_OF_MEMORY + Failure.SHORT_OF_WORKSPACE:
             raise ResourceError(
                 f"{self._source}: a rank ran out of memory ({detail}); use more ranks, or "
                 "--out-of-core DIR"
             )
-        if code == _DISK_FAILURE:
+        if code == Failure.DISK:
             raise ResourceError(
                 f"{self._disk}: cannot hold the factor: full or unwritable ({detail})"
             )

@@ -2,16 +2,35 @@
 
 import atexit
 import os
+import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
+from cholcli.engines.mumps.codes import Infog
 from cholcli.system.threads import blas_threads, thread_pools
+
+
+class _Create(NamedTuple):
+    key: int
+    symmetry: int
+    out_of_core: str | None
+
+
+class _Run(NamedTuple):
+    key: int
+    job: int
+    threads: int
+
+
+# None closes the team.
+_Order = _Create | _Run | None
 
 
 class Team:
     def __init__(self, communicator: Any) -> None:
         self._communicator = communicator
         self.size: int = communicator.size
+        self.is_leader: bool = communicator.rank == 0
         self._instances: dict[int, Any] = {}
         self._created = 0
         # Garbage collection may strike between two collective calls, so it only takes note.
@@ -20,80 +39,93 @@ class Team:
 
     def create(self, symmetry: int, out_of_core: str | None) -> tuple[int, Any]:
         """A MUMPS instance on every rank: its key, and rank 0's part of it."""
-        self._created += 1
-        self._everywhere("create", self._created, symmetry, out_of_core)
-        return self._created, self._instances[self._created]
+        with _one_at_a_time:
+            self._created += 1
+            self._everywhere(_Create(self._created, symmetry, out_of_core))
+            return self._created, self._instances[self._created]
 
     def run(self, key: int, job: int, threads: int) -> int:
         """Returns INFOG(1), which is negative on failure, and the same on every rank."""
-        self._everywhere("run", key, job, threads)
-        return int(self._instances[key].get_infog(1))
+        with _one_at_a_time:
+            self._everywhere(_Run(key, job, threads))
+            return int(self._instances[key].get_infog(Infog.STATUS))
 
     def serve(self) -> None:
         """What every other rank does, until rank 0 closes the team."""
-        while self._obey(*self._communicator.bcast(None)):
-            continue
+        while True:
+            unwanted, order = self._communicator.bcast(None)
+            self._obey(unwanted, order)
+            if order is None:
+                return
 
     def close(self, code: int = 0) -> None:
-        if self._in_call and self.size > 1:
-            # The other ranks wait inside a call that this one has left.
+        # Other ranks may be waiting for this one, inside a call that it has left.
+        has_deserted = self._in_call if self.is_leader else code != 0
+        if has_deserted and self.size > 1:
             self._communicator.Abort(code or 1)
-        self.unwanted[:] = self._instances
-        self._everywhere("close")
+        if self.is_leader:
+            self.unwanted[:] = self._instances
+            self._everywhere(None)
 
-    def _everywhere(self, *command: Any) -> None:
-        unwanted = [self.unwanted.pop() for _ in range(len(self.unwanted))]
+    def _everywhere(self, order: _Order) -> None:
+        unwanted = []
+        while self.unwanted:
+            unwanted.append(self.unwanted.pop())
         self._in_call = True
-        self._obey(*self._communicator.bcast((unwanted, *command)))
+        self._communicator.bcast((unwanted, order))
+        self._obey(unwanted, order)
         self._in_call = False
 
-    def _obey(self, unwanted: list[int], verb: str, *arguments: Any) -> bool:
+    def _obey(self, unwanted: list[int], order: _Order) -> None:
         for key in unwanted:
             if key in self._instances:
                 self._instances.pop(key).destroy()
-        if verb == "create":
-            self._create(*arguments)
-        elif verb == "run":
-            key, job, threads = arguments
-            with blas_threads(threads), suppress(RuntimeError):
-                self._instances[key].run(job)
-        return verb != "close"
+        if isinstance(order, _Create):
+            self._create(order)
+        elif isinstance(order, _Run):
+            # PyMUMPS raises on failure, which rank 0 reads from INFOG instead.
+            with blas_threads(order.threads), suppress(RuntimeError):
+                self._instances[order.key].run(order.job)
 
-    def _create(self, key: int, symmetry: int, out_of_core: str | None) -> None:
+    def _create(self, order: _Create) -> None:
         import mumps
 
         thread_pools(rescan=True)
-        if out_of_core is not None:
+        if order.out_of_core is not None:
             # Every rank needs the folder: each machine has its own disk.
-            os.environ["MUMPS_OOC_TMPDIR"] = out_of_core
+            os.environ["MUMPS_OOC_TMPDIR"] = order.out_of_core
             with suppress(OSError):
-                os.makedirs(out_of_core, exist_ok=True)
-        self._instances[key] = mumps.DMumpsContext(par=1, sym=symmetry, comm=self._communicator)
-        self._instances[key].set_silent()
+                os.makedirs(order.out_of_core, exist_ok=True)
+        instance = mumps.DMumpsContext(par=1, sym=order.symmetry, comm=self._communicator)
+        instance.set_silent()
+        self._instances[order.key] = instance
 
 
-_current: list[Team] = []
+_current: Team | None = None
+# MUMPS keeps state in Fortran modules, so two threads must never be inside it at once.
+_one_at_a_time = threading.RLock()
 
 
-def join_world() -> Team:
-    """For a process that the launcher started as one of several."""
-    from mpi4py import MPI
-
-    _current[:] = [Team(MPI.COMM_WORLD)]
-    return _current[0]
+def form_team(communicator: Any) -> Team:
+    global _current
+    _current = Team(communicator)
+    return _current
 
 
 def current_team() -> Team:
-    """The world if it was joined, and otherwise this process alone."""
-    if not _current:
+    """The team that was formed, and otherwise this process alone."""
+    with _one_at_a_time:
+        if _current is not None:
+            return _current
         from mpi4py import MPI
 
-        _current.append(Team(MPI.COMM_SELF))
         atexit.register(disband)
-    return _current[0]
+        return form_team(MPI.COMM_SELF)
 
 
 def disband(code: int = 0) -> None:
     """Releases the other ranks, and has MUMPS delete its files."""
-    if _current:
-        _current.pop().close(code)
+    global _current
+    team, _current = _current, None
+    if team is not None:
+        team.close(code)
