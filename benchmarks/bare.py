@@ -1,11 +1,11 @@
-"""bare.py MATRIX FOLDER [--ldl]: read, factor and save as a script would, checking nothing."""
+"""bare.py MATRIX FOLDER: read, factor and save as a script would, checking nothing."""
 
 import os
 import sys
 
 import numpy as np
 
-source, folder, *flags = sys.argv[1:]
+source, folder = sys.argv[1:]
 os.mkdir(folder)
 if source.endswith(".npy"):
     np.save(f"{folder}/L.npy", np.linalg.cholesky(np.load(source)))
@@ -18,10 +18,5 @@ else:
     # Left alone, CHOLMOD's OpenMP threads would slow its BLAS down.
     threadpool_limits(1, "openmp")
     factor = cholesky(sp.csc_matrix(scipy.io.mmread(source)), mode="supernodal")
-    L = factor.L()
-    if flags:
-        roots = L.diagonal()
-        L.data /= np.repeat(roots, np.diff(L.indptr))
-        np.save(f"{folder}/D.npy", roots**2)
-    sp.save_npz(f"{folder}/L.npz", L, compressed=False)
+    sp.save_npz(f"{folder}/L.npz", factor.L(), compressed=False)
     np.save(f"{folder}/perm.npy", factor.P())

@@ -1,87 +1,53 @@
-"""Whole commands, from start-up to the saved factor."""
+"""Whole commands, from start-up to the last byte written."""
 
-import shutil
 import sys
 
-from measure import CHOL, HERE, OUT, interleaved, median, run, table
-from workloads import path_of
+from measure import CHOL, HERE, OUT, PEER_PYTHON, best_runs
+from tables import Table, compared
+from workloads import generated
+
+# Start-up is so short that it can have more turns.
+_START_UP_ROUNDS = 3
 
 
-def factor(name, *flags):
-    return [CHOL, "factor", path_of(name), *flags, "--json"]
-
-
-def stage(runs, *names):
-    return median(runs, lambda run: sum(run.json["seconds"][name] for name in names))
-
-
-def peak(runs):
-    return median(runs, lambda run: run.megabytes)
-
-
-def whole_commands(repeats):
+def beside_a_script(given):
     rows = []
-    for name, *flags in (["dense", "--no-perm"], ["grid2d"], ["grid3d"], ["grid3d", "--ldl"]):
-        ours, bare = interleaved(
-            {
-                "chol": factor(name, *flags, "-o", OUT, "--format", "npy"),
-                "bare": [sys.executable, HERE / "bare.py", path_of(name), OUT, *flags],
-            },
-            repeats,
-        ).values()
-        checks = f"{stage(ours, 'check') / median(ours):.0%}"
-        times = [median(ours), median(bare), median(ours) / median(bare)]
-        rows.append([" ".join([name, *flags]), *times, checks, peak(ours), peak(bare)])
-    header = ["run", "chol, s", "bare script, s", "ratio", "checks", "chol, MB", "bare, MB"]
-    table("Whole commands", header, rows)
+    for file, flags in (("dense.npy", ["--no-perm"]), ("grid2d.mtx", []), ("grid3d.mtx", [])):
+        path = generated(file)
+        commands = {
+            "chol": [CHOL, "factor", path, *flags, "-o", OUT, "--format", "npy"],
+            "script": [PEER_PYTHON, HERE / "bare.py", path, OUT],
+        }
+        ours, bare = best_runs(commands, given.rounds).values()
+        name = " ".join([path.stem, *flags])
+        rows.append([name, *compared(ours.seconds, bare.seconds), ours.megabytes, bare.megabytes])
+    header = ["matrix", "chol, s", "script, s", "ratio", "chol, MB", "script, MB"]
+    return [Table("commands", header, rows)]
 
 
-def other_languages(repeats):
-    programs = {"R Matrix": ["Rscript", HERE / "bare.R"], "Octave": ["octave-cli", HERE / "bare.m"]}
-    programs = {name: words for name, words in programs.items() if shutil.which(words[0])}
+def singular(given):
+    path = generated("laplacian.npz")
+    commands = {
+        "factor --ldl": [CHOL, "factor", path, "--ldl"],
+        "explain": [CHOL, "explain", path],
+        "inverse --diagonal --pseudo": [CHOL, "inverse", path, "--diagonal", "--pseudo", "-o", OUT],
+    }
+    runs = best_runs(commands, given.rounds)
+    factoring = runs["factor --ldl"].seconds
+    rows = [[f"`{name}`", run.seconds, run.seconds / factoring] for name, run in runs.items()]
+    return [Table("singular", ["command", "seconds", "ratio"], rows)]
+
+
+def start_up(given):
     rows = []
-    for name in ("grid2d", "grid3d"):
-        commands = {"chol": factor(name, "-o", OUT, "--format", "npy")}
-        for program, words in programs.items():
-            commands[program] = ["env", "OMP_THREAD_LIMIT=1", *words, path_of(name), OUT]
-        rows.append([name, *map(median, interleaved(commands, repeats).values())])
-    table("Read, factor and save, s", ["matrix", "chol", *programs], rows)
-
-
-def stages(repeats):
-    names, rows = ("read", "analyze", "factor", "check"), []
-    for name, *flags in (
-        *([name, "--ldl"] for name in ("saddle2d", "saddle3d", "helmholtz3d", "path")),
-        *([name] for name in ("dense", "lowrank", "lowrank600", "lowrank1200")),
+    for label, arguments, imports in (
+        ("`chol factor` on a 3×3 file", ["factor", generated("tiny.mtx")], "scipy.linalg"),
+        ("`chol --help`", ["--help"], "click"),
     ):
-        (runs,) = interleaved({name: factor(name, *flags)}, repeats).values()
-        checks = f"{stage(runs, 'check') / median(runs):.0%}"
-        rows.append(
-            [" ".join([name, *flags]), median(runs), *(stage(runs, s) for s in names), checks]
-        )
-    table("Where the time goes, s", ["run", "whole", *names, "checks' share"], rows)
-
-
-def start_up(repeats):
-    rows = []
-    for label, ours, imports in (
-        ("a 3×3 file", factor("tiny"), "scipy.linalg, scipy.io"),
-        ("`chol --help`", [CHOL, "--help"], "click"),
-    ):
-        commands = {"chol": ours, "python": [sys.executable, "-c", f"import {imports}"]}
-        mine, floor = map(median, interleaved(commands, 4 * repeats).values())
-        rows.append([label, mine, f"`import {imports}`", floor, mine / floor])
-    table("Start-up, s", ["run", "chol", "beside", "Python", "ratio"], rows)
-
-
-def growth(repeats):
-    columns = []
-    for name in ("grid2d", "grid2d-x10"):
-        (runs,) = interleaved({name: factor(name)}, min(repeats, 3)).values()
-        analysis = run([CHOL, "analyze", path_of(name), "--json"]).json
-        (chosen,) = (row for row in analysis["orderings"] if row["ordering"] == analysis["chosen"])
-        sizes = [analysis["matrix"]["n"], chosen["nnz"], chosen["flops"] / 1e9]
-        columns.append([*sizes, median(runs), stage(runs, "read"), peak(runs)])
-    labels = ["n", "entries in L", "Gflop", "whole command, s", "of that reading, s", "peak, MB"]
-    rows = [[label, a, b, b / a] for label, a, b in zip(labels, *columns, strict=True)]
-    table("A grid ten times larger", ["", "grid2d", "grid2d-x10", "growth"], rows)
+        commands = {
+            "chol": [CHOL, *arguments],
+            "python": [sys.executable, "-c", f"import {imports}"],
+        }
+        ours, floor = best_runs(commands, _START_UP_ROUNDS * given.rounds).values()
+        rows.append([label, f"`import {imports}`", *compared(ours.seconds, floor.seconds)])
+    return [Table("startup", ["command", "beside", "chol, s", "Python, s", "ratio"], rows)]

@@ -1,116 +1,92 @@
-"""The library's kernels, readers and operations, in this process."""
+"""The library's dense kernels, operations and readers, in this process."""
 
-import shutil
-import statistics
-import tempfile
-import tracemalloc
+import os
+import platform
+import re
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import scipy.io
+import scipy.linalg
 import scipy.sparse as sp
-from measure import in_process, run, table
-from scipy.linalg.blas import dgemm
-from workloads import path_of
+from measure import PEER_PYTHON, best_calls, run
+from tables import Table, compared
+from workloads import covariance, generated
 
 import cholcli
 from cholcli.core.context import Context
-from cholcli.io.market import body
 from cholcli.io.read import read_table
-from cholcli.io.write import write_values
 
-OCTAVE_UPDATE = """
-n = 6000; R = chol(ones(n) + n * eye(n)); x = randn(n, 1);
-for k = 1:5; tic; S = cholupdate(R, x); t(k) = toc; end; disp(median(t))
-"""
+# Each order, and how many calls in a row make one measurement.
+_DENSE_ORDERS = {6: 500, 200: 50, 6000: 1}
+_PEER_PACKAGES = ("mkl", "scikit-sparse", "python-mumps")
 
 
-def stage_medians(A, repeats, **options):
-    runs = [cholcli.factor(A, **options).report["seconds"] for _ in range(repeats)]
-    return {name: statistics.median(seconds[name] for seconds in runs) for name in runs[0]}
-
-
-def dense_rate(repeats):
-    A = np.asfortranarray(np.load(path_of("dense")))
-    n, product, rates = len(A), np.ones_like(A), []
-    multiply = partial(dgemm, 1.0, A, A, 0.0, product, trans_b=True, overwrite_c=True)
-    for _ in range(repeats):
-        gemm = 2 * n**3 / in_process({"": multiply}, 1)[""]
-        rates.append((gemm / 1e9, n**3 / 3e9 / stage_medians(A, 1, perm=False)["factor"]))
-    gemm, ours = map(statistics.median, zip(*rates, strict=True))
-    table(
-        "Dense Cholesky, Gflop/s",
-        ["n", "chol", "GEMM", "share"],
-        [[n, ours, gemm, f"{ours / gemm:.0%}"]],
-    )
-
-
-def operations(repeats):
-    A = np.load(path_of("dense"))
-    f, x = cholcli.factor(A, perm=False), np.random.default_rng(0).standard_normal(len(A))
-    update = in_process({"": lambda: f.update(x)}, 2 * repeats)[""]
+def machine(given):
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    method = cholcli.factor([[1]]).report["method"]
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy"))
+    installed = run([PEER_PYTHON, "-m", "pip", "list", "--format", "freeze"]).output.split()
+    peers = [line.replace("==", " ") for line in installed if line.split("=")[0] in _PEER_PACKAGES]
     rows = [
-        [
-            "dense, rank-1 update",
-            update,
-            "factoring",
-            stage_medians(A, repeats, perm=False)["factor"],
-        ]
+        ["processor", processor[1] if processor else platform.machine()],
+        ["cores", len(os.sched_getaffinity(0))],
+        ["memory", f"{memory / 2**30:.0f} GiB"],
+        ["system", platform.freedesktop_os_release()["PRETTY_NAME"]],
+        ["software", f"Python {platform.python_version()}, {versions}, {method['blas']}"],
+        ["peers", ", ".join(peers)],
     ]
-    if shutil.which("octave-cli"):
-        octave = float(run(["octave-cli", "--eval", OCTAVE_UPDATE]).output)
-        rows.append(["dense, rank-1 update", update, "Octave's `cholupdate`", octave])
-    A = scipy.io.mmread(path_of("grid2d"))
-    f, n, numeric = cholcli.factor(A), A.shape[0], stage_medians(A, repeats)["factor"]
+    return [Table("machine", ["part", "measured on"], rows)]
+
+
+def dense(given):
+    rows = []
+    for n, times in _DENSE_ORDERS.items():
+        A = covariance(n) if times > 1 else np.load(generated("dense.npy"))
+        calls = {
+            "pivoted": partial(cholcli.factor, A),
+            "unpivoted": partial(cholcli.factor, A, perm=False),
+            "scipy": partial(scipy.linalg.cho_factor, A),
+        }
+        pivoted, unpivoted, bare = (
+            1000 * seconds for seconds in best_calls(calls, given.rounds, times).values()
+        )
+        rows.append([n, bare, pivoted, pivoted / bare, unpivoted, unpivoted / bare])
+    header = ["n", "`cho_factor`, ms", "chol, ms", "ratio", "`perm=False`, ms", "ratio"]
+    return [Table("dense", header, rows)]
+
+
+def operations(given):
+    A = np.load(generated("dense.npy"))
+    f, x = cholcli.factor(A, perm=False), np.random.default_rng(0).standard_normal(len(A))
+    calls = {"factor": partial(cholcli.factor, A, perm=False), "update": partial(f.update, x)}
+    factoring, update = best_calls(calls, given.rounds).values()
+    rows = [["dense: a rank-1 update", *compared(update, factoring)]]
+
+    A = sp.load_npz(generated("grid2d.npz"))
+    f, n = cholcli.factor(A), A.shape[0]
     x = sp.csc_array(([1.0, -1.0], ([n // 3, n // 3 + 1], [0, 0])), shape=(n, 1))
     calls = {
-        "two-entry update": lambda: f.update(x),
-        "`inverse --diagonal`": lambda: f.inverse(diagonal=True),
+        "factor": partial(cholcli.factor, A),
+        "update": partial(f.update, x),
+        "variances": partial(f.inverse, diagonal=True),
     }
-    for name, seconds in in_process(calls, repeats).items():
-        rows.append([f"grid2d, {name}", seconds, "the numeric factorization", numeric])
-    header = ["operation", "seconds", "beside", "seconds", "ratio"]
-    table("Operations", header, [[*row, row[1] / row[3]] for row in rows])
+    factoring, update, variances = best_calls(calls, given.rounds).values()
+    rows.append(["grid2d: an update with two entries", *compared(update, factoring)])
+    rows.append(["grid2d: the diagonal of the inverse", *compared(variances, factoring)])
+    return [Table("operations", ["operation", "seconds", "factoring, s", "ratio"], rows)]
 
 
-def traced_megabytes(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def reading(repeats):
-    rows = []
-    for name in ("grid2d", "grid2d-x10"):
-        read = partial(read_table, path_of(name), Context())
-        calls = {"chol": read, "scipy": partial(scipy.io.mmread, path_of(name))}
-        ours, theirs = in_process(calls, repeats).values()
-        usual, body.FAST_FROM = body.FAST_FROM, float("inf")
-        careful = in_process({"": read}, 1)[""]
-        body.FAST_FROM = usual
-        rows.append([name, ours, theirs, ours / theirs, traced_megabytes(read), careful])
-    header = ["file", "chol, s", "`mmread`, s", "ratio", "chol, MB", "line by line, s"]
-    table("Reading Matrix Market", header, rows)
-
-
-def writing(repeats):
-    L = cholcli.factor(path_of("grid2d")).L
-    with tempfile.TemporaryDirectory() as folder:
-
-        def to_file(write):
-            with open(Path(folder, "L.mtx"), "wb") as stream:
-                write(stream)
-            Path(folder, "L.mtx").unlink()
-
-        calls = {
-            "chol": partial(to_file, lambda stream: write_values(stream, L, "mtx", Context())),
-            "scipy": partial(to_file, lambda stream: scipy.io.mmwrite(stream, L)),
-        }
-        ours, theirs = in_process(calls, repeats).values()
-        row = ["L of grid2d", ours, theirs, ours / theirs, traced_megabytes(calls["chol"])]
-    table(
-        "Writing Matrix Market", ["", "chol, s", "`mmwrite`, s", "ratio", "chol's extra MB"], [row]
-    )
+def reading(given):
+    market, triplets = generated("ten-million.mtx"), generated("ten-million.txt")
+    calls = {
+        "Matrix Market": partial(read_table, market, Context(), square=True),
+        "triplets": partial(read_table, triplets, Context(), square=True),
+        "Matrix Market, by `scipy.io.mmread`": partial(scipy.io.mmread, market),
+    }
+    times = best_calls(calls, given.rounds)
+    rows = [[name, seconds, seconds / times["Matrix Market"]] for name, seconds in times.items()]
+    return [Table("reading", ["file", "seconds", "ratio"], rows)]

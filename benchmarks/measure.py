@@ -1,85 +1,80 @@
-"""Timing whole processes, and printing tables."""
+"""Timing calls and whole processes in turns."""
 
 import json
 import os
-import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 HERE = Path(__file__).parent
+ROOT = HERE.parent
 CHOL = Path(sys.executable).with_name("chol")
+PEER_PYTHON = Path(os.environ.get("CHOL_PEER_PYTHON") or ROOT / ".venv-peers/bin/python")
 # Stands for a fresh output path in a command.
 OUT = "{out}"
+# Long runs vary less, so a further round starts only while those so far took less than this.
+_ENOUGH_SECONDS = 15
 
 
-@dataclass
+def note(text):
+    print(text, file=sys.stderr, flush=True)
+
+
+def in_turns(calls, rounds, key=float):
+    """Each call's least result. The calls take turns, so that a slow minute slows them all."""
+    results = {name: [] for name in calls}
+    start = time.perf_counter()
+    for _ in range(rounds):
+        for name, call in calls.items():
+            results[name].append(call())
+        if time.perf_counter() - start > _ENOUGH_SECONDS:
+            break
+    return {name: min(values, key=key) for name, values in results.items()}
+
+
+def seconds_of(call, times=1):
+    """The mean over so many calls in a row."""
+    start = time.perf_counter()
+    for _ in range(times):
+        call()
+    return (time.perf_counter() - start) / times
+
+
+def best_calls(calls, rounds, times=1):
+    """Each call's least seconds."""
+    timers = {name: lambda call=call: seconds_of(call, times) for name, call in calls.items()}
+    return in_turns(timers, rounds)
+
+
+@dataclass(frozen=True)
 class Run:
     seconds: float
     megabytes: float
     output: str
 
     @property
-    def json(self):
+    def report(self):
         return json.loads(self.output)
 
 
-def run(command, timeout=600):
-    """None if it fails or runs out of time."""
-    folder = Path(tempfile.mkdtemp())
-    try:
+def run(command):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
         words = [str(word).replace(OUT, str(folder / "out")) for word in command]
-        with open(folder / "stdout", "w+") as output:
+        with open(folder / "stdout", "w") as output, open(folder / "stderr", "w") as errors:
             start = time.perf_counter()
-            child = subprocess.Popen(words, stdout=output, stderr=subprocess.DEVNULL)
-            watchdog = threading.Timer(timeout, child.kill)
-            watchdog.start()
-            _, status, usage = os.wait4(child.pid, 0)
+            child = subprocess.Popen(words, stdout=output, stderr=errors)
+            _, child.returncode, usage = os.wait4(child.pid, 0)
             seconds = time.perf_counter() - start
-            watchdog.cancel()
-            child.returncode = status
-            output.seek(0)
-            return None if status else Run(seconds, usage.ru_maxrss * 1024 / 1e6, output.read())
-    finally:
-        shutil.rmtree(folder)
+        if child.returncode:
+            raise RuntimeError(f"{' '.join(words)} failed: {(folder / 'stderr').read_text()}")
+        return Run(seconds, usage.ru_maxrss * 1024 / 1e6, (folder / "stdout").read_text())
 
 
-def interleaved(commands, repeats):
-    """Each command's runs. They take turns, so that a slow minute slows them all."""
-    rounds = [{name: run(command) for name, command in commands.items()} for _ in range(repeats)]
-    for name in commands:
-        if not all(results[name] for results in rounds):
-            raise SystemExit(f"failed: {' '.join(map(str, commands[name]))}")
-    return {name: [results[name] for results in rounds] for name in commands}
-
-
-def median(runs, value=lambda run: run.seconds):
-    return statistics.median(map(value, runs))
-
-
-def in_process(calls, repeats):
-    """The median seconds of each call."""
-    times = {name: [] for name in calls}
-    for _ in range(repeats):
-        for name, call in calls.items():
-            start = time.perf_counter()
-            call()
-            times[name].append(time.perf_counter() - start)
-    return {name: statistics.median(values) for name, values in times.items()}
-
-
-def table(title, header, rows):
-    def cell(value):
-        return (
-            f"{value:.3g}"
-            if isinstance(value, float) and value < 100
-            else (f"{value:,.0f}" if isinstance(value, int | float) else value)
-        )
-
-    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
-    print(f"\n## {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+def best_runs(commands, rounds):
+    """Each command's fastest run."""
+    calls = {name: lambda command=command: run(command) for name, command in commands.items()}
+    return in_turns(calls, rounds, key=lambda result: result.seconds)

@@ -1,34 +1,71 @@
 """Print the tables of docs/performance.md and docs/mpi.md. Run nothing else meanwhile."""
 
 import argparse
+import sys
+import time
 
 import cluster
 import commands
 import library
-import peers
+import sparse
+from measure import note
+from workloads import GRIDS, REAL
 
 SECTIONS = {
-    "solvers": peers.sparse_solvers,
-    "engines": peers.same_ordering,
-    "commands": commands.whole_commands,
-    "languages": commands.other_languages,
-    "stages": commands.stages,
+    "survey": sparse.survey,
+    "machine": library.machine,
+    "real": sparse.real,
+    "grids": sparse.grids,
+    "commands": commands.beside_a_script,
+    "singular": commands.singular,
     "startup": commands.start_up,
-    "growth": commands.growth,
     "mpi": cluster.mumps,
     # These come last: a child's peak memory is never reported under its parent's.
-    "dense": library.dense_rate,
+    "dense": library.dense,
     "operations": library.operations,
     "reading": library.reading,
-    "writing": library.writing,
 }
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-parser.add_argument("--repeats", type=int, default=5)
-given = parser.parse_args()
-if unknown := set(given.sections) - set(SECTIONS):
-    parser.error(f"no such section: {', '.join(unknown)}")
-for name, section in SECTIONS.items():
-    if name in (given.sections or SECTIONS):
-        section(given.repeats)
+
+def parse_arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument(
+        "--matrix",
+        action="append",
+        default=[],
+        choices=[*REAL, *GRIDS],
+        help="only this matrix, in survey, real and grids; may be repeated",
+    )
+    parser.add_argument("--rounds", type=int, default=3, help="the best of so many runs counts")
+    parser.add_argument("--write", action="store_true", help="also put the tables in the docs")
+    given = parser.parse_args()
+    if unknown := set(given.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    if given.write and given.matrix:
+        parser.error("the docs show every matrix, so --write cannot go with --matrix")
+    return given
+
+
+def main():
+    given, failed = parse_arguments(), []
+    for name, section in SECTIONS.items():
+        if given.sections and name not in given.sections:
+            continue
+        start = time.perf_counter()
+        try:
+            for table in section(given):
+                print(f"## {table.name}\n\n{table.markdown()}", flush=True)
+                if given.write:
+                    table.write_to_docs()
+        except Exception as error:
+            # One broken section must not cost the others their run.
+            note(f"{name}: {type(error).__name__}: {error}")
+            failed.append(name)
+        note(f"{name} took {time.perf_counter() - start:.0f} s")
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()

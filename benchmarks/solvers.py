@@ -1,80 +1,159 @@
-"""solvers.py SOLVER ORDERING MATRIX KIND: time ordering plus factorization, and print JSON.
+"""One interface to each sparse solver. What a constructor does is never timed.
 
-A peer runs under the peers' own Python, so this file imports nothing of chol's at the top.
+The peers live in an environment of their own, so each class imports its library itself.
 """
 
-import json
-import sys
-import time
+import ctypes
 
 import numpy as np
-import scipy.io
 import scipy.sparse as sp
 
 
-def timed(call):
-    start = time.perf_counter()
-    result = call()
-    return result, time.perf_counter() - start
+class Chol:
+    def __init__(self, A, ordering, definite):
+        import cholcli
+
+        self._call = lambda: cholcli.factor(A, ldl=not definite, ordering=ordering)
+        self._A = A
+
+    def factor(self):
+        self._factor = self._call()
+
+    def refactor(self):
+        return self._factor.refactor(self._A)
+
+    def solve(self, B):
+        return self._factor.solve(B)
+
+    def negatives(self):
+        return self._factor.inertia.negative
+
+    def release(self):
+        self._factor = None
 
 
-def chol(A, ordering, definite):
-    import cholcli
+class Cholmod:
+    """Its supernodal method takes only definite matrices, and its simplicial one never pivots."""
 
-    report = cholcli.factor(A, ldl=not definite, ordering=ordering).report
-    seconds = report["seconds"]
-    return seconds["analyze"] + seconds["factor"], report["inertia"]["negative"]
+    ORDERINGS = ("amd", "metis", "simplicial")
 
+    def __init__(self, A, ordering, definite):
+        from sksparse.cholmod import cholesky
+        from threadpoolctl import threadpool_limits
 
-def cholmod(A, ordering, definite):
-    from sksparse.cholmod import cholesky
-    from threadpoolctl import threadpool_limits
+        # Left alone, CHOLMOD's OpenMP threads slow its BLAS down.
+        threadpool_limits(1, "openmp")
+        mode = "supernodal" if definite and ordering != "simplicial" else "simplicial"
+        method = "amd" if ordering == "simplicial" else ordering
+        self._call = lambda: cholesky(A, mode=mode, ordering_method=method)
+        self._A, self._definite = A, definite
 
-    mode = "supernodal" if definite else "simplicial"
-    with threadpool_limits(1, "openmp"):
-        factor, seconds = timed(lambda: cholesky(A, mode=mode, ordering_method=ordering))
-    return seconds, 0 if definite else int((factor.D() < 0).sum())
+    def factor(self):
+        self._factor = self._call()
 
+    def refactor(self):
+        self._factor.cholesky_inplace(self._A)
 
-def pardiso(A, ordering, definite):
-    import pypardiso
+    def solve(self, B):
+        return self._factor(B)
 
-    entries, index = sp.triu(A, format="coo"), np.arange(A.shape[0])
-    # PARDISO wants the upper triangle, with every diagonal entry stored.
-    places = (np.append(entries.row, index), np.append(entries.col, index))
-    upper = sp.csr_matrix((np.append(entries.data, 0 * index), places))
-    solver = pypardiso.PyPardisoSolver(mtype=2 if definite else -2)
-    if ordering != "default":
-        # Its defaults for symmetric matrices, with another ordering.
-        for key, value in {1: 1, 2: {"amd": 0, "parallel": 3}[ordering], 10: 8, 21: 1}.items():
-            solver.set_iparm(key, value)
-    _, seconds = timed(lambda: solver.factorize(upper))
-    return seconds, 0 if definite else int(solver.get_iparm(23))
+    def negatives(self):
+        return 0 if self._definite else int((self._factor.D() < 0).sum())
+
+    def release(self):
+        self._factor = None
 
 
-def mumps(A, ordering, definite):
-    import mumps
+class Pardiso:
+    """MKL is called directly, since pypardiso copies and compares the matrix on every call."""
 
-    context = mumps.Context()
-    context.set_matrix(A, symmetric=True)
-    _, seconds = timed(lambda: context.factor(ordering=ordering))
-    return seconds, int(context.mumps_instance.infog[12])
+    ORDERINGS = ("parallel", "amd", "metis")
+    _ANALYSE_AND_FACTOR, _FACTOR, _SOLVE, _RELEASE = 12, 22, 33, -1
+
+    def __init__(self, A, ordering, definite):
+        import pypardiso
+
+        self._mkl = pypardiso.ps.libmkl
+        self._type = 2 if definite else -2
+        # PARDISO takes the upper triangle, with every diagonal entry stored.
+        entries, index = sp.triu(A, format="coo"), np.arange(A.shape[0], dtype=np.int32)
+        places = (np.append(entries.row, index), np.append(entries.col, index))
+        self._upper = sp.csr_matrix((np.append(entries.data, np.zeros(len(index))), places))
+        self._handle = np.zeros(64, np.int64)
+        # The manual counts these from 1, so the first entry is not passed on.
+        self._iparm = np.zeros(65, np.int32)
+        self._iparm[1] = 1  # not all defaults
+        self._iparm[2] = {"amd": 0, "metis": 2, "parallel": 3}[ordering]
+        self._iparm[10] = 8  # the default perturbation of small pivots
+        self._iparm[21] = 1  # the default Bunch-Kaufman pivoting
+        self._iparm[35] = 1  # indices count from 0
+
+    def factor(self):
+        self._run(self._ANALYSE_AND_FACTOR)
+
+    def refactor(self):
+        self._run(self._FACTOR)
+
+    def solve(self, B):
+        X = np.empty_like(B)
+        self._run(self._SOLVE, B, X)
+        return X
+
+    def negatives(self):
+        return 0 if self._type > 0 else int(self._iparm[23])
+
+    def release(self):
+        self._run(self._RELEASE)
+
+    def _run(self, phase, B=None, X=None):
+        def number(value):
+            return ctypes.byref(ctypes.c_int32(value))
+
+        def address(array):
+            return ctypes.c_void_p(None if array is None else array.ctypes.data)
+
+        upper, error = self._upper, ctypes.c_int32()
+        columns = B.shape[1] if B is not None and B.ndim == 2 else 1
+        self._mkl["pardiso"](
+            address(self._handle),
+            *map(number, (1, 1, self._type, phase, upper.shape[0])),
+            *map(address, (upper.data, upper.indptr, upper.indices, None)),
+            number(columns),
+            address(self._iparm[1:]),
+            number(0),
+            address(B),
+            address(X),
+            ctypes.byref(error),
+        )
+        if error.value:
+            raise RuntimeError(f"PARDISO error {error.value}")
 
 
-def rslab(A, ordering, definite):
-    import rslab
+class Mumps:
+    ORDERINGS = ("qamd", "amd", "amf", "pord")
 
-    settings = {} if ordering == "default" else {"ordering": ordering}
-    factor, seconds = timed(lambda: rslab.ldlt(A, **settings))
-    return seconds, int(factor.inertia[1])
+    def __init__(self, A, ordering, definite):
+        self._A, self._ordering = A, ordering
+        self.release()
+
+    def factor(self):
+        self._context.factor(ordering=self._ordering)
+
+    def refactor(self):
+        self._context.factor(reuse_analysis=True)
+
+    def solve(self, B):
+        return self._context.solve(B)
+
+    def negatives(self):
+        return int(self._context.mumps_instance.infog[12])
+
+    def release(self):
+        import mumps
+
+        self._context = mumps.Context()
+        self._context.set_matrix(self._A, symmetric=True)
 
 
-SOLVERS = {"chol": chol, "CHOLMOD": cholmod, "PARDISO": pardiso, "MUMPS": mumps, "rslab": rslab}
-
-if __name__ == "__main__":
-    name, ordering, path, kind = sys.argv[1:]
-    run, definite = SOLVERS[name], kind == "definite"
-    # A small matrix first, so that loading libraries and starting threads are not timed.
-    run(sp.csc_matrix(np.ones((300, 300)) + 300 * np.eye(300)), ordering, definite)
-    seconds, negative = run(sp.csc_matrix(scipy.io.mmread(path)), ordering, definite)
-    print(json.dumps({"seconds": seconds, "negative": negative}))
+PEERS = {"PARDISO": Pardiso, "CHOLMOD": Cholmod, "MUMPS": Mumps}
+SOLVERS = {"chol": Chol, **PEERS}

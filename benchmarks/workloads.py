@@ -1,34 +1,45 @@
-"""The benchmark's matrices, each with an inertia known in closed form."""
+"""The benchmark's matrices. `workloads.py [FILE]...` generates those that are missing."""
 
 import os
 import subprocess
 import sys
 from functools import reduce
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(os.environ.get("CHOL_BENCH_DATA") or Path(__file__).parent / "data")
+_HELMHOLTZ_SHIFT = 0.5
 
 
-def weighted_grid(side, dims, weights):
+class Matrix(NamedTuple):
+    name: str
+    path: Path
+    # How many eigenvalues are negative. None is zero.
+    negatives: int
+
+
+def weighted_grid(side, dims, weights=np.ones):
     """The Laplacian of a grid graph; `weights(count)` gives its edges' conductances."""
-    nodes = np.arange(side**dims).reshape((side,) * dims)
-    tails, heads = (
-        np.concatenate([np.delete(nodes, end, axis).ravel() for axis in range(dims)[::-1]])
-        for end in (-1, 0)
-    )
-    links = sp.coo_array((weights(len(tails)), (tails, heads)), shape=(nodes.size,) * 2)
+    nodes = np.arange(side**dims, dtype=np.int32).reshape((side,) * dims)
+    axes = range(dims)[::-1]
+    tails = np.concatenate([np.delete(nodes, -1, axis).ravel() for axis in axes])
+    heads = np.concatenate([np.delete(nodes, 0, axis).ravel() for axis in axes])
+    links = sp.coo_array((weights(len(tails)), (tails, heads)), shape=(nodes.size, nodes.size))
     links = (links + links.T).tocsc()
     return sp.diags_array(links.sum(axis=0)) - links
 
 
-def diffusion(side, dims):
+def laplacian(side, dims):
     rng = np.random.default_rng(0)
-    laplacian = weighted_grid(side, dims, lambda count: rng.uniform(0.5, 2, count))
-    return laplacian + 0.01 * sp.eye_array(side**dims)
+    return weighted_grid(side, dims, lambda count: rng.uniform(0.5, 2, count))
+
+
+def diffusion(side, dims):
+    return laplacian(side, dims) + 0.01 * sp.eye_array(side**dims)
 
 
 def saddle(side, dims):
@@ -44,69 +55,111 @@ def saddle(side, dims):
 
 
 def helmholtz(side):
-    return weighted_grid(side, 3, np.ones) - 0.5 * sp.eye_array(side**3)
+    return weighted_grid(side, 3) - _HELMHOLTZ_SHIFT * sp.eye_array(side**3)
 
 
-def helmholtz_inertia(side):
+def helmholtz_negatives(side):
     modes = 4 * np.sin(np.pi * np.arange(side) / (2 * side)) ** 2
-    negative = int((reduce(np.add.outer, [modes] * 3) < 0.5).sum())
-    return side**3 - negative, negative, 0
+    return int((reduce(np.add.outer, [modes] * 3) < _HELMHOLTZ_SHIFT).sum())
 
 
-def covariance(n, samples):
+def covariance(n):
+    samples = n + n // 10
     draws = np.random.default_rng(0).standard_normal((n, samples))
     return draws @ draws.T / samples
 
 
-WORKLOADS = {
-    "grid2d": (lambda: diffusion(700, 2), (490_000, 0, 0)),
-    "grid3d": (lambda: diffusion(50, 3), (125_000, 0, 0)),
-    "saddle2d": (lambda: saddle(400, 2), (160_000, 80_000, 0)),
-    "saddle3d": (lambda: saddle(36, 3), (46_656, 23_328, 0)),
-    "helmholtz3d": (lambda: helmholtz(40), helmholtz_inertia(40)),
-    "dense": (lambda: covariance(6000, 6600), (6000, 0, 0)),
-    "lowrank": (lambda: covariance(6000, 300), (300, 0, 5700)),
-    "lowrank600": (lambda: covariance(6000, 600), (600, 0, 5400)),
-    "lowrank1200": (lambda: covariance(6000, 1200), (1200, 0, 4800)),
-    "grid2d-x10": (lambda: diffusion(2214, 2), (2214**2, 0, 0)),
-    "grid3d-100": (lambda: diffusion(100, 3), (10**6, 0, 0)),
-    "path": (lambda: diffusion(10**6, 1), (10**6, 0, 0)),
-    "tiny": (lambda: diffusion(3, 1), (3, 0, 0)),
+def triplets(stream):
+    """The lines of ten-million.mtx, without its header."""
+    with open(generated("ten-million.mtx"), "rb") as market:
+        while market.readline().startswith(b"%"):
+            continue
+        stream.writelines(market)
+
+
+_FILES = {
+    "grid2d.npz": lambda: diffusion(700, 2),
+    "grid2d.mtx": lambda: diffusion(700, 2),
+    "grid3d.npz": lambda: diffusion(50, 3),
+    "grid3d.mtx": lambda: diffusion(50, 3),
+    "saddle2d.npz": lambda: saddle(400, 2),
+    "saddle3d.npz": lambda: saddle(36, 3),
+    "helmholtz3d.npz": lambda: helmholtz(40),
+    "laplacian.npz": lambda: laplacian(708, 2),
+    "dense.npy": lambda: covariance(6000),
+    "tiny.mtx": lambda: diffusion(3, 1),
+    # Its lower triangle has just over ten million entries.
+    "ten-million.mtx": lambda: diffusion(1827, 2),
 }
-# From the SuiteSparse Matrix Collection (GHS_indef and GHS_psdef), where CHOL_CORPUS has them.
+_TRIPLETS = "ten-million.txt"
+
+# The numbers of negative eigenvalues. Those of the grids are known in closed form.
+GRIDS = {
+    "grid2d": 0,
+    "grid3d": 0,
+    "saddle2d": 400**2 // 2,
+    "saddle3d": 36**3 // 2,
+    "helmholtz3d": helmholtz_negatives(40),
+}
+# docs/performance.md says where these come from.
 REAL = {
-    "bratu3d": ("indefinite/bratu3d.mtx", (15_625, 12_167, 0)),
-    "cvxbqp1": ("spd/cvxbqp1.mtx", (50_000, 0, 0)),
+    "apache1": 0,
+    "boyd2": 186_531,
+    "bratu3d": 12_167,
+    "cont-300": 90_298,
+    "cubicle": 0,
+    "cvxbqp1": 0,
+    "cvxqp3_l": 7_500,
+    "G3_circuit": 0,
+    "github_social": 0,
+    "hues-mod": 20_000,
+    "ken-18": 0,
+    "shallow_water1": 0,
+    "usroads": 0,
 }
 
 
-def inertia_of(name):
-    return {**WORKLOADS, **REAL}[name][1]
+def grids(names):
+    """All of them, unless some are named."""
+    chosen = [name for name in GRIDS if name in names or not names]
+    return [Matrix(name, generated(f"{name}.npz"), GRIDS[name]) for name in chosen]
 
 
-def path_of(name):
-    """Made on first use. None for a real matrix that is not at hand."""
-    if name in REAL:
-        path = Path(os.environ.get("CHOL_CORPUS", "/nonexistent"), "matrices", REAL[name][0])
-        return path if path.exists() else None
-    is_dense = name.startswith(("dense", "lowrank"))
-    path = DATA / f"{name}.{'npy' if is_dense else 'mtx'}"
-    if not path.exists():
+def real_matrices(names):
+    """All of them, unless some are named."""
+    folder = os.environ.get("CHOL_MATRICES")
+    if not folder:
+        raise RuntimeError("set CHOL_MATRICES to the folder with the real matrices' .npz files")
+    chosen = [name for name in REAL if name in names or not names]
+    return [Matrix(name, Path(folder, f"{name}.npz"), REAL[name]) for name in chosen]
+
+
+def generated(file):
+    """The file's path. It is made on first use."""
+    if not (DATA / file).exists():
         # In a process of its own, or this one's peak memory would show in every child's.
-        subprocess.run([sys.executable, __file__, name, path], check=True)
-    return path
+        subprocess.run([sys.executable, __file__, file], check=True)
+    return DATA / file
 
 
-def write(name, path):
+def _write(file):
     DATA.mkdir(exist_ok=True)
-    matrix, draft = WORKLOADS[name][0](), DATA / "draft"
+    draft = DATA / f"{file}.draft"
     with open(draft, "wb") as stream:
-        if sp.issparse(matrix):
-            scipy.io.mmwrite(stream, sp.tril(matrix, format="csc"), symmetry="symmetric")
+        if file == _TRIPLETS:
+            triplets(stream)
+        elif file.endswith(".mtx"):
+            scipy.io.mmwrite(stream, sp.tril(_FILES[file](), format="csc"), symmetry="symmetric")
+        elif file.endswith(".npz"):
+            matrix = sp.csc_matrix(_FILES[file]())
+            matrix.sort_indices()
+            sp.save_npz(stream, matrix, compressed=False)
         else:
-            np.save(stream, matrix)
-    draft.rename(path)
+            np.save(stream, _FILES[file]())
+    draft.rename(DATA / file)
 
 
 if __name__ == "__main__":
-    write(*sys.argv[1:])
+    for file in sys.argv[1:] or [*_FILES, _TRIPLETS]:
+        if not (DATA / file).exists():
+            _write(file)

@@ -1,0 +1,147 @@
+"""Starting a solver on a matrix, and finding out which peers are worth starting."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from typing import NamedTuple
+
+from measure import HERE, PEER_PYTHON, note
+from solvers import PEERS
+from workloads import DATA
+
+SURVEY = DATA / "survey.json"
+# About chol's own limit on the error.
+_ERROR_LIMIT = 1.5e-8
+# What threads or noise may make up for. A peer further behind the fastest is not timed again.
+_WITHIN_REACH = 1.8
+_FIRST_LIMIT_SECONDS = 120
+_LEAST_LIMIT_SECONDS = 0.2
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+class Setting(NamedTuple):
+    solver: str
+    ordering: str
+
+    def __str__(self):
+        return f"{self.solver} {self.ordering}"
+
+
+OURS = Setting("chol", "auto")
+
+
+class Failed(Exception):
+    """The solver's process ended without an answer."""
+
+
+class Contender:
+    """A running worker.py. It is stopped between its turns, since idle threads spin."""
+
+    def __init__(self, setting, matrix, environment=None):
+        self.setting, self._matrix = setting, matrix
+        python = sys.executable if setting == OURS else PEER_PYTHON
+        kind = "indefinite" if matrix.negatives else "definite"
+        self._process = subprocess.Popen(
+            [python, HERE / "worker.py", *setting, matrix.path, kind],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | (environment or {}),
+            text=True,
+        )
+
+    def wait_until_ready(self):
+        self._answer()
+
+    def ask(self, *words):
+        self._process.send_signal(signal.SIGCONT)
+        with suppress(BrokenPipeError):
+            print(*words, file=self._process.stdin, flush=True)
+        return self._answer()
+
+    def fault(self):
+        """What is wrong with its factor, if anything."""
+        if self.ask("negatives") != self._matrix.negatives:
+            return "wrong inertia"
+        error = self.ask("backward_error")
+        return None if error <= _ERROR_LIMIT else f"backward error {error:.0e}"
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+
+    def _answer(self):
+        line = self._process.stdout.readline()
+        if not line:
+            too_slow = self._process.wait() == -signal.SIGPROF
+            raise Failed("too slow" if too_slow else "failed")
+        self._process.send_signal(signal.SIGSTOP)
+        return json.loads(line)
+
+
+def shortlist(matrix):
+    """The peers that may be the fastest, each at its best ordering, and PARDISO in any case."""
+    seconds = _correct(surveyed(matrix))
+    chosen = []
+    for peer in PEERS:
+        own = {setting: seconds[setting] for setting in seconds if setting.solver == peer}
+        if not own:
+            continue
+        best = min(own, key=own.get)
+        if peer == "PARDISO" or own[best] <= _WITHIN_REACH * min(seconds.values()):
+            chosen.append(best)
+        # The survey has one thread, and so understates the one ordering that uses more.
+        parallel = Setting(peer, "parallel")
+        if parallel in own and parallel != best and own[parallel] <= _WITHIN_REACH * own[best]:
+            chosen.append(parallel)
+    return chosen
+
+
+def surveyed(matrix):
+    """Each setting's CPU seconds on one thread, or what went wrong. The answer is kept on disk."""
+    if matrix.name not in _kept():
+        outcomes = _survey(matrix)
+        DATA.mkdir(exist_ok=True)
+        SURVEY.write_text(json.dumps(_kept() | {matrix.name: outcomes}, indent=1))
+    return _kept()[matrix.name]
+
+
+def _kept():
+    return json.loads(SURVEY.read_text()) if SURVEY.exists() else {}
+
+
+def _correct(outcomes):
+    return {
+        Setting(*name.split()): outcome
+        for name, outcome in outcomes.items()
+        if isinstance(outcome, float)
+    }
+
+
+def _survey(matrix):
+    outcomes = {}
+    for peer, solver in PEERS.items():
+        for ordering in solver.ORDERINGS:
+            setting = Setting(peer, ordering)
+            if setting == ("CHOLMOD", "amd") and matrix.negatives:
+                # On an indefinite matrix that is the simplicial method, which has its own turn.
+                continue
+            times = _correct(outcomes).values()
+            limit = _WITHIN_REACH * min(times) if times else _FIRST_LIMIT_SECONDS
+            outcomes[str(setting)] = _trial(setting, matrix, max(limit, _LEAST_LIMIT_SECONDS))
+            note(f"survey of {matrix.name}: {setting}: {outcomes[str(setting)]}")
+    return outcomes
+
+
+def _trial(setting, matrix, limit):
+    contender = Contender(setting, matrix, _ONE_THREAD)
+    try:
+        contender.wait_until_ready()
+        seconds = contender.ask("factor_within", limit)
+        return contender.fault() or round(seconds, 4)
+    except Failed as failure:
+        return str(failure)
+    finally:
+        contender.close()

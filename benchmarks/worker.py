@@ -1,0 +1,92 @@
+"""worker.py SOLVER ORDERING MATRIX KIND: one solver on one matrix, in a process of its own.
+
+KIND is `definite` or `indefinite`. Each line of stdin names a method of `Worker`, with any numbers
+that it takes, and is answered by a line of JSON.
+"""
+
+import json
+import os
+import re
+import signal
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from solvers import SOLVERS
+
+_WARM_UP_ORDER = 300
+
+
+def timed(call, *arguments, clock=time.perf_counter):
+    start = clock()
+    result = call(*arguments)
+    return clock() - start, result
+
+
+class Worker:
+    def __init__(self, name, ordering, path, kind):
+        solver, definite = SOLVERS[name], kind == "definite"
+        # A small matrix first, so that loading libraries and starting threads are not timed.
+        n = _WARM_UP_ORDER
+        small = solver(sp.csc_matrix(np.ones((n, n)) + n * np.eye(n)), ordering, definite)
+        small.factor()
+        small.solve(np.ones(n))
+        self._A = sp.csc_matrix(sp.load_npz(path))
+        self._solver = solver(self._A, ordering, definite)
+        self._has_factor = False
+        self._rng = np.random.default_rng(0)
+        # Resets the peak resident size, so that loading the matrix does not count.
+        Path("/proc/self/clear_refs").write_text("5")
+
+    def factor(self):
+        if self._has_factor:
+            self._solver.release()
+        self._has_factor = True
+        return timed(self._solver.factor)[0]
+
+    def refactor(self):
+        return timed(self._solver.refactor)[0]
+
+    def solve(self, columns=1):
+        B = self._rng.random((int(columns), self._A.shape[0])).T
+        return timed(self._solver.solve, B[:, 0] if columns == 1 else B)[0]
+
+    def factor_within(self, limit):
+        """CPU seconds. At the limit the process is killed, even inside native code."""
+        signal.setitimer(signal.ITIMER_PROF, limit)
+        seconds, _ = timed(self._solver.factor, clock=time.process_time)
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        return seconds
+
+    def negatives(self):
+        return self._solver.negatives()
+
+    def backward_error(self):
+        A = self._A
+        b = A @ self._rng.standard_normal(A.shape[0])
+        x = self._solver.solve(b)
+        return abs(b - A @ x).max() / (abs(A).sum(axis=1).max() * abs(x).max() + abs(b).max())
+
+    def peak_megabytes(self):
+        kibibytes = re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]
+        return int(kibibytes) * 1024 / 1e6
+
+
+def main():
+    warnings.simplefilter("ignore")
+    # Whatever a library prints must not mix with the answers.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    worker = Worker(*sys.argv[1:])
+    print(json.dumps("ready"), file=answers, flush=True)
+    for line in sys.stdin:
+        method, *numbers = line.split()
+        answer = getattr(worker, method)(*map(float, numbers))
+        print(json.dumps(answer), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()
