@@ -1,37 +1,80 @@
 """Compiles the Cython kernels. CHOL_SANITIZE=1 adds bounds checks and AddressSanitizer."""
 
+import multiprocessing
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("CHOL_SANITIZE") == "1"
+# One build serves Python 3.11 and all later ones, except free-threaded ones, which lack this ABI.
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+OLDEST_PYTHON_TAG, OLDEST_PYTHON_HEX = "cp311", "0x030B0000"
+# Holds Cython's support code, which would otherwise be compiled into every module.
+SHARED_MODULE = "cholcli.kernels._shared"
+# Each Cython process takes seconds to warm up, so more of them gain nothing.
+MOST_CYTHON_PROCESSES = 4
 
-if sys.platform == "win32":
-    FLAGS = []
-elif SANITIZE:
-    FLAGS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer", "-ffp-contract=off"]
-else:
+
+def compiler_flags() -> list[str]:
+    if sys.platform == "win32":
+        return []
     # Contraction would break the error-free sums in compensated.pxi.
-    FLAGS = ["-O3", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=off"]
+    common = ["-ffp-contract=off"]
+    # Cython defines docstrings that it then leaves unused.
+    common.append("-Wno-unused-const-variable")
+    if SANITIZE:
+        return [*common, "-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+    return [*common, "-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
 
-extensions = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
-        [str(source)],
-        extra_compile_args=FLAGS,
+
+def extension(name: str, sources: list[str], more_flags: tuple[str, ...] = ()) -> Extension:
+    return Extension(
+        name,
+        sources,
+        define_macros=[("Py_LIMITED_API", OLDEST_PYTHON_HEX)] if STABLE_ABI else [],
+        py_limited_api=STABLE_ABI,
+        extra_compile_args=[*compiler_flags(), *more_flags],
         extra_link_args=["-fsanitize=address"] if SANITIZE else [],
     )
-    for source in sorted(Path("cholcli").rglob("*.pyx"))
-]
 
+
+def extensions() -> list[Extension]:
+    sources = sorted(Path("cholcli").rglob("*.pyx"))
+    kernels = [extension(".".join(path.with_suffix("").parts), [str(path)]) for path in sources]
+    # The support code holds no arithmetic, and compiles far sooner with less optimisation.
+    lightly = () if sys.platform == "win32" else ("-O1",)
+    shared = extension(SHARED_MODULE, [SHARED_MODULE.replace(".", os.sep) + ".c"], lightly)
+    return [shared, *kernels]
+
+
+def remove_version_specific_modules() -> None:
+    """Python would import those of an earlier build in place of the stable-ABI ones."""
+    for package in (Path("cholcli"), *Path("build").glob("lib*/cholcli")):
+        for module in package.rglob("*.cpython-*.so"):
+            module.unlink()
+
+
+def cython_processes() -> int:
+    """Zero means this process. Any but a forked one would run this script again."""
+    cores = os.cpu_count() or 1
+    if cores == 1 or multiprocessing.get_start_method() != "fork":
+        return 0
+    return min(cores, MOST_CYTHON_PROCESSES)
+
+
+if STABLE_ABI:
+    remove_version_specific_modules()
 setup(
     ext_modules=cythonize(
-        extensions,
+        extensions(),
         include_path=["."],
-        build_dir="build/sanitized" if SANITIZE else "build/cython",
+        build_dir="build/sanitized" if SANITIZE else "build/generated",
+        nthreads=cython_processes(),
+        shared_utility_qualified_name=SHARED_MODULE,
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,
@@ -39,7 +82,11 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={
+        "build_ext": {"parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": OLDEST_PYTHON_TAG} if STABLE_ABI else {},
+    },
 )
