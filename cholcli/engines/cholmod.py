@@ -1,15 +1,13 @@
 """CHOLMOD through scikit-sparse: supernodal Cholesky, and simplicial Cholesky and LDL."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import MAX_ORDER, Array, Sparse, inverse_permutation, is_identity
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse, inverse_permutation
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
@@ -20,6 +18,7 @@ from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.blas import engine_blas
 from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.protocol import Engine, Job, Method, Outcome, wants_pivoting
+from cholcli.engines.scikit_sparse import Breakdown, Symbolic
 from cholcli.engines.structure import on_pattern
 from cholcli.kernels import _reorder
 from cholcli.ordering.elimination import Elimination
@@ -52,8 +51,7 @@ class Cholmod:
         # scikit-sparse copies L twice on the way out.
         copies = 2 * (matrix.dtype.itemsize + 4) * elimination.nnz
         require_room(matrix, elimination, least_memory(matrix, elimination) + copies, context)
-        thread_pools(rescan=True)
-        self._symbolic: dict[bool, Any] = {}
+        self._symbolic: dict[bool, Symbolic] = {}
 
     def factor(self, job: Job) -> Outcome:
         if not job.ldl:
@@ -69,8 +67,9 @@ class Cholmod:
         if pivoting or self._options.super:
             why = "CHOLMOD's LDL neither pivots nor has supernodes, and the matrix is not definite"
             outcome = self._fallback.factor(job)
-            chosen = self._options.engine == "cholmod"
-            return replace(outcome, warnings=(f"{why}, so the multifrontal engine ran",) * chosen)
+            if self._options.engine != "cholmod":
+                return outcome
+            return replace(outcome, warnings=(f"{why}, so the multifrontal engine ran",))
         return self._outcome(job, supernodal=False)
 
     def try_cholesky(self, job: Job) -> None:
@@ -96,7 +95,9 @@ class Cholmod:
             pivots = (np.square(diagonal) if supernodal else diagonal) / scale / scale
         tol = job.tolerance(pivoting=False)
         sizes = np.abs(pivots) if job.ldl and not definite else pivots
-        for at in np.flatnonzero(~(sizes > (tol if job.tol >= 0 else tol / scale / scale)))[:1]:
+        is_usable = sizes > (tol if job.tol >= 0 else tol / scale / scale)
+        if not is_usable.all():
+            at = np.argmin(is_usable)
             raise PivotError(int(self._perm[at]), float(pivots[at]))
         if job.ldl:
             by_column, new_diagonal = scale / diagonal if supernodal else scale, np.ones(len(scale))
@@ -109,7 +110,7 @@ class Cholmod:
         factors = Factors(triangle, Pivots.plain(pivots) if job.ldl else None, self._perm)
         algorithm = f"simplicial {'LDL, no pivoting' if job.ldl else 'Cholesky'}"
         if supernodal:
-            algorithm = "supernodal Cholesky" + ", rescaled" * job.ldl
+            algorithm = "supernodal Cholesky, rescaled" if job.ldl else "supernodal Cholesky"
         method = Method("cholmod", algorithm, tol, self._elimination.name, supernodal)
         return Outcome(factors, method)
 
@@ -131,28 +132,17 @@ class Cholmod:
 
     def _numeric(self, permuted: Sparse, *, supernodal: bool) -> Sparse:
         """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
-        from sksparse import cholmod
-
-        mode = "supernodal" if supernodal else "simplicial"
+        symbolic = self._symbolic.setdefault(supernodal, Symbolic(supernodal=supernodal))
         self._context.progress.stage("factoring", blocking=True)
         try:
-            # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
             with (
-                thread_pools().limit(limits=1, user_api="openmp"),
                 blas_threads(self._context.threads, engine_blas("cholmod").path),
-                warnings.catch_warnings(),
+                # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
+                thread_pools().select(user_api="openmp").limit(limits=1),
             ):
-                warnings.simplefilter("ignore", cholmod.CholmodWarning)
-                if supernodal not in self._symbolic:
-                    analysis = cholmod.analyze(permuted, mode, "natural", self._use_long)
-                    assert is_identity(analysis.P())
-                    self._symbolic[supernodal] = analysis
-                factor = self._symbolic[supernodal].cholesky(permuted)
-                return factor.L() if supernodal else factor.LD()
-        except cholmod.CholmodNotPositiveDefiniteError as error:
-            raise PivotError(int(self._perm[error.column]), None) from None
-        except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
-            raise MemoryError from None
+                return symbolic.factor(permuted)
+        except Breakdown as breakdown:
+            raise PivotError(int(self._perm[breakdown.column]), None) from None
         finally:
             self._context.progress.stage("factoring")
 

@@ -1,11 +1,16 @@
 """Which optional engines can run here, and how to get the others."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 
-CHOLMOD_PACKAGES = "libsuitesparse-dev libopenblas0-pthread"
-CHOLMOD_REMEDY = f"apt install {CHOLMOD_PACKAGES} && pip install 'scikit-sparse>=0.4.16,<0.5'"
+_OLDEST_SCIKIT_SPARSE, _FIRST_UNKNOWN_SCIKIT_SPARSE = (0, 4, 16), (0, 6)
+# scikit-sparse 0.4 builds with old and new SuiteSparse alike.
+CHOLMOD_REMEDY = (
+    "apt install libsuitesparse-dev libopenblas0-pthread && "
+    "pip install 'scikit-sparse>=0.4.16,<0.5'"
+)
 MUMPS_REMEDY = (
     "apt install libmumps-dev libopenmpi-dev openmpi-bin && pip install mpi4py 'PyMUMPS>=0.4,<0.5'"
 )
@@ -31,9 +36,9 @@ def cholmod() -> Availability:
     except ImportError:
         return Availability(None, "scikit-sparse is not installed", CHOLMOD_REMEDY)
     version = str(getattr(sksparse, "__version__", "of unknown version"))
-    parts = version.split(".")
-    if parts[:2] != ["0", "4"] or len(parts) < 3 or not parts[2].isdecimal() or int(parts[2]) < 16:
-        problem = f"scikit-sparse {version} is installed, and only 0.4.16 up to 0.5 will do"
+    release = tuple(int(number) for number in re.findall(r"\d+", version))
+    if not _OLDEST_SCIKIT_SPARSE <= release < _FIRST_UNKNOWN_SCIKIT_SPARSE:
+        problem = f"scikit-sparse {version} is installed, and only 0.4.16 to 0.5.x will do"
         return Availability(version, problem, CHOLMOD_REMEDY)
     try:
         import sksparse.cholmod

@@ -199,7 +199,7 @@ def test_everything_but_amd_works_without_cholmod(without_cholmod):
 
 
 @needs_cholmod
-@pytest.mark.parametrize("version", ["0.5.0", "0.4.15", "1"])
+@pytest.mark.parametrize("version", ["0.6.0", "0.4.15", "1"])
 def test_another_scikit_sparse_counts_as_missing(version, monkeypatch):
     monkeypatch.setattr("sksparse.__version__", version)
     state = availability.cholmod.__wrapped__()
