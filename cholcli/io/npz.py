@@ -44,9 +44,9 @@ def sparse_from(arrays: Mapping[str, Array], source: Source) -> Sparse:
         if layout == "bsr" and len(data) == len(inner):
             down, across = np.indices((height, width)).reshape(2, -1)
             rows = (rows[:, None].astype(np.int64) * height + down).ravel()
-            columns = (
-                np.clip(columns, -1, 2**31)[:, None].astype(np.int64) * width + across
-            ).ravel()
+            # Clipped, a wild index cannot overflow back into the range.
+            columns = np.clip(columns.astype(np.int64), -1, 2**31)
+            columns = (columns[:, None] * width + across).ravel()
     elif layout == "coo" and "coords" in arrays:
         coords = field("coords", "iu", 2)
         if len(coords) != len(sizes):
