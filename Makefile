@@ -1,7 +1,11 @@
+PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell find cholcli -name '*.pyx' -o -name '*.pxi' -o -name '*.pxd')
+KERNELS := $(shell find cholcli -name '*.pyx' -o -name '*.pxi' -o -name '*.pxd' -o -name '*.h')
+SOURCES := pyproject.toml setup.py $(KERNELS) $(shell find cholcli -name '*.py' -o -name '*.json')
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+CHOL_PEER_PYTHON ?= .venv-peers/bin/python
 
-.PHONY: demo test lint setup sanitize bench peers
+.PHONY: demo test lint setup sanitize wheel test-oldest test-large bench bench-setup
 
 demo: .venv/ready
 	$(BIN)/chol factor samples/indefinite.mtx --ldl
@@ -15,18 +19,39 @@ lint: .venv/ready
 	$(BIN)/mypy
 
 setup:
-	sh scripts/setup.sh
+	PYTHON=$(PYTHON) sh scripts/setup.sh
 
 .venv/ready: pyproject.toml setup.py $(KERNELS)
-	sh scripts/setup.sh
+	PYTHON=$(PYTHON) sh scripts/setup.sh
 
 sanitize: .venv/ready
 	sh scripts/sanitize.sh
 
-bench: .venv/ready
-	$(BIN)/python benchmarks/run.py $(SECTIONS)
+wheel: dist/.ready
+
+dist/.ready: $(SOURCES)
+	PYTHON=$(PYTHON) sh scripts/wheel.sh
+	touch $@
+
+test-oldest: dist/.ready
+	PYTHON=$(PYTHON) sh scripts/oldest.sh $(TESTS)
+
+test-large: .venv/ready
+	$(BIN)/python scripts/large_dense.py $(ARGS)
+
+bench: bench-setup
+	CHOL_PEER_PYTHON=$(CHOL_PEER_PYTHON) .venv-plain/bin/python benchmarks/run.py $(ARGS)
+
+bench-setup: .venv-plain/ready $(CHOL_PEER_PYTHON)
+	.venv-plain/bin/python benchmarks/workloads.py
+
+# The benchmark measures what a user gets: the wheel, with no extra.
+.venv-plain/ready: dist/.ready
+	$(PYTHON) -m venv --clear .venv-plain
+	.venv-plain/bin/python $(PIP_INSTALL) dist/*.whl
+	touch $@
 
 # The peers get an environment of their own: python-mumps and PyMUMPS share an import name.
-peers:
-	python3 -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet --requirement benchmarks/peers.txt
+.venv-peers/bin/python:
+	$(PYTHON) -m venv .venv-peers
+	$@ $(PIP_INSTALL) --requirement benchmarks/peers.txt || (rm -r .venv-peers && false)
