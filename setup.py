@@ -35,6 +35,7 @@ def extension(name: str, sources: list[str], more_flags: tuple[str, ...] = ()) -
     return Extension(
         name,
         sources,
+        include_dirs=["."],
         define_macros=[("Py_LIMITED_API", OLDEST_PYTHON_HEX)] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
         extra_compile_args=[*compiler_flags(), *more_flags],
