@@ -45,7 +45,12 @@ class Baseline:
             stream.write(to_json(document, sort_keys=True).encode("ascii"))
 
     def key(self, name: str) -> str:
-        return Path(os.path.relpath(name, self.path.parent)).as_posix()
+        try:
+            path = os.path.relpath(name, self.path.parent)
+        except ValueError:
+            # On Windows no relative path leads to another drive.
+            path = os.path.abspath(name)
+        return Path(path).as_posix()
 
     def locate(self, key: str) -> str:
         return os.path.normpath(self.path.parent / key)
