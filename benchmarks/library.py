@@ -18,6 +18,7 @@ from workloads import covariance, generated
 import cholcli
 from cholcli.core.context import Context
 from cholcli.io.read import read_table
+from cholcli.io.request import Request, Role
 
 # Each order, and how many calls in a row make one measurement.
 _DENSE_ORDERS = {6: 500, 200: 50, 6000: 1}
@@ -83,8 +84,8 @@ def operations(given):
 def reading(given):
     market, triplets = generated("ten-million.mtx"), generated("ten-million.txt")
     calls = {
-        "Matrix Market": partial(read_table, market, Context(), square=True),
-        "triplets": partial(read_table, triplets, Context(), square=True),
+        "Matrix Market": partial(read_table, market, Context(), Request(Role.HERMITIAN)),
+        "triplets": partial(read_table, triplets, Context(), Request(Role.HERMITIAN)),
         "Matrix Market, by `scipy.io.mmread`": partial(scipy.io.mmread, market),
     }
     times = best_calls(calls, given.rounds)

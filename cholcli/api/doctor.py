@@ -3,12 +3,11 @@
 import platform
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
 
 from cholcli.core.context import Context
 from cholcli.core.records import Verdict
 from cholcli.core.version import VERSION
-from cholcli.engines.survey import survey
+from cholcli.engines.survey import EngineState, survey
 
 _PACKAGES = ("numpy", "scipy", "pymetis", "click", "rich", "scikit-sparse", "mpi4py", "matplotlib")
 # The extra `formats`, and what each of its packages is for.
@@ -21,7 +20,7 @@ class Installation(Verdict):
     versions: dict[str, str | None]
     threads: int
     memory: int
-    engines: dict[str, dict[str, Any]]
+    engines: dict[str, EngineState]
 
 
 def examine(context: Context) -> Installation:

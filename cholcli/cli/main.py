@@ -17,10 +17,16 @@ from cholcli.system.launcher import launch
 
 # Exit codes 1 to 5 all say something about the input; this one is a bug in chol.
 INTERNAL_ERROR = 70
+# As in a shell, a run that signal n ends exits with this plus n.
+_SIGNAL_EXIT_BASE = 128
 
 
 class Stopped(BaseException):
     """A signal arrived. It unwinds the stack, so that drafts are removed."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.exit_code = _SIGNAL_EXIT_BASE + number
 
 
 def main() -> NoReturn:
@@ -40,7 +46,7 @@ def main() -> NoReturn:
         code = _run_on_ranks(sys.argv[1:])
     except Stopped as stopped:
         say("error", "interrupted")
-        code = 128 + stopped.args[0]
+        code = stopped.exit_code
     except Exception:
         sys.excepthook(*sys.exc_info())
     finally:
@@ -96,7 +102,8 @@ def _fail(
     wants_json = "--json" in arguments
     on_stderr = session is not None and session.stdout_has_data
     if not (wants_json and on_stderr):
-        for warning in error.record.warnings if error.record else ():
+        warnings = error.record.warnings if error.record else ()
+        for warning in warnings:
             say("warning", warning)
         if usage is not None:
             usage.show()

@@ -1,17 +1,13 @@
 """CHOLMOD's factorization through either of scikit-sparse's interfaces, that of 0.4 or of 0.5."""
 
 import re
-import threading
-import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import Sparse, is_identity
-
-# The warning filters are the whole process's, and overlapping changes would outlive the calls.
-_one_at_a_time = threading.Lock()
+from cholcli.system.threads import warnings_ignored
 
 
 class Breakdown(Exception):
@@ -34,8 +30,7 @@ class Symbolic:
         """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
         from sksparse import cholmod
 
-        with _one_at_a_time, warnings.catch_warnings():
-            warnings.simplefilter("ignore", cholmod.CholmodWarning)
+        with warnings_ignored(cholmod.CholmodWarning):
             if hasattr(cholmod, "CholeskyFactor"):
                 return self._factor_by_0_5(cholmod, lower)
             return self._factor_by_0_4(cholmod, lower)

@@ -1,44 +1,52 @@
 """The state of every engine on this machine."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass, replace
 
 from cholcli.core.version import VERSION
-from cholcli.engines.blas import engine_blas
+from cholcli.engines.blas import Blas, engine_blas
 from cholcli.system import availability
 from cholcli.system.availability import Availability
-from cholcli.system.threads import thread_pools
-
-_PURPOSES = {
-    "lapack": "dense matrices",
-    "multifrontal": "sparse matrices",
-    "cholmod": "the AMD ordering, and --no-super",
-    "mumps": "factors beyond one machine's memory: MPI, or disk",
-}
 
 
-def survey() -> dict[str, dict[str, Any]]:
-    states = {"cholmod": availability.cholmod(), "mumps": availability.mumps()}
-    return {name: _describe(name, states.get(name, Availability(VERSION))) for name in _PURPOSES}
+@dataclass(frozen=True)
+class EngineState:
+    available: bool
+    purpose: str
+    version: str | None
+    # Why it is missing or slow, and the command that mends that.
+    problem: str | None
+    remedy: str | None
+    blas: Blas | None = None
 
 
-def _describe(name: str, state: Availability) -> dict[str, Any]:
-    blas = None
-    if state:
-        try:
-            engine_blas(name)
-        except ImportError as error:
-            state = Availability(
-                state.version, f"it does not load ({error})", availability.MUMPS_REMEDY
-            )
-        else:
-            # Only now is this engine's BLAS loaded.
-            thread_pools(rescan=True)
-            blas = engine_blas(name)
-    description = {"available": bool(state), "purpose": _PURPOSES[name], **asdict(state)}
-    if blas is not None and blas.is_reference:
-        description["problem"] = (
-            "it runs on the reference BLAS, some ten times slower than OpenBLAS"
-        )
-        description["remedy"] = "apt install libopenblas0-pthread"
-    return {**description, "blas": blas and asdict(blas)}
+def survey() -> dict[str, EngineState]:
+    built_in = Availability(VERSION)
+    engines = {
+        "lapack": ("dense matrices", built_in),
+        "multifrontal": ("sparse matrices", built_in),
+        "cholmod": ("--no-super, and a second opinion", availability.cholmod()),
+        "mumps": ("factors beyond one machine's memory: MPI, or disk", availability.mumps()),
+    }
+    return {name: _state(name, purpose, found) for name, (purpose, found) in engines.items()}
+
+
+def _state(name: str, purpose: str, found: Availability) -> EngineState:
+    state = EngineState(
+        available=bool(found),
+        purpose=purpose,
+        version=found.version,
+        problem=found.problem,
+        remedy=found.remedy,
+    )
+    if not found:
+        return state
+    try:
+        blas = engine_blas(name)
+    except ImportError as error:
+        # Only MUMPS is found without being loaded.
+        problem = f"it does not load ({error})"
+        return replace(state, available=False, problem=problem, remedy=availability.MUMPS_REMEDY)
+    if blas.is_reference:
+        problem = "it runs on the reference BLAS, some ten times slower than OpenBLAS"
+        return replace(state, blas=blas, problem=problem, remedy="apt install libopenblas0-pthread")
+    return replace(state, blas=blas)

@@ -1,6 +1,5 @@
 """Calling the libraries that read and write other programs' formats."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -8,6 +7,7 @@ from typing import Any
 
 from cholcli.core.errors import CholError, ResourceError
 from cholcli.io.source import Source
+from cholcli.system.threads import warnings_ignored
 
 _REASON_LENGTH = 120
 
@@ -28,8 +28,7 @@ def library(module: str, what: str) -> Any:
 def damage_reported(source: Source, kind: str) -> Iterator[None]:
     """A library fails on a damaged file in any way, and warns of parts that are never used."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings_ignored():
             yield
     except (CholError, MemoryError):
         raise

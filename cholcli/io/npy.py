@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable
 from typing import IO, Any
 
@@ -12,6 +11,7 @@ from numpy.lib import format as npy
 from cholcli.core.arrays import Array, working_dtype
 from cholcli.io.source import Source
 from cholcli.io.stack import DIMENSIONS
+from cholcli.system.threads import warnings_ignored
 
 MAGIC = npy.MAGIC_PREFIX
 # Past these, a header is damaged rather than large.
@@ -64,8 +64,7 @@ def read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
         # The length that a header claims for itself is allocated before it is checked.
         if not 1 <= major <= 3 or (major > 1 and any(source.head[10:12])):
             raise ValueError("unknown version or length")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings_ignored():
             read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
             shape, fortran_order, dtype = read(source)
         is_sane = all(type(size) is int and 0 <= size < _MAX_SIZE for size in shape)

@@ -10,11 +10,12 @@ from cholcli.io.market._scan import count_plain_lines
 from cholcli.io.market.body import FAST_FROM
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, shorten
+from cholcli.system.threads import matrix_market_threads
 
 _ONE_A_LINE = bytes.maketrans(b" \t", b"\n\n")
 
 
-def plain_rows(block: bytes, width: int) -> Array | None:
+def plain_rows(block: bytes, width: int, threads: int) -> Array | None:
     """At SciPy's speed, or None unless every line is whole and plain."""
     count = count_plain_lines(block, 0, width, False)
     if count < 0:
@@ -25,7 +26,8 @@ def plain_rows(block: bytes, width: int) -> Array | None:
 
     banner = f"%%MatrixMarket matrix array real general\n{count * width} 1\n".encode()
     try:
-        column = mmread(io.BytesIO(banner + block.translate(_ONE_A_LINE)))
+        with matrix_market_threads(threads):
+            column = mmread(io.BytesIO(banner + block.translate(_ONE_A_LINE)))
     except (ValueError, OverflowError):
         return None
     return np.asarray(column).reshape(count, width)
@@ -36,7 +38,7 @@ def read_rows(source: Source, text: bytes, shape: tuple[int, int], first_line: i
     count, width = shape
     values = np.empty(0)
     if 0 < width <= len(text):
-        fast = plain_rows(text.rstrip() + b"\n", width)
+        fast = plain_rows(text.rstrip() + b"\n", width, source.context.threads)
         values = _careful(source, text, width, first_line) if fast is None else fast
     if values.size != count * width:
         raise source.fail(

@@ -19,6 +19,7 @@ from cholcli.io.compressed import Compressed
 from cholcli.io.delimited.write import write_rows
 from cholcli.io.labels import Labels
 from cholcli.io.suffixes import DENSE_NPY, LABELLED
+from cholcli.system.threads import matrix_market_threads
 
 _BLOCK_ENTRIES = 2**19
 _NUMPY_FORMATS = ("npy", "npz", DENSE_NPY)
@@ -51,7 +52,8 @@ def write_values(
 
         write_variable(stream, _whole(values, context), caption.name, context)
     elif format == "mtx":
-        _write_market(stream, values, caption.comment, context)
+        with matrix_market_threads(context.threads):
+            _write_market(stream, values, caption.comment, context)
     elif format == DENSE_NPY:
         _write_npy(stream, _densified(values, context))
     elif _is_sparse(values):
@@ -92,7 +94,8 @@ def write_part(
 
         shape = _shape(values)
         count = values.nnz if isinstance(values, Triangle) else values.size
-        write_coordinates(stream, shape, values.dtype, count, _lower_entries(values), comment)
+        with matrix_market_threads(context.threads):
+            write_coordinates(stream, shape, values.dtype, count, _lower_entries(values), comment)
     else:
         write_values(stream, values, format, Caption(name, comment, labels or Labels()), context)
 

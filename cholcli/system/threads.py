@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -17,6 +18,8 @@ _POLL_SECONDS = 0.1
 # A cancelled task may be inside a long BLAS call, so it is awaited only this long.
 _GRACE_SECONDS = 0.5
 _GRACE_STEP_SECONDS = 0.01
+
+_warning_filters = threading.RLock()
 
 
 def run_tasks(
@@ -95,6 +98,14 @@ def blas_threads(count: int, path: str | None = None) -> Loan:
 def matrix_market_threads(count: int) -> Loan:
     """The same for SciPy's mmread and mmwrite, which otherwise take every core of the machine."""
     return Loan(matrix_market_pools(), count)
+
+
+@contextmanager
+def warnings_ignored(category: type[Warning] = Warning) -> Iterator[None]:
+    """Threads take turns, since overlapping changes to the host's filters would outlive them."""
+    with _warning_filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore", category)
+        yield
 
 
 @contextmanager

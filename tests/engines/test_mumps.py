@@ -176,6 +176,17 @@ main()
 
 
 @needs_mumps
+def test_the_factor_goes_to_the_given_folder_and_the_environment_stays():
+    script = """
+import os, sys, cholcli
+f = cholcli.factor(sys.argv[1], ldl=True, engine="mumps", out_of_core="disk")
+print(len(os.listdir("disk")) > 0, any("MUMPS" in name for name in os.environ))
+"""
+    run = process(launch(1, sys.executable, "-c", script, SAMPLES / "saddle.mtx"), env=MPI)
+    assert run.out.split() == ["True", "False"]
+
+
+@needs_mumps
 def test_the_workspace_grows_on_demand():
     script = """
 import sys, cholcli

@@ -2,26 +2,30 @@
 
 import os
 import threading
+import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.io
+from scipy.io import _fast_matrix_market
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cholcli
 from cholcli.engines import blas
 from cholcli.system import threads
 from cholcli.system.pools import Loan, Pool
-from cholcli.system.threads import blas_threads, matrix_market_threads, run_tasks
+from cholcli.system.threads import blas_threads, run_tasks, warnings_ignored
 
-from support import SAMPLES, chol, definite, grid, inertia_by_eigenvalues
+from support import SAMPLES, chol, definite, grid, inertia_by_eigenvalues, write
 
 HOST = 3
 
 
-def counts(api="blas"):
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == api}
+def counts():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
 @pytest.fixture
@@ -129,11 +133,39 @@ def test_a_count_for_each_thread_reaches_workers_and_is_restored_in_each(storage
         assert (pool.count, other.submit(lambda: pool.count).result()) == (HOST, HOST)
 
 
-def test_scipys_matrix_market_threads_are_borrowed_too():
-    with matrix_market_threads(5):
-        assert counts("scipy") == {5}
+def test_threads_bind_scipys_matrix_market_reader_and_writer(monkeypatch):
+    A, seen = grid(70), []
+    write("A.mtx", A)
+    rows, columns = A.nonzero()
+    np.savetxt("A.txt", np.column_stack([rows + 1, columns + 1, A[rows, columns]]), "%d %d %.3f")
+
+    def watched(name, call):
+        def watching(*arguments, **options):
+            seen.append((name, _fast_matrix_market.PARALLELISM))
+            return call(*arguments, **options)
+
+        return watching
+
+    monkeypatch.setattr("scipy.io.mmread", watched("read", scipy.io.mmread))
+    monkeypatch.setattr("cholcli.io.market.write.mmwrite", watched("write", scipy.io.mmwrite))
+    for name in ("A.mtx", "A.txt"):
+        seen.clear()
+        assert chol("factor", name, "--threads", 1, "-o", f"{name}.F", "--format", "mtx").code == 0
+        assert set(seen) == {("read", 1), ("write", 1)}
     # Zero is SciPy's default, and means every core.
-    assert counts("scipy") == {0}
+    assert _fast_matrix_market.PARALLELISM == 0
+
+
+def test_threads_that_ignore_warnings_leave_the_hosts_filters():
+    before = list(warnings.filters)
+
+    def ignore_for(seconds):
+        with warnings_ignored():
+            time.sleep(seconds)
+
+    with ThreadPoolExecutor(2) as executor:
+        list(executor.map(ignore_for, [0.02, 0.05]))
+    assert warnings.filters == before
 
 
 def test_accelerate_is_not_said_to_obey_threads(monkeypatch):

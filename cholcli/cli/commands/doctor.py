@@ -9,6 +9,7 @@ from cholcli.core.sizes import format_size
 
 if TYPE_CHECKING:
     from cholcli.api.doctor import Installation
+    from cholcli.engines.blas import Blas
 
 
 @click.command("doctor")
@@ -30,12 +31,11 @@ def _lines(found: "Installation") -> list[str]:
     rows = [["engine", "state", "BLAS", "for"]]
     remedies = []
     for name, engine in found.engines.items():
-        blas, state = engine["blas"], "ready"
-        if engine["problem"]:
-            state = "slow" if engine["available"] else "missing"
-            remedies += ["", f"{name}: {engine['problem']}. Run:", f"  {engine['remedy']}"]
-        used = f"{blas['name']}, threads: {blas['threads']}" if blas else "-"
-        rows.append([name, state, used, engine["purpose"]])
+        state = "ready"
+        if engine.problem:
+            state = "slow" if engine.available else "missing"
+            remedies += ["", f"{name}: {engine.problem}. Run:", f"  {engine.remedy}"]
+        rows.append([name, state, _blas_cell(engine.blas), engine.purpose])
     if found.versions["matplotlib"] is None:
         remedies += ["", "plot -o: matplotlib is not installed. Run:", "  pip install matplotlib"]
     for package, purpose in FORMAT_PACKAGES.items():
@@ -44,3 +44,9 @@ def _lines(found: "Installation") -> list[str]:
             remedies += ["", problem, f"  pip install {package}"]
     machine = f"threads: {found.threads}, memory available: {format_size(found.memory)}"
     return [versions, machine, "", *aligned(rows), *map(printable, remedies)]
+
+
+def _blas_cell(blas: "Blas | None") -> str:
+    if blas is None:
+        return "-"
+    return blas.name if blas.threads is None else f"{blas.name}, threads: {blas.threads}"

@@ -16,6 +16,9 @@ from cholcli.engines.mumps.instance import Instance
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.prepare.scaling import uniform
 
+# MUMPS keeps the folder's name, and its files' names after it, in fields of fixed length.
+_LONGEST_PATH = 200
+
 
 @dataclass(frozen=True)
 class DistributedFactor(Solver):
@@ -95,9 +98,10 @@ class Mumps:
 
 
 def _require_disk(folder: str) -> None:
-    """MUMPS keeps the folder's name in a field of fixed length."""
-    if len(os.fsencode(folder)) > 200:
-        raise UsageError("the --out-of-core path is too long for MUMPS; keep it under 200 bytes")
+    if len(os.fsencode(folder)) > _LONGEST_PATH:
+        raise UsageError(
+            f"the --out-of-core path is too long for MUMPS; keep it under {_LONGEST_PATH} bytes"
+        )
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:

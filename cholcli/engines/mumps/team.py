@@ -91,13 +91,13 @@ class Team:
         import mumps
 
         thread_pools(rescan=True)
-        if order.out_of_core is not None:
-            # Every rank needs the folder: each machine has its own disk.
-            os.environ["MUMPS_OOC_TMPDIR"] = order.out_of_core
-            with suppress(OSError):
-                os.makedirs(order.out_of_core, exist_ok=True)
         instance = mumps.DMumpsContext(par=1, sym=order.symmetry, comm=self._communicator)
         instance.set_silent()
+        if order.out_of_core is not None:
+            # Every rank needs the folder: each machine has its own disk.
+            with suppress(OSError):
+                os.makedirs(order.out_of_core, exist_ok=True)
+            instance.id.ooc_tmpdir = os.fsencode(order.out_of_core)
         self._instances[order.key] = instance
 
 

@@ -16,6 +16,7 @@ from cholcli.io.market._scan import count_plain_lines
 from cholcli.io.market.header import Header
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, plain, shorten
+from cholcli.system.threads import matrix_market_threads
 
 # A shorter block is read by hand sooner than scipy.io is imported.
 FAST_FROM = 2**15
@@ -69,7 +70,8 @@ class BodyReader:
         layout = "coordinate" if header.is_sparse else "array"
         banner = f"%%MatrixMarket matrix {layout} {field} general\n{size}\n"
         try:
-            result = mmread(io.BytesIO(banner.encode() + block), spmatrix=False)
+            with matrix_market_threads(self._source.context.threads):
+                result = mmread(io.BytesIO(banner.encode() + block), spmatrix=False)
         except (ValueError, OverflowError):
             return None
         if header.is_sparse:

@@ -130,7 +130,7 @@ def _parts(
     for block in line_blocks(source):
         while before < preamble and block:
             block, before = block[block.index(b"\n") + 1 :], before + 1
-        cells = _quickly(block, layout, separator, numbers)
+        cells = _quickly(block, layout, separator, numbers, source.context.threads)
         if cells is None or (part := layout.form.split(cells)) is None:
             rows = split_rows(source, decode(block).split("\n"), separator, numbers, before)
             part = _split(_cells(rows, layout, source), rows, layout, source)
@@ -138,7 +138,9 @@ def _parts(
         yield part
 
 
-def _quickly(block: bytes, layout: Layout, separator: str, numbers: Numbers) -> Array | None:
+def _quickly(
+    block: bytes, layout: Layout, separator: str, numbers: Numbers, threads: int
+) -> Array | None:
     """None where the lines need a closer look."""
     if not separator.isascii():
         return None
@@ -149,7 +151,8 @@ def _quickly(block: bytes, layout: Layout, separator: str, numbers: Numbers) -> 
         mark = "," if has_commas else "."
         respelled = bytes.maketrans(f"{mark}{separator}".encode(), b". ")
         is_plain = separator == " " and mark == "."
-        cells = plain_rows(lines if is_plain else lines.translate(respelled), layout.right)
+        spelled_plainly = lines if is_plain else lines.translate(respelled)
+        cells = plain_rows(spelled_plainly, layout.right, threads)
         if cells is None:
             continue
         # An empty cell shows in the count of separators.
