@@ -28,7 +28,8 @@ def options_of(flags: Flags, context: Context) -> Options:
             names = ", ".join(ORDERINGS)
             raise UsageError(f"--ordering {ordering!r} is no file, and none of {names}")
         chosen["ordering"] = permutation_of(read(ordering, context))
-    return Options(**chosen)
+    is_covariance = flags.get("is_covariance") or flags.get("expect") == "semidefinite"
+    return Options(**chosen, is_covariance=bool(is_covariance))
 
 
 def expectations_of(flags: Flags) -> Expectations:

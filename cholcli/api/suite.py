@@ -10,11 +10,10 @@ from typing import Any
 
 from cholcli.api import tasks
 from cholcli.api.settings import Flags, expectations_of, options_of
-from cholcli.checks.baseline import differences, entry_of
+from cholcli.checks.baseline import differences, entry_of, has_outdated_rank
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, InputError
 from cholcli.core.options import EXPECTING, FACTORING, ORDERINGS
-from cholcli.core.records import FAILED
 from cholcli.core.report import Report, failure_report
 from cholcli.core.suite import Checked, Difference, Entry, SuiteReport
 from cholcli.core.table import Table
@@ -113,24 +112,26 @@ class Suite:
         baseline = self._baseline
         old = baseline.entries.get(baseline.key(name)) if baseline else None
         flags = {**_recalled(baseline, old), **self._flags}
+        changes: list[Difference] = []
         try:
             options = options_of(flags, self._context)
             if table is not None:
                 options = replace(options, select=None, input_format=None)
-            report = tasks.factor(table or name, options, self._context, keep_matrix=False).report
-            report = expectations_of(flags).enforced(report)
+            expectations, keep = expectations_of(flags), baseline is not None
+            factored = tasks.factor(table or name, options, self._context, keep_matrix=keep)
         except StackError:
             raise
         except CholError as error:
             report = failure_report(error)
-        changes: list[Difference] = []
-        if baseline and report.status != FAILED:
-            new = entry_of(report, _kept(baseline, flags))
-            changes = differences(old, new) if old else []
-            if not self._update:
-                report = _judged(report, old, changes)
-            elif report.is_ok and (not old or changes or old.options != new.options):
-                baseline.entries[baseline.key(name)], self._is_changed = new, True
+        else:
+            report = expectations.enforced(factored.report)
+            if baseline and factored.matrix:
+                new = entry_of(report, factored.matrix, _kept(baseline, flags))
+                changes = differences(old, new) if old else []
+                if not self._update:
+                    report = _judged(report, old, new, changes)
+                elif report.is_ok and (changes or _lacks_something(old, new)):
+                    baseline.entries[baseline.key(name)], self._is_changed = new, True
         return Checked(
             matrix=name,
             status=report.status,
@@ -140,9 +141,18 @@ class Suite:
         )
 
 
-def _judged(report: Report, old: Entry | None, changes: list[Difference]) -> Report:
+def _lacks_something(old: Entry | None, new: Entry) -> bool:
+    return old is None or old.rows is None or old.options != new.options
+
+
+def _judged(report: Report, old: Entry | None, new: Entry, changes: list[Difference]) -> Report:
     if old is None:
         return report.failing("it is not in the baseline; --update adds it")
+    if has_outdated_rank(old, new):
+        return report.failing(
+            f"the baseline has rank {old.rank}, and the matrix {new.rank}: the release that "
+            "recorded it took small rows for zeros; --update records the right rank"
+        )
     return report.failing(*map(str, changes))
 
 

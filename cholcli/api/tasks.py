@@ -12,7 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cholcli.core.context import Context
-from cholcli.core.errors import UsageError
+from cholcli.core.errors import CholError, UsageError
 from cholcli.core.options import Options
 from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
@@ -76,13 +76,21 @@ def load(folder: Path, context: Context, *, allow_changes: bool = False) -> Fact
         origin=replace(found.origin, warnings=warnings),
         context=context,
         account=found.report,
+        known_sizes=found.row_sizes,
     )
 
 
 def save(factored: Factored, folder: Path, format: str | None, *, force: bool) -> Report:
     format = format or factored.origin.factor_format
+    sizes = factored.sizes if factored.factors.inertia.negative else None
     return saved.save(
-        factored.factors, factored.report, folder, format, factored.context, force=force
+        factored.factors,
+        factored.report,
+        folder,
+        format,
+        factored.context,
+        force=force,
+        row_sizes=sizes,
     )
 
 
@@ -180,5 +188,10 @@ def _read_mean(mean: Any, context: Context) -> Table | None:
 def _using(factored: Factored, activity: str) -> Iterator[None]:
     factored.require_sound()
     factored.context.progress.stage(activity)
-    with computing(factored.context.threads):
-        yield
+    try:
+        with computing(factored.context.threads):
+            yield
+    except CholError as error:
+        # The warnings so far often explain the failure.
+        error.record = error.record or factored.report
+        raise

@@ -8,6 +8,7 @@ import numpy as np
 
 from cholcli.checks import norms, null_space, residual
 from cholcli.checks.conditioning import InverseIteration
+from cholcli.checks.rows import Tolerance, row_lengths, worst
 from cholcli.core.arrays import EPS, Array, euclidean, largest, random_block, ratio
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
@@ -19,19 +20,29 @@ from cholcli.system.threads import side_by_side
 # The smallest singular value must exceed what could have moved it by this factor.
 MARGIN = 10
 UNMEASURED = "the error was not measured (--error none)"
+_PROBES = 4
+# A smaller pass over a triangle is over before a thread has started.
 _THREADED_ENTRIES = 500_000
-# An eigenvalue under this share of the norm is zero even in twice the precision.
-_EXACT_ZERO = 1e-28
+# Steps of inverse iteration. Few give rcond its order of magnitude; an estimate within _CLOSE_CALL
+# of deciding the verdict gets many.
+_FEW_STEPS, _CHEAP_STEPS, _MANY_STEPS = 2, 5, 8
+_CLOSE_CALL = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
-    # In the norm that was asked for, and how it was found. None if it was not measured.
-    error: float | None
+    """Every error is NaN where it was not measured."""
+
+    # In the norm that was asked for, and how it was found.
+    error: float
     error_method: str
     # Relative Frobenius errors by probes: of A, and of the equilibrated A.
     frobenius_error: float
     equilibrated_error: float
+    # Of the worst row in its own scale, less what dropping the zero pivots may cause.
+    row_error: float
+    row_limit: float
+    worst_row: int | None
     rcond: float
     equilibrated_rcond: float
     logdet_tolerance: float
@@ -39,6 +50,19 @@ class Assessment:
     doubt: str | None
     # Whether exact data shows that something dropped as zero is not zero.
     has_false_zero: bool = False
+
+    @property
+    def is_measured(self) -> bool:
+        return self.error_method != "none"
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the factor is its matrix's in every row, as far as was measured."""
+        return not self.is_measured or self.row_error <= self.row_limit
+
+    @property
+    def is_reliable(self) -> bool:
+        return self.is_sound and self.doubt is None
 
 
 def doubt_of(smallest: float, noise: float) -> str | None:
@@ -50,23 +74,51 @@ def doubt_of(smallest: float, noise: float) -> str | None:
     )
 
 
+class _Probe:
+    """Random vectors, and their product with S A S."""
+
+    def __init__(self, matrix: Matrix, scale: Array, seed: int) -> None:
+        self._matrix, self._scale, self._seed = matrix, scale, seed
+        self.product = self._apply(matrix.multiply)
+
+    def row_errors(self, solver: Solver) -> Array:
+        """The length of each row of S (A − the factor's product) S."""
+        if isinstance(solver, Factors):
+            return row_lengths(self.product - self._apply(solver.multiply))
+        solution, left = self.solved(solver)
+        typical = euclidean(solution) / math.sqrt(solution.size)
+        return row_lengths(left) / (typical or 1.0)
+
+    def relative(self, errors: Array) -> Array:
+        """A row's largest entry is near 1, so a row with many entries is longer than that."""
+        return np.asarray(errors / np.maximum(row_lengths(self.product), 1.0))
+
+    def solved(self, solver: Solver) -> tuple[Array, Array]:
+        """The solution for this product, and its residual."""
+        solution = norms.scaled(solver.solve, 1 / self._scale)(self.product)
+        return solution, self.product - norms.scaled(self._matrix.multiply, self._scale)(solution)
+
+    def _apply(self, operator: norms.Operator) -> Array:
+        vectors = random_block(self._matrix.n, _PROBES, self._seed)
+        return norms.scaled(operator, self._scale)(vectors)
+
+
 class Checker:
     """Takes its probes of the matrix at once, so that a factor may overwrite the matrix."""
 
     def __init__(
         self, matrix: Matrix, scaling: Scaling, options: Options, context: Context
     ) -> None:
-        self.matrix, self._options, self._context = matrix, options, context
-        self._views = (scaling.equilibrated, uniform(matrix, scaling))
-        self._scales = (self._views[0].scale, self._views[1].scale)
-        self._products = side_by_side(
-            [partial(self._probe, matrix.multiply, view) for view in (0, 1)],
+        self._matrix, self._options, self._context = matrix, options, context
+        self.scaling, self._equilibrated = scaling, scaling.equilibrated
+        self.uniform = uniform(matrix, scaling)
+        self._by_rows, self._by_norm = side_by_side(
+            [
+                partial(_Probe, matrix, self._equilibrated.scale, seed=0),
+                partial(_Probe, matrix, self.uniform.scale, seed=1),
+            ],
             context.threads if matrix.columns.size > _THREADED_ENTRIES else 1,
         )
-
-    @property
-    def uniform(self) -> Scaled:
-        return self._views[1]
 
     @property
     def norm(self) -> float:
@@ -74,91 +126,97 @@ class Checker:
         scale = largest(self.uniform.scale) or 1.0
         return self.uniform.frobenius / scale / scale
 
-    def assess(self, solver: Solver, *, keeps_matrix: bool = True) -> Assessment:
-        iteration = InverseIteration(solver, self._scales)
+    def assess(
+        self, solver: Solver, tolerance: Tolerance, *, keeps_matrix: bool = True
+    ) -> Assessment:
+        is_singular = solver.inertia.zero > 0
         # Nothing else would show that pivoted Cholesky stopped on an indefinite matrix.
-        measured = self._options.error != "none" or solver.inertia.zero > 0
-        is_local = isinstance(solver, Factors)
-        is_large = solver.nnz > _THREADED_ENTRIES
-        errors, _ = side_by_side(
-            [
-                lambda: [self._error(solver, view) if measured else np.nan for view in (0, 1)],
-                lambda: iteration.run(2 if is_large else 5),
-            ],
-            self._context.threads if is_large and is_local else 1,
-        )
-        assert errors is not None
-        noise = errors[0] + EPS * self._views[0].one_norm
-        if iteration.smallest[0] < 1000 * MARGIN * noise:
-            iteration.run(8)
-        doubt, has_false_zero = doubt_of(iteration.smallest[0], noise), False
-        if not measured:
-            doubt = UNMEASURED
-        elif solver.inertia.zero and self._options.tol < 0:
-            has_false_zero, why = self._examine_zeros(solver)
-            doubt = doubt or why
-        equilibrated, plain = (
-            ratio(error, view.frobenius) for error, view in zip(errors, self._views, strict=True)
-        )
-        rconds = [
-            0.0 if solver.inertia.zero else min(ratio(smallest, view.one_norm), 1.0)
-            for smallest, view in zip(iteration.smallest, self._views, strict=True)
-        ]
-        error, method = self._reported(solver, plain, keeps_matrix) if measured else (None, "none")
+        measured = self._options.error != "none" or is_singular
+        iteration = InverseIteration(solver, self._equilibrated.scale, self.uniform.scale)
+        rows, plain = self._errors_beside(iteration, solver, measured=measured)
+        noise = self._noise(solver, tolerance, rows)
+        if iteration.smallest_equilibrated < _CLOSE_CALL * MARGIN * noise:
+            iteration.run(_MANY_STEPS)
+        doubt = doubt_of(iteration.smallest_equilibrated, noise) if measured else UNMEASURED
+        zeros = null_space.ZEROS_ARE_TRUE
+        if is_singular and not tolerance.is_given:
+            zeros = null_space.examine(self._matrix, solver, self._equilibrated, tolerance.eps)
+        worst_row, row_error = worst(self._unexcused(solver, tolerance, rows))
+        error, method = self._reported(solver, plain, keeps_matrix) if measured else (plain, "none")
         # To first order, logdet moves by the trace of the inverse times the error.
-        spread = iteration.inverse_frobenius * (noise + EPS * self._views[0].frobenius)
+        spread = iteration.inverse_frobenius * (noise + EPS * self._equilibrated.frobenius)
         return Assessment(
-            error, method, plain, equilibrated, rconds[1], rconds[0], MARGIN * spread, doubt,
-            has_false_zero,
-        )  # fmt: skip
+            error=error,
+            error_method=method,
+            frobenius_error=plain,
+            equilibrated_error=ratio(euclidean(rows), self._equilibrated.frobenius),
+            row_error=row_error,
+            row_limit=tolerance.limit,
+            worst_row=worst_row,
+            rcond=_rcond(solver, iteration.smallest_plain, self.uniform),
+            equilibrated_rcond=_rcond(solver, iteration.smallest_equilibrated, self._equilibrated),
+            logdet_tolerance=MARGIN * spread,
+            doubt=doubt or zeros.doubt,
+            has_false_zero=zeros.is_false,
+        )
 
-    def _probe(self, operator: norms.Operator, view: int) -> Array:
-        return norms.scaled(operator, self._scales[view])(random_block(self.matrix.n, 4, view))
+    def _errors_beside(
+        self, iteration: InverseIteration, solver: Solver, *, measured: bool
+    ) -> tuple[Array, float]:
+        """Each row's error and the relative Frobenius one, while the iteration takes its steps."""
 
-    def _error(self, solver: Solver, view: int) -> float:
-        """The Frobenius norm of the scaled residual."""
+        def errors() -> tuple[Array, float]:
+            if not measured:
+                return np.full(self._matrix.n, np.nan), np.nan
+            plain = euclidean(self._by_norm.row_errors(solver))
+            return self._by_rows.row_errors(solver), ratio(plain, self.uniform.frobenius)
+
+        is_large = solver.nnz > _THREADED_ENTRIES
+        found, _ = side_by_side(
+            [errors, lambda: iteration.run(_FEW_STEPS if is_large else _CHEAP_STEPS)],
+            self._context.threads if is_large and isinstance(solver, Factors) else 1,
+        )
+        assert found is not None
+        return found
+
+    def _noise(self, solver: Solver, tolerance: Tolerance, rows: Array) -> float:
+        """What may have moved an eigenvalue. What the user's --tol dropped is no noise."""
+        if tolerance.is_given and solver.inertia.zero and isinstance(solver, Factors):
+            kept = self._equilibrated.scale * ~solver.dropped
+            rows = _Probe(self._matrix, kept, seed=0).row_errors(solver)
+        return euclidean(rows) + EPS * self._equilibrated.one_norm
+
+    def _unexcused(self, solver: Solver, tolerance: Tolerance, rows: Array) -> Array:
+        if not (solver.inertia.zero and tolerance.tol):
+            return self._by_rows.relative(rows)
+        probe, scale = self._by_rows, tolerance.measuring_scale(self._equilibrated.scale)
+        if tolerance.is_given:
+            probe = _Probe(self._matrix, scale, seed=0)
+            rows = probe.row_errors(solver)
         if isinstance(solver, Factors):
-            difference = self._probe(solver.multiply, view)
-            difference = np.subtract(self._products[view], difference)
-            return norms.estimate_frobenius(difference)
-        solution, left = self._probe_solve(solver, view)
-        return ratio(euclidean(left), euclidean(solution)) * math.sqrt(self.matrix.n)
-
-    def _probe_solve(self, solver: Solver, view: int) -> tuple[Array, Array]:
-        scale, wanted = self._scales[view], self._products[view]
-        solution = norms.scaled(solver.solve, 1 / scale)(wanted)
-        return solution, wanted - norms.scaled(self.matrix.multiply, scale)(solution)
+            allowance = tolerance.allowance(scale, solver.dropped, ldl=solver.D is not None)
+        else:
+            allowance = tolerance.allowance(scale, np.ones(len(scale), bool), ldl=True)
+        return probe.relative(rows - allowance)
 
     def _reported(self, solver: Solver, by_probes: float, keeps_matrix: bool) -> tuple[float, str]:
-        asked, norm, n = self._options.error, self._options.norm, self.matrix.n
+        asked, norm, matrix = self._options.error, self._options.norm, self._matrix
         if not isinstance(solver, Factors):
-            solution, left = self._probe_solve(solver, 1)
-            size = self.uniform.one_norm * largest(solution) + largest(self._products[1])
+            solution, left = self._by_norm.solved(solver)
+            size = self.uniform.one_norm * largest(solution) + largest(self._by_norm.product)
             return ratio(largest(left), size), "probe-solves"
         cheap = asked == "auto" and keeps_matrix and residual.is_cheap(solver, norm)
         if asked == "exact" or cheap:
-            error = residual.exact_error(self.matrix, solver, self._scales, norm, self._context)
-            return error, "exact"
+            scales = (self._equilibrated.scale, self.uniform.scale)
+            return residual.exact_error(matrix, solver, scales, norm, self._context), "exact"
         if norm == "fro":
             return by_probes, "estimate"
-        wanted = norms.scaled(self.matrix.multiply, self._scales[1])
-        given = norms.scaled(solver.multiply, self._scales[1])
+        wanted = norms.scaled(matrix.multiply, self.uniform.scale)
+        given = norms.scaled(solver.multiply, self.uniform.scale)
         estimate = norms.estimate_one if norm == "1" else norms.estimate_two
-        whole = self.uniform.one_norm if norm == "1" else estimate(wanted, n)
-        return ratio(estimate(lambda x: wanted(x) - given(x), n), whole), "estimate"
+        whole = self.uniform.one_norm if norm == "1" else estimate(wanted, matrix.n)
+        return ratio(estimate(lambda x: wanted(x) - given(x), matrix.n), whole), "estimate"
 
-    def _examine_zeros(self, solver: Solver) -> tuple[bool, str | None]:
-        exact = null_space.looks_exact(self.matrix)
-        if exact and self.matrix.n <= null_space.EXACT_RANK_UP_TO:
-            rank = null_space.exact_rank(self.matrix)
-            if rank <= solver.inertia.rank:
-                return False, None
-            return True, f"in exact arithmetic the rank is {rank}; --tol sets what counts as zero"
-        size = null_space.dropped_eigenvalue(self.matrix, solver, self._scales[0], exact=exact)
-        level = _EXACT_ZERO if exact else MARGIN * self.matrix.origin.eps
-        if size <= level * self._views[0].one_norm:
-            return False, None
-        return exact, (
-            f"an eigenvalue counted as zero is about {size:.1e} after scaling, which is more "
-            "than rounding explains; --tol sets what counts as zero"
-        )
+
+def _rcond(solver: Solver, smallest: float, view: Scaled) -> float:
+    return 0.0 if solver.inertia.zero else min(ratio(smallest, view.one_norm), 1.0)

@@ -7,9 +7,11 @@ BLAS, thread count or engine passes.
 import math
 from typing import Any
 
+from cholcli.checks.fingerprint import fingerprint
 from cholcli.core.arrays import or_zero
+from cholcli.core.matrix import Matrix
 from cholcli.core.report import Report
-from cholcli.core.suite import Counts, Difference, Entry
+from cholcli.core.suite import Counts, Difference, Entry, RowGroup
 
 # A matrix may itself be computed afresh, and so differ in its last digits.
 _INPUT_NOISE = 1e-9
@@ -20,7 +22,7 @@ _FILL_SLACK = 10
 _MOST_WIDENING = 1000
 
 
-def entry_of(report: Report, flags: dict[str, Any]) -> Entry:
+def entry_of(report: Report, matrix: Matrix, flags: dict[str, Any]) -> Entry:
     assert report.matrix and report.options and report.method and report.factor
     method, logdet = report.method, report.logdet
     return Entry(
@@ -36,6 +38,7 @@ def entry_of(report: Report, flags: dict[str, Any]) -> Entry:
         logdet_tolerance=float(f"{logdet.tolerance:.1e}") if logdet else math.nan,
         fill=report.factor.nnz,
         fill_method=f"{method.engine}; {method.algorithm}; {report.options.ordering}",
+        rows=fingerprint(matrix),
     )
 
 
@@ -54,14 +57,38 @@ def differences(old: Entry, new: Entry) -> list[Difference]:
         before, after = getattr(old, quantity), getattr(new, quantity)
         if math.isfinite(before) and math.isfinite(after) and abs(after - before) > allowed:
             found.append(Difference(quantity, before, after, f"±{allowed:.2g}"))
+    found += _row_differences(old.rows or (), new.rows or ())
     limit = int(_FILL_GROWTH * old.fill) + _FILL_SLACK
     if old.fill_method == new.fill_method and old.reliable and new.fill > limit:
         found.append(Difference("fill", old.fill, new.fill, f"up to {limit}"))
     return found
 
 
+def has_outdated_rank(old: Entry, new: Entry) -> bool:
+    """The first release, whose entries have no rows, took small rows for zeros."""
+    if old.rows is not None or old.rank is None or new.rank is None:
+        return False
+    return old.n == new.n and new.reliable and old.rank < new.rank
+
+
+def _row_differences(old: tuple[RowGroup, ...], new: tuple[RowGroup, ...]) -> list[Difference]:
+    """The first group that changed. A change spills into the rows that it touches."""
+    for before, after in zip(old, new, strict=False):
+        count = before.last - before.first + 1
+        name = f"row {before.first}" if count == 1 else f"rows {before.first} to {before.last}"
+        # A row's weight is at most 2.
+        allowed = 2 * _INPUT_NOISE * count
+        if abs(after.size - before.size) > allowed:
+            return [Difference(f"scale of {name}", before.size, after.size, f"±{allowed:.2g}")]
+        allowed = 2 * _INPUT_NOISE * before.extent
+        if abs(after.entries - before.entries) > allowed:
+            quantity = f"entries of {name}"
+            return [Difference(quantity, before.entries, after.entries, f"±{allowed:.2g}")]
+    return []
+
+
 def _inertia_differences(old: Entry, new: Entry) -> list[Difference]:
-    if not old.reliable or old.inertia == new.inertia:
+    if not (old.reliable or has_outdated_rank(old, new)) or old.inertia == new.inertia:
         return []
     found = [Difference("inertia", str(old.inertia), str(new.inertia or "unknown"), "no change")]
     if old.rank != new.rank:

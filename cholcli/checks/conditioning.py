@@ -10,14 +10,14 @@ from cholcli.core.factors import Solver
 class InverseIteration:
     """Follows S A S for two scalings at once, with two vectors each: one solve serves all four."""
 
-    def __init__(self, solver: Solver, scales: tuple[Array, Array]) -> None:
+    def __init__(self, solver: Solver, equilibrated: Array, plain: Array) -> None:
         self._solver = solver
-        self._weights = 1 / np.column_stack([scales[0], scales[0], scales[1], scales[1]])
-        self._block = random_block(len(scales[0]), 4, seed=2)
+        self._weights = 1 / np.column_stack([equilibrated, equilibrated, plain, plain])
+        self._block = random_block(len(plain), 4, seed=2)
         self.steps = 0
         # Each estimate falls towards the true value.
-        self.smallest = (np.inf, np.inf)
-        # Of the inverse under the first scaling.
+        self.smallest_equilibrated = self.smallest_plain = np.inf
+        # Of the equilibrated inverse.
         self.inverse_frobenius = 0.0
 
     def run(self, steps: int) -> None:
@@ -31,7 +31,8 @@ class InverseIteration:
                 self.inverse_frobenius = estimate_frobenius(block[:, :2])
             # An overflow means singular to all purposes; a zero, that there is no such part.
             sizes = np.where(after == 0, np.inf, np.nan_to_num(before / after))
-            self.smallest = (float(sizes[:2].min()), float(sizes[2:].min()))
+            self.smallest_equilibrated = float(sizes[:2].min())
+            self.smallest_plain = float(sizes[2:].min())
             block /= np.where(after == 0, 1, after)
             self._block = block
             self.steps += 1

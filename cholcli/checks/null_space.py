@@ -1,5 +1,6 @@
 """Whether the pivots that were dropped as zero really stand for zero eigenvalues."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,52 @@ import scipy.sparse as sp
 from cholcli.core.arrays import EPS, Array, euclidean, random_block
 from cholcli.core.factors import Solver
 from cholcli.core.matrix import Matrix
+from cholcli.prepare.scaling import Scaled
 
 # Up to this order the exact rank is found in a few hundredths of a second.
 EXACT_RANK_UP_TO = 300
 # Of the form 4k + 1, so that -1 has a square root to stand for i.
 _PRIME = 2_147_483_629
 _ROOT_OF_MINUS_ONE = pow(2, (_PRIME - 1) // 4, _PRIME)
+
+
+# An eigenvalue under this share of the norm is zero even in twice the precision.
+_EXACT_ZERO = 1e-28
+# In measured or computed data, it is zero within this many roundings of the norm.
+_ROUNDINGS = 10
+
+
+@dataclass(frozen=True)
+class Zeros:
+    # Why they may not all be zero, if so; and whether exact data proves that they are not.
+    doubt: str | None = None
+    is_false: bool = False
+
+
+ZEROS_ARE_TRUE = Zeros()
+
+
+def examine(matrix: Matrix, solver: Solver, view: Scaled, eps: float) -> Zeros:
+    exact = eps == EPS and looks_exact(matrix)
+    if exact and matrix.n <= EXACT_RANK_UP_TO:
+        rank = exact_rank(matrix)
+        if rank <= solver.inertia.rank:
+            return ZEROS_ARE_TRUE
+        doubt = f"in exact arithmetic the rank is {rank}; --tol sets what counts as zero"
+        return Zeros(doubt, is_false=True)
+    size = dropped_eigenvalue(matrix, solver, view.scale, exact=exact)
+    if size <= (_EXACT_ZERO if exact else _ROUNDINGS * eps) * view.one_norm:
+        return ZEROS_ARE_TRUE
+    doubt = (
+        f"an eigenvalue counted as zero is about {size:.1e} after scaling, which is more "
+        "than rounding explains; --tol sets what counts as zero"
+    )
+    return Zeros(doubt, is_false=exact)
+
+
+def is_exactly_singular(matrix: Matrix) -> bool:
+    """False also where the data is not exact, or too large to tell."""
+    return matrix.n <= EXACT_RANK_UP_TO and looks_exact(matrix) and exact_rank(matrix) < matrix.n
 
 
 def looks_exact(matrix: Matrix) -> bool:

@@ -85,6 +85,8 @@ def _result(result: ResultSection) -> str:
         f"{' × '.join(map(str, result.shape))} values",
         f"{result.check} {number(result.error, 2)} (limit {number(result.limit, 2)})",
     ]
+    if result.forward_error is not None:
+        facts.append(f"forward error about {number(result.forward_error, 1)}")
     if result.observations is not None:
         facts.append(f"{result.observations} observations")
     if result.seed is not None:

@@ -97,12 +97,14 @@ class Session:
 
         return expectations_of(self.flags)
 
-    def open(self, name: str, *, ldl: bool = False) -> "Factored":
+    def open(self, name: str, *, ldl: bool = False, is_covariance: bool = False) -> "Factored":
         """A saved factor, or a matrix factored in the form `ldl` unless the flags say otherwise."""
         from cholcli.api import tasks
 
         if name == "-" or not os.path.isdir(name):
-            return tasks.factor(name, self.options(ldl=ldl), self.context)
+            return tasks.factor(
+                name, self.options(ldl=ldl, is_covariance=is_covariance), self.context
+            )
         self._pass_over_factoring_flags(name)
         factored = self._load(name)
         return tasks.in_form(factored, ldl=self.flags["ldl"]) if "ldl" in self.flags else factored

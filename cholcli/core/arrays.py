@@ -85,3 +85,12 @@ def or_zero(value: float) -> float:
 def first_true(mask: Array) -> int | None:
     """The first place at which a condition holds, if there is one."""
     return int(mask.argmax()) if mask.any() else None
+
+
+def column_sizes(block: Array) -> Array:
+    return np.asarray(np.abs(block).max(axis=0, initial=0.0))
+
+
+def worst_ratio(parts: Array, wholes: Array) -> float:
+    """The largest of the ratios, where nothing of nothing is 0 and a NaN is kept."""
+    return float(np.where(parts == 0, 0, parts / np.where(parts == 0, 1, wholes)).max(initial=0))

@@ -63,6 +63,10 @@ class Solver(ABC):
     def null_vectors(self, weights: Array) -> Array:
         """Combinations of the vectors that the zero pivots stand for, one a column of weights."""
 
+    @abstractmethod
+    def absolute_product(self, sizes: Array) -> Array:
+        """|L| |D| |L*| sizes, which bounds row by row what rounding does to a solve."""
+
 
 @dataclass(frozen=True)
 class Factors(Solver):
@@ -141,6 +145,24 @@ class Factors(Solver):
         # A Cholesky factor has a zero diagonal there, so the free entries move to the right side.
         pinned = self.L.solve(self.L.multiply(free, adjoint=True), adjoint=True)
         return self.to_user_order(free - pinned)
+
+    def absolute_product(self, sizes: Array) -> Array:
+        columns, diagonal = self.L.columns, np.abs(self.L.diagonal)
+
+        def times_lower(block: Array, *, transposed: bool) -> Array:
+            transposed = transposed != columns.is_upper
+            lanes = [columns.absolute_product(x, not transposed, transposed) for x in block.T]
+            return np.asarray(np.transpose(lanes) + diagonal[:, None] * block)
+
+        block = times_lower(self.to_factor_order(sizes), transposed=True)
+        if self.D is not None:
+            block = Pivots(np.abs(self.D.diagonal), np.abs(self.D.below)).multiply(block)
+        return self.to_user_order(times_lower(block, transposed=False))
+
+    @property
+    def dropped(self) -> Array:
+        """Marks the rows of A whose pivots are zero."""
+        return self.to_user_order(self._signs_and_logs[0] == 0)
 
     def as_ldl(self) -> "Factors":
         if self.D is not None:

@@ -1,6 +1,7 @@
 """A validated Hermitian matrix: its real diagonal, and one strict triangle."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -25,6 +26,8 @@ class Origin:
     format: str = "npy"
     asymmetry: float = 0.0
     warnings: tuple[str, ...] = ()
+    # Names two mirrored entries that clearly differ, if the user chose neither triangle.
+    conflict: str | None = None
 
     @property
     def factor_format(self) -> str:
@@ -51,6 +54,10 @@ class Matrix(ABC):
     @abstractmethod
     def explicit(self) -> Array | Sparse:
         """A new dense or CSC array with both triangles."""
+
+    @abstractmethod
+    def some_entries(self, count: int) -> Array:
+        """About this many of the entries off the diagonal, from all over the matrix."""
 
     @property
     def n(self) -> int:
@@ -82,6 +89,13 @@ class Matrix(ABC):
         columns = self.columns
         return in_lanes(block, columns, lambda x: columns.hermitian_product(self.diagonal, x))
 
+    def absolute_product(self, sizes: Array) -> Array:
+        """|A| sizes."""
+        product = np.abs(self.diagonal)[:, None] * sizes
+        for lane in range(sizes.shape[1]):
+            product[:, lane] += self.columns.absolute_product(sizes[:, lane], True, True)
+        return np.asarray(product)
+
 
 @dataclass(frozen=True)
 class SparseMatrix(Matrix):
@@ -102,6 +116,15 @@ class SparseMatrix(Matrix):
     @property
     def nbytes(self) -> int:
         return int(self.lower.data.nbytes + 4 * self.lower.nnz + 32 * self.n)
+
+    def some_entries(self, count: int) -> Array:
+        return np.asarray(self.lower.data[:: 1 + self.lower.nnz // count])
+
+    def absolute_product(self, sizes: Array) -> Array:
+        if sizes.shape[1] <= LANES:
+            return super().absolute_product(sizes)
+        lower = abs(self.lower)
+        return np.asarray(lower @ sizes + lower.T @ sizes + np.abs(self.diagonal)[:, None] * sizes)
 
     def lower_with_diagonal(self) -> Sparse:
         """COO, with every diagonal entry stored."""
@@ -141,15 +164,29 @@ class DenseMatrix(Matrix):
     def explicit(self) -> Array:
         return self._square(0, self.n)
 
+    def some_entries(self, count: int) -> Array:
+        # Next to the diagonal, where even a banded matrix has them, and in the first row.
+        step = 1 + 2 * self.n // count
+        return np.concatenate([self.array.diagonal(1)[::step], self.array[:1, 2::step].ravel()])
+
+    def absolute_product(self, sizes: Array) -> Array:
+        if sizes.shape[1] <= LANES:
+            return super().absolute_product(sizes)
+        return self._by_tiles(sizes, np.abs)
+
     def multiply(self, block: Array) -> Array:
         if block.shape[1] <= 2 * LANES:
             return super().multiply(block)
-        product = np.zeros(block.shape, working_dtype(block, self.array))
+        return self._by_tiles(block, np.asarray)
+
+    def _by_tiles(self, block: Array, entries: Callable[[Array], Array]) -> Array:
+        """The product with a function of the entries."""
+        product = np.zeros(block.shape, working_dtype(block, entries(self.array[:0])))
         for left, right in spans(self.n, TILE):
-            above = self.array[:left, left:right]
+            above = entries(self.array[:left, left:right])
             product[:left] += above @ block[left:right]
             product[left:right] += adjoint(above) @ block[:left]
-            product[left:right] += self._square(left, right) @ block[left:right]
+            product[left:right] += entries(self._square(left, right)) @ block[left:right]
         return product
 
     def _square(self, start: int, stop: int) -> Array:
@@ -167,6 +204,9 @@ class PackedMatrix(Matrix):
     @cached_property
     def columns(self) -> Columns:
         return self.packed.columns()
+
+    def some_entries(self, count: int) -> Array:
+        return self.packed.values[:: 1 + len(self.packed.values) // count]
 
     def explicit(self) -> Array:
         array = self.packed.read(0, 0, self.n)

@@ -45,6 +45,8 @@ class Options:
     out_of_core: str | None = None
     select: str | int | None = None
     input_format: str | None = None
+    # The caller needs a semidefinite matrix, so the rounding of a text file may be excused.
+    is_covariance: bool = False
 
     def __post_init__(self) -> None:
         for name in ("ldl", "perm", "super", "packed", "gram"):

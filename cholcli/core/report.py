@@ -103,6 +103,9 @@ class ErrorSection:
     limit: float
     frobenius: float
     equilibrated: float
+    # The verdict rests on these two. Reports saved by the first release have neither.
+    row: float | None = optional()
+    row_limit: float | None = optional()
 
     @property
     def is_measured(self) -> bool:
@@ -127,6 +130,7 @@ class ResultSection:
     error: float
     limit: float
     backward_error: float | None = optional()
+    forward_error: float | None = optional()
     refinement_steps: int | None = optional()
     against: str | None = optional()
     residual_norms: tuple[float, ...] | None = optional()

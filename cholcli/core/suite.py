@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cholcli.core.records import Verdict
+from cholcli.core.records import Verdict, optional
 from cholcli.core.report import Report
 
 
@@ -15,6 +15,19 @@ class Counts:
 
     def __str__(self) -> str:
         return f"({self.positive}, {self.negative}, {self.zero})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowGroup:
+    """The fingerprint of the rows first to last, counted from 1. Each figure is a weighted sum."""
+
+    first: int
+    last: int
+    # Of the logarithms of the rows' scales.
+    size: float
+    # Of the equilibrated entries, and of their magnitudes.
+    entries: float
+    extent: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +45,8 @@ class Entry:
     logdet_tolerance: float
     fill: int
     fill_method: str
+    # Baselines of the first release have none.
+    rows: tuple[RowGroup, ...] | None = optional()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cholcli.core.arrays import Array, largest, random_block
+from cholcli.core.arrays import EPS, Array, largest, random_block
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
@@ -24,7 +24,12 @@ T = TypeVar("T")
 
 # Up to this order a factorization is over before a thread could watch it.
 _SMALL = 200
+# Scale factors within this leave every product of entries far from overflow.
 _EXTREME = 2.0**200
+# LAPACK's own tests allow a factorization this many.
+_ROUNDINGS = 30
+# Rows of workspace beside the matrix: the kernels' panel and LAPACK's block.
+_WORK_ROWS = 320
 
 
 class Lapack:
@@ -32,7 +37,7 @@ class Lapack:
 
     def __init__(self, matrix: DenseMatrix, options: Options, context: Context) -> None:
         self._pivoting, self._context = options.perm and matrix.n > 0, context
-        size = matrix.nbytes + 320 * matrix.n * matrix.dtype.itemsize
+        size = matrix.nbytes + _WORK_ROWS * matrix.n * matrix.dtype.itemsize
         context.require_memory(size, f"factoring {matrix.origin.source}", "--packed needs half")
 
     def factor(self, job: Job) -> Outcome:
@@ -42,9 +47,10 @@ class Lapack:
             return Outcome(self._blocked(job, pivoting=False), method)
         if not job.ldl:
             matrix = job.matrix
-            tol = matrix.n * matrix.origin.eps * max(float(matrix.diagonal.max()), 0.0)
+            # LAPACK's and R's default.
+            tol = job.tol_factor * matrix.n * EPS * max(float(matrix.diagonal.max()), 0.0)
             tol = job.tol if job.tol >= 0 else tol
-            method = Method("lapack", "pivoted Cholesky (pstrf)", tol)
+            method = Method("lapack", "pivoted Cholesky (pstrf)", tol, finds_rank=True)
             return Outcome(self._pstrf(job, None, tol), method)
         factors, algorithm = self._pivoted_ldl(job)
         method = Method("lapack", algorithm, job.tolerance(pivoting=True), pivoting=True)
@@ -152,5 +158,5 @@ def _drops_no_more_than(tol: float, factors: Factors, job: Job, scale: Array | N
     probes = unit * random_block(factors.n, 4, seed=0)
     expected = unit * job.matrix.multiply(probes)
     left = largest(expected - unit * factors.multiply(probes))
-    rounding = 30 * job.matrix.origin.eps * largest(expected)
+    rounding = _ROUNDINGS * job.eps * largest(expected)
     return left <= 4 * tol * math.sqrt(factors.inertia.zero) + rounding

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import EPS, Array
 from cholcli.core.factors import Solver
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
@@ -25,14 +25,22 @@ class Job:
     tol: float
     # Pivot for stability at the cost of speed.
     careful: bool = False
-    # Multiplies the default tolerance of a pivoted LDL.
+    # Multiplies the default tolerance of a pivoted method.
     tol_factor: float = 1.0
     # A trial of definiteness, in which a pivot that is positive only by rounding fails too.
     trial: bool = False
+    # The rounding that the default tolerance allows for. More than a double's excuses the input's.
+    eps: float = EPS
+    # Choose pivots by value, though the options asked for a method that does not.
+    second_opinion: bool = False
+    # Delayed pivots may fill L. Without this, the engine relaxes its pivot test instead.
+    may_fill: bool = False
+    # Pivots are chosen under this scaling, where it is not the one that judges the factor.
+    pivot_scale: Array | None = None
 
     @property
     def scale(self) -> Array:
-        return self.scaling.equilibrated.scale
+        return self.scaling.equilibrated.scale if self.pivot_scale is None else self.pivot_scale
 
     def tolerance(self, *, pivoting: bool) -> float:
         """The user's is in the matrix's units, and the default in the equilibrated matrix's."""
@@ -41,8 +49,7 @@ class Job:
         like_cholesky = not self.ldl or (not pivoting and self.scaling.may_be_definite)
         if like_cholesky and not self.trial:
             return 0.0
-        eps = self.matrix.origin.eps
-        return min(self.tol_factor * self.matrix.n * eps, math.sqrt(eps))
+        return min(self.tol_factor * self.matrix.n * self.eps, math.sqrt(self.eps))
 
     def rules(self, *, pivoting: bool, order: Array | None = None) -> Rules:
         scale = self.scale if order is None else self.scale[order]
@@ -69,6 +76,10 @@ class Method:
     pivoting: bool = False
     # Further keys for the report's method section.
     details: dict[str, int] = field(default_factory=dict)
+    # Whether it is pivoted Cholesky, which stops at the rank and does not fail.
+    finds_rank: bool = False
+    # Whether the pivot test was relaxed to keep L sparse.
+    spared_fill: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 import math
 from dataclasses import replace
 
-from cholcli.checks.findings import with_findings
-from cholcli.core.factors import Factors
+from cholcli.checks.findings import measured_section, with_findings, without_spectrum
+from cholcli.core.arrays import largest
+from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
 from cholcli.core.report import MatrixSection, MethodSection, OptionsSection, Report, equation
 from cholcli.engines.blas import blas_of
-from cholcli.factoring.attempts import Attempt
+from cholcli.factoring.attempts import Attempt, Attempts
+from cholcli.prepare.scaling import Scaled
 
 
 def opening_report(matrix: Matrix, options: Options) -> Report:
@@ -28,13 +30,15 @@ def opening_report(matrix: Matrix, options: Options) -> Report:
 
 
 def closing_report(
-    report: Report, attempt: Attempt, options: Options, *, shift: float, threads: int
+    report: Report, attempt: Attempt, solver: Solver, attempts: Attempts, threads: int
 ) -> Report:
     assert report.options is not None
-    matrix, solver, method = attempt.job.matrix, attempt.outcome.solver, attempt.outcome.method
+    options, shift = attempts.options, attempts.plan.shift
+    matrix, method = attempt.job.matrix, attempt.method
     is_complex = matrix.dtype.kind == "c"
     report = replace(
         report,
+        matrix=measured_section(matrix, attempts.checker.norm),
         options=replace(
             report.options,
             tol=float(method.tol),
@@ -52,7 +56,7 @@ def closing_report(
             threads=threads,
             **method.details,
         ),
-    ).warned(*attempt.outcome.warnings)
+    ).warned(*attempt.warnings)
     if options.super is False and method.super:
         report = report.warned(
             "only CHOLMOD has a simplicial method, so the multifrontal engine ran, unpivoted"
@@ -60,14 +64,29 @@ def closing_report(
     report = with_findings(
         report,
         solver,
-        attempt.assessment,
+        attempt.found,
         norm=options.norm if isinstance(solver, Factors) else "1",
-        limit=math.sqrt(matrix.origin.eps) + attempt.allowance,
+        limit=attempt.found.row_limit + _allowance(attempt, attempts.checker.uniform),
         max_error=options.max_error,
     )
+    if attempt.refuted_by is not None:
+        report = without_spectrum(report).failing(f"its inertia is {attempt.refuted_by}")
     if report.inertia is None and report.message:
         return replace(report, message=report.message + _advice(options, method.pivoting))
     return report.warned(*_rank_warnings(attempt, options))
+
+
+def _allowance(attempt: Attempt, uniform: Scaled) -> float:
+    """The relative error in the norm that dropping the zero pivots may cause."""
+    job, zeros, tol = attempt.job, attempt.inertia.zero, attempt.method.tol
+    if not (zeros and tol and uniform.frobenius):
+        return 0.0
+    unit = largest(uniform.scale)
+    if job.ldl and job.tol < 0:
+        unit /= float(job.scale.min())
+    # Cholesky drops a semidefinite block, and LDL whole rows and columns.
+    entries = math.sqrt(2 * zeros * job.matrix.n) if job.ldl else zeros
+    return entries * tol * unit * unit / uniform.frobenius
 
 
 def _idle_flags(matrix: Matrix, options: Options) -> list[str]:
@@ -83,17 +102,16 @@ def _idle_flags(matrix: Matrix, options: Options) -> list[str]:
 
 
 def _rank_warnings(attempt: Attempt, options: Options) -> list[str]:
-    inertia, n = attempt.outcome.solver.inertia, attempt.job.matrix.n
+    inertia, n = attempt.inertia, attempt.job.matrix.n
     if not inertia.zero or (options.ldl and options.tol <= 0):
         return []
     if options.ldl:
         return [f"at --tol {options.tol:g} the rank is {inertia.rank} of {n}"]
+    tolerance = "the default --tol" if options.tol < 0 else f"--tol {options.tol:.3g}"
     warning = (
-        f"the matrix is not positive definite: its rank is {inertia.rank} of {n} at --tol "
-        f"{attempt.outcome.method.tol:.3g}, and the rest of L is zero"
+        f"the matrix is not positive definite: its rank is {inertia.rank} of {n} at "
+        f"{tolerance}, and the rest of L is zero"
     )
-    if attempt.assessment.doubt:
-        warning += "; --ldl shows whether it is indefinite"
     return [warning]
 
 

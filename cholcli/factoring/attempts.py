@@ -1,77 +1,138 @@
 """One attempt: a job is factored by the plan's engine, and the factor is measured."""
 
-import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from cholcli.checks.assessment import Assessment, Checker
-from cholcli.core.arrays import largest
+from cholcli.checks.rows import Tolerance
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError
-from cholcli.core.factors import Factors
-from cholcli.core.matrix import SparseMatrix
+from cholcli.core.factors import Factors, Inertia, Solver
+from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.engines.protocol import Job, Outcome
+from cholcli.engines.choose import choose
+from cholcli.engines.protocol import Engine, Job, Method, Outcome
 from cholcli.factoring.plan import Plan
+from cholcli.factoring.shift import is_definite
 from cholcli.prepare.scaling import equilibrate
 from cholcli.system.stopwatch import Stopwatch
 
+# After equilibration, a pivot this small may be what rounding left of a zero.
+_SUSPECT_PIVOT = 1e-7
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Attempt:
+    """What is remembered of one. Its factor is not, so that two never share the memory."""
+
     job: Job
-    outcome: Outcome
-    assessment: Assessment
-    # The relative error that dropping the zero pivots may cause.
-    allowance: float
+    method: Method
+    inertia: Inertia
+    found: Assessment
+    # Whether the inertia is in doubt, and some pivot might be a zero.
+    has_suspect_pivot: bool
+    warnings: tuple[str, ...]
+    # The inertia that a second opinion showed, if it rules this factor out.
+    refuted_by: Inertia | None = None
 
 
 class Attempts:
-    """Runs jobs on one plan. A dense factor lasts only until the next one overwrites it."""
+    """Runs jobs on one plan, and holds the factor of the latest."""
 
     def __init__(self, plan: Plan, options: Options, context: Context, watch: Stopwatch) -> None:
-        self._plan, self._options, self._watch = plan, options, watch
+        self.plan, self.options, self._context, self._watch = plan, options, context, watch
+        self._latest: tuple[Job, Solver] | None = None
         with watch.stage("check"):
             self.checker = Checker(plan.job.matrix, plan.job.scaling, options, context)
 
     def run(self, job: Job) -> Attempt:
-        with self._watch.stage("factor"):
-            outcome = self._factor(job)
-        if isinstance(outcome.solver, Factors) and not outcome.solver.is_finite:
-            raise FactorError(
-                f"{job.matrix.origin.source}: a pivot does not fit a double; rescale the matrix"
-            )
+        outcome = self._factor(job)
+        solver, keeps_matrix = outcome.solver, not self.plan.overwrites
         with self._watch.stage("check"):
-            assessment = self.checker.assess(outcome.solver, keeps_matrix=not self._plan.overwrites)
-        return Attempt(job, outcome, assessment, self._allowance(job, outcome))
+            if job.scaling is not self.checker.scaling:
+                self.checker = Checker(job.matrix, job.scaling, self.options, self._context)
+            found = self.checker.assess(solver, _tolerance(job), keeps_matrix=keeps_matrix)
+        return Attempt(
+            job=job,
+            method=outcome.method,
+            inertia=solver.inertia,
+            found=found,
+            has_suspect_pivot=found.doubt is not None and _has_suspect_pivot(job, solver),
+            warnings=outcome.warnings,
+        )
+
+    def factor_of(self, attempt: Attempt) -> Solver:
+        """Computed again if a later attempt has taken its place. It comes out the same."""
+        if self._latest is not None and self._latest[0] is attempt.job:
+            return self._latest[1]
+        return self._factor(attempt.job).solver
+
+    def is_definite(self, diagonal: Array) -> bool:
+        """Of the matrix with this diagonal in place of its own."""
+        self._latest = None
+        with self._watch.stage("factor"):
+            return is_definite(self.plan.engine, replace(self.plan.job.matrix, diagonal=diagonal))
 
     def _factor(self, job: Job) -> Outcome:
-        is_local_cholesky = not job.ldl and self._options.engine != "mumps"
+        self._latest, matrix = None, job.matrix
+        is_local_cholesky = not job.ldl and self.options.engine != "mumps"
+        with self._watch.stage("factor"):
+            if job.second_opinion:
+                outcome = self._pivoting_engine.factor(self._unpacked(job))
+            elif is_local_cholesky and _is_sparse_diagonal(matrix):
+                outcome = self._factor_diagonal(job)
+            else:
+                outcome = self.plan.engine.factor(job)
+        if isinstance(outcome.solver, Factors) and not outcome.solver.is_finite:
+            raise FactorError(
+                f"{matrix.origin.source}: a pivot does not fit a double; rescale the matrix"
+            )
+        self._latest = (job, outcome.solver)
+        return outcome
+
+    @cached_property
+    def _pivoting_engine(self) -> Engine:
+        if self.options.engine == "mumps":
+            return self.plan.engine
+        matrix = self._unpacked(self.plan.job).matrix
+        return choose(matrix, self.plan.analysis, Options(ldl=True), self._context, overwrite=False)
+
+    def _unpacked(self, job: Job) -> Job:
+        """No method pivots in packed storage."""
         matrix = job.matrix
-        if is_local_cholesky and isinstance(matrix, SparseMatrix) and not matrix.lower.data.any():
-            return self._factor_diagonal(job)
-        return self._plan.engine.factor(job)
+        if not isinstance(matrix, PackedMatrix):
+            return job
+        self._context.require_memory(4 * matrix.nbytes, "unpacking the matrix")
+        return replace(job, matrix=DenseMatrix(matrix.diagonal, matrix.origin, matrix.explicit()))
 
     def _factor_diagonal(self, job: Job) -> Outcome:
         """A sparse diagonal matrix may be semidefinite: ones stand in for its zeros."""
         tol = max(job.tol, 0)
         is_zero = job.matrix.diagonal <= tol
         stand_in = replace(job.matrix, diagonal=np.where(is_zero, 1.0, job.matrix.diagonal))
-        outcome = self._plan.engine.factor(Job(stand_in, equilibrate(stand_in), ldl=False, tol=-1))
+        outcome = self.plan.engine.factor(Job(stand_in, equilibrate(stand_in), ldl=False, tol=-1))
         assert isinstance(outcome.solver, Factors)
         lower, perm = outcome.solver.L, outcome.solver.perm
         kept = ~is_zero[perm]
         factors = Factors(lower.scaled_columns(kept, lower.diagonal * kept), None, perm)
         return replace(outcome, solver=factors, method=replace(outcome.method, tol=tol))
 
-    def _allowance(self, job: Job, outcome: Outcome) -> float:
-        zeros, tol, uniform = outcome.solver.inertia.zero, outcome.method.tol, self.checker.uniform
-        if not (zeros and tol and uniform.frobenius):
-            return 0.0
-        unit = largest(uniform.scale)
-        if job.ldl and job.tol < 0:
-            unit /= float(job.scale.min())
-        # Cholesky drops a semidefinite block, and LDL whole rows and columns.
-        entries = math.sqrt(2 * zeros * job.matrix.n) if job.ldl else zeros
-        return entries * tol * unit * unit / uniform.frobenius
+
+def _is_sparse_diagonal(matrix: Matrix) -> bool:
+    return isinstance(matrix, SparseMatrix) and not matrix.lower.data.any()
+
+
+def _tolerance(job: Job) -> Tolerance:
+    """R's default is not in any row's own scale, so Cholesky is held to that of the LDL."""
+    tol = replace(job, ldl=True).tolerance(pivoting=True)
+    return Tolerance(tol, is_given=job.tol >= 0, eps=job.eps)
+
+
+def _has_suspect_pivot(job: Job, solver: Solver) -> bool:
+    if job.tol >= 0 or not isinstance(solver, Factors):
+        return job.tol < 0
+    sizes = np.abs(solver.pivots.scaled(job.scale[solver.perm]).eigenvalues())
+    return bool(((sizes > 0) & (sizes < _SUSPECT_PIVOT)).any())

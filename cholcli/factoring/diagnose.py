@@ -1,14 +1,22 @@
 """Putting into words why a factorization stopped."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from cholcli.core.arrays import EPS
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
 from cholcli.engines.protocol import Engine
-from cholcli.factoring.shift import is_definite, rounding_shift
+from cholcli.factoring.shift import is_definite, rounding_share
+from cholcli.prepare.precision import precision_of, spectral_noise
+from cholcli.prepare.scaling import equilibrate
 
 # A second factorization, only to word the message, is worth it up to these sizes.
 CHEAP_ORDER = 2000
 _CHEAP_ENTRIES = 200_000
+_INDEFINITE = ". It has a negative eigenvalue beyond rounding"
 
 
 def explain(
@@ -41,13 +49,17 @@ def explain(
 
 
 def _kind(matrix: Matrix, engine: Engine | None) -> str:
-    shift = rounding_shift(matrix)
-    indefinite = ". It has a negative eigenvalue beyond rounding"
-    if matrix.diagonal.min() < -shift:
-        return indefinite
+    """Whether each row is within its own rounding of belonging to a definite matrix."""
+    scaling = equilibrate(matrix)
+    if not scaling.may_be_definite:
+        return _INDEFINITE
     is_cheap = matrix.n <= CHEAP_ORDER or matrix.nnz <= _CHEAP_ENTRIES
     if engine is None or not is_cheap or not matrix.diagonal.any():
         return ""
-    if is_definite(engine, matrix.shifted(shift)):
-        return f". It is singular, or indefinite only by rounding (a shift of {shift:.1e} mends it)"
-    return indefinite
+    share = rounding_share(matrix, scaling) + matrix.n * EPS
+    if precision := precision_of(matrix):
+        share += spectral_noise(precision.level, matrix, scaling.equilibrated.one_norm)
+    diagonal = np.where(matrix.diagonal, matrix.diagonal * (1 + 2 * share), 1.0)
+    if is_definite(engine, replace(matrix, diagonal=diagonal)):
+        return ". It is singular, or indefinite only by rounding"
+    return _INDEFINITE

@@ -1,12 +1,11 @@
 """The path from a table of numbers to a checked factor: validate, plan, attempt, report."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from cholcli.checks.findings import measured_section
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, PivotError, ResourceError
-from cholcli.core.matrix import Matrix, SparseMatrix
+from cholcli.core.factors import Factors
+from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.report import Report
 from cholcli.core.table import Table
@@ -15,8 +14,8 @@ from cholcli.factoring.account import closing_report, opening_report
 from cholcli.factoring.attempts import Attempts
 from cholcli.factoring.diagnose import explain
 from cholcli.factoring.factored import Factored
-from cholcli.factoring.plan import make_plan
-from cholcli.factoring.remedies import best_attempt
+from cholcli.factoring.plan import Heritage, Plan, make_plan
+from cholcli.factoring.verdict import final_attempt
 from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
 from cholcli.system.threads import computing
@@ -27,7 +26,12 @@ _OUT_OF_MEMORY = (
 
 
 def factorize(
-    read: Callable[[], Table], options: Options, context: Context, *, keep_matrix: bool = True
+    read: Callable[[], Table],
+    options: Options,
+    context: Context,
+    *,
+    keep_matrix: bool = True,
+    heritage: Heritage | None = None,
 ) -> Factored:
     """A failed check is in the report; any other failure is raised, with the report so far.
 
@@ -41,7 +45,15 @@ def factorize(
         report = opening_report(matrix, options)
         # A sparse engine raises its own BLAS's thread count just where that pays.
         with computing(1 if isinstance(matrix, SparseMatrix) else context.threads):
-            return _factor(matrix, options, context, report, watch, keep_matrix=keep_matrix)
+            with watch.stage("analyze"):
+                plan = make_plan(
+                    matrix,
+                    options,
+                    context,
+                    keep_matrix=keep_matrix,
+                    heritage=heritage or Heritage(),
+                )
+            return _carry_out(plan, options, context, report, watch)
     except MemoryError:
         failure: CholError = ResourceError(_OUT_OF_MEMORY)
     except CholError as error:
@@ -50,27 +62,24 @@ def factorize(
     raise failure
 
 
-def _factor(
-    matrix: Matrix,
-    options: Options,
-    context: Context,
-    report: Report,
-    watch: Stopwatch,
-    *,
-    keep_matrix: bool,
+def _carry_out(
+    plan: Plan, options: Options, context: Context, report: Report, watch: Stopwatch
 ) -> Factored:
-    with watch.stage("analyze"):
-        plan = make_plan(matrix, options, context, keep_matrix=keep_matrix)
     matrix = plan.job.matrix
     attempts = Attempts(plan, options, context, watch)
     try:
-        attempt = best_attempt(plan.job, attempts)
+        attempt = final_attempt(attempts)
+        solver = attempts.factor_of(attempt)
     except PivotError as error:
         raise explain(error, matrix, options, plan.engine) from None
-    report = replace(report, matrix=measured_section(matrix, attempts.checker.norm))
-    report = closing_report(report, attempt, options, shift=plan.shift, threads=context.threads)
+    if attempt.job.ldl and not options.ldl:
+        # A second opinion has taken the place of pivoted Cholesky.
+        assert isinstance(solver, Factors)
+        solver = solver.as_cholesky()
+    report = closing_report(report, attempt, solver, attempts, context.threads)
     return Factored(
-        solver=attempt.outcome.solver,
+        solver=solver,
+        scaling=attempt.job.scaling,
         matrix=None if plan.overwrites else matrix,
         origin=matrix.origin,
         context=context,

@@ -8,12 +8,15 @@ from typing import Self
 
 import numpy as np
 
-from cholcli.core.arrays import Array, ratio
+from cholcli.checks.sizes import row_sizes, scale_of
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.report import ErrorSection, OptionsSection, Report
+from cholcli.prepare.precision import Precision, of_type, precision_of
+from cholcli.prepare.scaling import Scaling
 
 
 @dataclass(frozen=True)
@@ -21,18 +24,14 @@ class Drift:
     """How a modified factor descends from one that was computed from a matrix."""
 
     ancestor: Report
-    # The Frobenius norm of all errors so far, in the matrix's units. NaN if one was not measured.
-    error: float
-    # The same relative to each row's own scale. NaN once a change may have cancelled.
-    row_error: float
+    # What all steps so far got wrong in each row, in the units of its diagonal entry.
+    errors: Array
+    # The Frobenius norm of what the user's --tol dropped.
+    dropped: float = 0.0
     # Of the last change.
     warnings: tuple[str, ...] = ()
     # Whether the error is sure to be far inside its limit, without the report's estimate.
     is_clear: bool = False
-
-    def relative(self, norm: float, n: int) -> float:
-        """Deleting a large row shrinks the norm, but takes its share of the error along."""
-        return float(np.fmin(ratio(self.error, norm), self.row_error * math.sqrt(n))) if n else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +44,10 @@ class Factored:
     # A modified factor's report costs more than the modification, so it is made on demand.
     account: Report | Callable[[], Report]
     drift: Drift | None = None
+    # The equilibration under which the factor was checked, where the matrix is at hand.
+    scaling: Scaling | None = None
+    # Where a modification or a saved factor told them.
+    known_sizes: Array | None = None
 
     @cached_property
     def report(self) -> Report:
@@ -58,7 +61,7 @@ class Factored:
 
     @property
     def n(self) -> int:
-        return (self.matrix or self.factors).n
+        return self.operator.n
 
     @property
     def factors(self) -> Factors:
@@ -66,9 +69,42 @@ class Factored:
             raise UsageError("MUMPS does not hand out its factor; use --engine multifrontal")
         return self.solver
 
-    def multiply(self, block: Array) -> Array:
-        """By the matrix if it is at hand, and otherwise by the factor."""
-        return (self.matrix or self.factors).multiply(block)
+    @property
+    def operator(self) -> Matrix | Factors:
+        """The matrix if it is at hand, and otherwise the factor."""
+        return self.matrix or self.factors
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Of the rows, in the units of the diagonal."""
+        if self.known_sizes is not None:
+            return self.known_sizes
+        if self.matrix is not None and not self.solver.inertia.negative:
+            return np.abs(self.matrix.diagonal)
+        if self.matrix is not None and self.scaling is not None:
+            view = self.scaling.equilibrated
+            is_filled = (view.row_maxima > 0) | (self.matrix.diagonal != 0)
+            return np.asarray(is_filled / view.scale / view.scale)
+        return row_sizes(self.factors)
+
+    @cached_property
+    def scale(self) -> Array:
+        """S, such that every row of S A S weighs alike."""
+        return self.scaling.equilibrated.scale if self.scaling else scale_of(self.sizes)
+
+    @cached_property
+    def precision(self) -> Precision | None:
+        return precision_of(self.matrix) if self.matrix else of_type(self.origin.eps)
+
+    @property
+    def eps(self) -> float:
+        """The rounding that the factor was allowed: a double's, unless the input's was excused."""
+        return self.origin.eps if self.error.row_limit is None else self.error.row_limit**2
+
+    @property
+    def is_cut_by_tol(self) -> bool:
+        """Whether the user's --tol dropped something, which they gave in their own units."""
+        return self.options.tol_is_given and self.options.tol > 0 and self.solver.inertia.zero > 0
 
     @property
     def known(self) -> Report:
@@ -90,10 +126,24 @@ class Factored:
         assert self.report.method is not None
         return self.report.method.equation
 
+    @property
+    def flaw(self) -> str | None:
+        """Why nothing may be built on this factor, if so."""
+        report, error = self.known, self.error
+        if report.inertia is None or (not report.is_ok and error.relative > error.limit):
+            return report.message or "it is too far from the matrix"
+        is_unchecked_by_rows = error.row is None and report.inertia.zero and not self.is_cut_by_tol
+        if is_unchecked_by_rows and error.equilibrated > math.sqrt(self.origin.eps):
+            return (
+                f"its rank of {report.rank} is wrong, because the release that saved it took "
+                "small rows for zeros; factor the matrix again (in a baseline, with --update)"
+            )
+        return None
+
     def require_sound(self) -> None:
-        """Refuse to build on a factor that is not its matrix's."""
-        if self.known.inertia is None or self.error.relative > self.error.limit:
-            why = self.known.message or "it is too far from the matrix"
-            failure = CheckError(f"the factor of {self.origin.source} failed its check: {why}")
+        if self.flaw is not None:
+            failure = CheckError(
+                f"the factor of {self.origin.source} failed its check: {self.flaw}"
+            )
             failure.record = self.known
             raise failure

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix, SparseMatrix
@@ -20,6 +21,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Heritage:
+    """What a factorization takes over from an earlier one."""
+
+    analysis: "Analysis | None" = None
+    scale: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     # The first attempt's job. Its matrix has the shift in it.
     job: Job
@@ -31,13 +40,15 @@ class Plan:
     overwrites: bool
 
 
-def make_plan(matrix: Matrix, options: Options, context: Context, *, keep_matrix: bool) -> Plan:
+def make_plan(
+    matrix: Matrix, options: Options, context: Context, *, keep_matrix: bool, heritage: Heritage
+) -> Plan:
     shift = 0.0 if options.imult == "auto" else float(options.imult)
     matrix = matrix.shifted(shift)
     if isinstance(matrix, SparseMatrix) and not options.ldl and options.imult != "auto":
         _require_no_negative_diagonal(matrix, options)
-    scaling = equilibrate(matrix)
-    analysis = analyse(matrix, scaling, options, context)
+    scaling = equilibrate(matrix, heritage.scale)
+    analysis = heritage.analysis or analyse(matrix, scaling, options, context)
     overwrites = not keep_matrix and _is_worth_overwriting(matrix, options)
     engine = choose(matrix, analysis, options, context, overwrite=overwrites)
     if options.imult == "auto":

@@ -3,132 +3,165 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from cholcli.checks.assessment import Assessment
 from cholcli.core.arrays import EPS
-from cholcli.core.factors import Factors
+from cholcli.core.errors import ResourceError
 from cholcli.engines.protocol import Job
 from cholcli.factoring.attempts import Attempt, Attempts
-from cholcli.prepare.scaling import Scaling, uniform
+from cholcli.prepare.scaling import uniform
 
 # Threshold pivoting may lose a few digits for speed, but no more than this.
 _GOOD_ERROR = 3e-12
 # A small matrix gains no speed by it, and is held to this many roundings a row.
 _ROUNDINGS_A_ROW = 4
-# After equilibration, a pivot this small may be what rounding left of a zero.
-_SUSPECT_PIVOT = 1e-7
 # Threshold pivoting can magnify what rounding leaves of a zero by about this much.
 _MAGNIFICATION = 1000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Symptoms:
-    """What is remembered of an attempt. Its factor is not, so that two never share the memory."""
-
-    job: Job
-    found: Assessment
-    good_error: float
-    is_singular: bool
-    has_suspect_pivot: bool
-
-    @classmethod
-    def of(cls, attempt: Attempt) -> "Symptoms":
-        job = attempt.job
-        good_error = min(_GOOD_ERROR, _ROUNDINGS_A_ROW * (job.matrix.n + 2) * EPS)
-        if job.tol >= 0 or job.matrix.origin.eps > EPS:
-            good_error += attempt.allowance
-        return cls(
-            job=job,
-            found=attempt.assessment,
-            good_error=good_error,
-            is_singular=attempt.outcome.solver.inertia.zero > 0,
-            has_suspect_pivot=job.tol < 0 and _has_suspect_pivot(attempt),
-        )
-
-    def is_closer_than(self, other: "Symptoms") -> bool:
-        return not self.found.frobenius_error >= other.found.frobenius_error
+# Scalings that differ by less than this factor in every row lead to the same verdict.
+_SAME_SCALING = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class Remedy:
     name: str
-    symptom: Callable[[Symptoms], bool]
-    change: Callable[[Job], Job]
+    symptom: Callable[[Attempt], bool]
+    # None where it finds nothing to change.
+    change: Callable[[Job], Job | None]
     # Given the new attempt and the best one before it.
-    has_helped: Callable[[Symptoms, Symptoms], bool]
+    has_helped: Callable[[Attempt, Attempt], bool]
 
 
-def _has_lost_digits(seen: Symptoms) -> bool:
-    is_rank_unclear = bool(seen.found.doubt) and seen.is_singular and not seen.has_suspect_pivot
-    return is_rank_unclear or not seen.found.frobenius_error <= seen.good_error
+def _stopped_at_small_rows(attempt: Attempt) -> bool:
+    job = attempt.job
+    has_stopped = attempt.method.finds_rank and attempt.inertia.zero > 0 and job.tol < 0
+    return has_stopped and job.scaling.may_be_definite and not attempt.found.is_reliable
 
 
-def _is_poor_in_the_users_units(seen: Symptoms) -> bool:
-    is_poor = not seen.found.frobenius_error <= max(_GOOD_ERROR, seen.good_error)
-    return is_poor and not seen.is_singular and seen.job.tol < 0
+def _past_the_usual_tolerance(job: Job) -> Job | None:
+    """With the same pivots, down to what is zero even beside the smallest row."""
+    sizes = job.matrix.diagonal[job.matrix.diagonal > 0]
+    if not len(sizes) or sizes.max() < 2 * sizes.min():
+        return None
+    return replace(job, tol_factor=float(sizes.min() / sizes.max()))
+
+
+def _may_depend_on_units(attempt: Attempt) -> bool:
+    """The diagonal gives the one right scaling of a semidefinite matrix, and of no other."""
+    job, is_clear = attempt.job, attempt.found.is_reliable and not attempt.inertia.zero
+    return attempt.method.pivoting and job.tol < 0 and not (job.scaling.may_be_definite or is_clear)
+
+
+def _scaled_by_matching(job: Job) -> Job | None:
+    from cholcli.prepare.matching import matched_scaling
+
+    scaling = None if job.scaling.is_inherited else matched_scaling(job.matrix)
+    if scaling is None:
+        return None
+    change = scaling.equilibrated.scale / job.scale
+    is_same = change.max() < _SAME_SCALING and change.min() > 1 / _SAME_SCALING
+    return None if is_same else replace(job, scaling=scaling)
+
+
+def _shows_more(new: Attempt, old: Attempt) -> bool:
+    """A scaling can make an eigenvalue look like zero, but cannot make a zero look like more."""
+    if old.found.is_reliable:
+        return new.found.is_sound and new.inertia.rank > old.inertia.rank
+    return new.found.is_sound
+
+
+def _is_accurate(attempt: Attempt, good: float) -> bool:
+    """What a given or widened tolerance dropped is no loss that other pivots could mend."""
+    job, found = attempt.job, attempt.found
+    if attempt.inertia.zero and (job.tol > 0 or job.eps > EPS):
+        return found.is_sound
+    if attempt.method.spared_fill:
+        # A sparse factor within the limit beats a dense one with three more digits.
+        return found.is_reliable
+    return found.is_sound and found.frobenius_error <= good
+
+
+def _has_lost_digits(attempt: Attempt) -> bool:
+    good = min(_GOOD_ERROR, _ROUNDINGS_A_ROW * (attempt.job.matrix.n + 2) * EPS)
+    is_unclear = attempt.found.doubt is not None and not attempt.has_suspect_pivot
+    return attempt.method.pivoting and (is_unclear or not _is_accurate(attempt, good))
+
+
+def _is_better(new: Attempt, old: Attempt) -> bool:
+    """By its verdict, and between equals by its error."""
+    verdicts = [(attempt.found.is_sound, attempt.found.is_reliable) for attempt in (new, old)]
+    if verdicts[0] != verdicts[1]:
+        return verdicts[0] > verdicts[1]
+    return not new.found.frobenius_error >= old.found.frobenius_error
+
+
+def _is_poor_in_the_users_units(attempt: Attempt) -> bool:
+    is_regular = attempt.job.tol < 0 and not attempt.inertia.zero
+    return attempt.method.pivoting and is_regular and not _is_accurate(attempt, _GOOD_ERROR)
 
 
 def _unscaled(job: Job) -> Job:
-    scaling = Scaling(uniform(job.matrix, job.scaling), may_be_definite=False)
-    return replace(job, scaling=scaling, careful=True, tol_factor=0)
+    scale = uniform(job.matrix, job.scaling).scale
+    return replace(job, pivot_scale=scale, careful=True, tol_factor=0)
 
 
-def _may_have_kept_a_zero(seen: Symptoms) -> bool:
-    return bool(seen.found.doubt) and seen.has_suspect_pivot and not seen.found.has_false_zero
+def _may_have_kept_a_zero(attempt: Attempt) -> bool:
+    is_suspect = attempt.has_suspect_pivot and not attempt.found.has_false_zero
+    return attempt.method.pivoting and is_suspect
 
 
 REMEDIES = (
     Remedy(
+        name="past R's tolerance",
+        symptom=_stopped_at_small_rows,
+        change=_past_the_usual_tolerance,
+        has_helped=lambda new, old: new.found.is_reliable,
+    ),
+    Remedy(
+        name="scaling by matching",
+        symptom=_may_depend_on_units,
+        change=_scaled_by_matching,
+        has_helped=_shows_more,
+    ),
+    Remedy(
         name="stricter pivots",
         symptom=_has_lost_digits,
         change=lambda job: replace(job, careful=True),
-        has_helped=lambda new, old: new.is_closer_than(old) or new.found.doubt is None,
+        has_helped=_is_better,
     ),
     Remedy(
         name="unscaled pivots",
         symptom=_is_poor_in_the_users_units,
         change=_unscaled,
-        has_helped=Symptoms.is_closer_than,
+        has_helped=_is_better,
     ),
     Remedy(
         name="no tolerance",
-        symptom=lambda seen: seen.found.has_false_zero,
+        symptom=lambda attempt: attempt.method.pivoting and attempt.found.has_false_zero,
         change=lambda job: replace(job, careful=True, tol_factor=0),
-        has_helped=lambda new, old: not new.found.has_false_zero,
+        has_helped=lambda new, old: new.found.is_sound and not new.found.has_false_zero,
     ),
     Remedy(
         name="wider tolerance",
         symptom=_may_have_kept_a_zero,
-        change=lambda job: replace(job, careful=True, tol_factor=_MAGNIFICATION),
-        has_helped=lambda new, old: (
-            new.found.doubt is None and new.found.frobenius_error <= _GOOD_ERROR + old.good_error
-        ),
+        change=lambda job: replace(job, careful=True, tol_factor=_MAGNIFICATION, pivot_scale=None),
+        has_helped=lambda new, old: new.found.is_reliable and _is_accurate(new, 2 * _GOOD_ERROR),
     ),
 )
 
 
 def best_attempt(job: Job, attempts: Attempts) -> Attempt:
-    latest = attempts.run(job)
-    if not latest.outcome.method.pivoting or latest.assessment.error is None:
-        return latest
-    best = Symptoms.of(latest)
+    """Each remedy is tried once, in order, on the best attempt so far."""
+    best = attempts.run(job)
+    if not best.found.is_measured:
+        return best
     for remedy in REMEDIES:
-        if remedy.symptom(best):
-            del latest
-            latest = attempts.run(remedy.change(best.job))
-            seen = Symptoms.of(latest)
-            if remedy.has_helped(seen, best):
-                best = seen
-    if latest.job is best.job:
-        return latest
-    del latest
-    return attempts.run(best.job)
-
-
-def _has_suspect_pivot(attempt: Attempt) -> bool:
-    factors = attempt.outcome.solver
-    if not isinstance(factors, Factors):
-        return True
-    sizes = np.abs(factors.pivots.scaled(attempt.job.scale[factors.perm]).eigenvalues())
-    return bool(((sizes > 0) & (sizes < _SUSPECT_PIVOT)).any())
+        changed = remedy.change(best.job) if remedy.symptom(best) else None
+        if changed is None:
+            continue
+        if changed.careful and not best.found.is_reliable:
+            changed = replace(changed, may_fill=True)
+        try:
+            attempt = attempts.run(changed)
+        except ResourceError:
+            continue
+        if remedy.has_helped(attempt, best):
+            best = attempt
+    return best

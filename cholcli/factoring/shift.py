@@ -1,11 +1,14 @@
 """The least shift that makes a matrix definite, to within a factor of two."""
 
 import math
+import sys
+from dataclasses import replace
 
 import numpy as np
 
+from cholcli.checks.assessment import MARGIN
 from cholcli.checks.norms import scaled, spectrum_ends
-from cholcli.core.arrays import largest
+from cholcli.core.arrays import EPS, largest
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix
 from cholcli.engines.protocol import Engine, Job
@@ -14,6 +17,10 @@ from cholcli.prepare.scaling import Scaling, equilibrate, uniform
 # The answer is ROOM times a shift that works, which is at most BRACKET times one that fails.
 _BRACKET = 1.5
 _ROOM = 1.25
+# Comparisons of shifts leave this much for their own rounding.
+_SLACK = 1e-3
+# Twice the margin by which a reliable inertia clears the rounding.
+_ROUNDINGS = 2 * MARGIN
 
 
 def is_definite(engine: Engine, matrix: Matrix, tol: float = -1.0) -> bool:
@@ -27,27 +34,41 @@ def is_definite(engine: Engine, matrix: Matrix, tol: float = -1.0) -> bool:
     return True
 
 
-def rounding_shift(matrix: Matrix) -> float:
-    """A shift too small to mean anything beside the largest diagonal entry."""
-    return 4 * matrix.n * matrix.origin.eps * largest(matrix.diagonal)
+def rounding_share(matrix: Matrix, scaling: Scaling) -> float:
+    """The share of its own diagonal by which a matrix must be definite to be reliably so."""
+    return _ROUNDINGS * EPS * (scaling.equilibrated.one_norm + math.sqrt(matrix.n))
 
 
 def least_shift(engine: Engine, matrix: Matrix, scaling: Scaling, tol: float) -> float:
-    """Lanczos gives a shift that is too small, and trial factorizations close in from there."""
-    if is_definite(engine, matrix, tol):
+    """Bounds give a shift that is too small, and trial factorizations close in from there."""
+    kept = 1 - rounding_share(matrix, scaling)
+
+    def is_enough(shift: float) -> bool:
+        diagonal = matrix.shifted(shift).diagonal * kept
+        return is_definite(engine, replace(matrix, diagonal=diagonal), tol)
+
+    if is_enough(0.0):
         return 0.0
-    view = uniform(matrix, scaling)
-    unit = float(view.scale[0])
-    ritz = spectrum_ends(scaled(matrix.multiply, view.scale), matrix.n)[0] / unit / unit
-    norm = view.one_norm / unit / unit
-    floor = max(rounding_shift(matrix), matrix.origin.eps * (norm or 1.0))
-    low = max(-ritz, -float(np.min(matrix.diagonal)), floor)
-    high = _BRACKET * max(norm + max(tol, 0), low)
+    low, high = _bounds(matrix, scaling, tol)
     trial = _BRACKET * low
-    while high > 1.001 * _BRACKET * low:
-        if is_definite(engine, matrix.shifted(trial), tol):
+    while high > _BRACKET * low * (1 + _SLACK):
+        if is_enough(trial):
             high = trial
         else:
             low = trial
         trial = math.sqrt(low) * math.sqrt(high)
     return _ROOM * high
+
+
+def _bounds(matrix: Matrix, scaling: Scaling, tol: float) -> tuple[float, float]:
+    """A shift that is too small or means nothing even to the smallest row, and one that works."""
+    view = uniform(matrix, scaling)
+    unit = float(view.scale[0])
+    norm = view.one_norm / unit / unit
+    least, _ = spectrum_ends(scaled(matrix.multiply, view.scale), matrix.n)
+    # Lanczos sees nothing under the rounding of the largest rows.
+    by_lanczos = -least / unit / unit - EPS * norm / _SLACK
+    finest = largest(scaling.equilibrated.scale)
+    floor = max(EPS / finest / finest, sys.float_info.min)
+    low = max(by_lanczos, -float(np.min(matrix.diagonal)), floor)
+    return low, _BRACKET * max(norm + max(tol, 0), low)

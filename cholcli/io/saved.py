@@ -1,5 +1,6 @@
 """The saved factor: a folder with report.json, L, perm and, in the LDL form, D."""
 
+import base64
 import math
 import os
 import zlib
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.parts import StructureError, assemble, permutation_of, pivots_of
-from cholcli.core.records import as_data
+from cholcli.core.records import as_data, optional
 from cholcli.core.report import Report
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.io import atomic
@@ -31,6 +33,8 @@ _FILES = {
 }
 # What the file managers of macOS and Windows leave in a folder that they have shown.
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", *(f"._{name}" for name in _FILES)}
+# Two to these powers is zero, and the largest power of two in a double.
+_NO_SIZE, _LARGEST_EXPONENT = -2000, 1023
 # Only a run that got as far as a factor is saved, so these are never null.
 _SECTIONS = ("matrix", "options", "method", "factor", "error")
 
@@ -41,6 +45,8 @@ class _Seal:
 
     format: str
     checksums: dict[str, str]
+    # An indefinite factor does not tell the rows' sizes, which its error was measured by.
+    row_sizes: str | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +54,7 @@ class Saved:
     factors: Factors
     report: Report
     origin: Origin
+    row_sizes: Array | None
     # The files whose numbers are not those that were saved.
     changed: tuple[Path, ...]
 
@@ -95,6 +102,7 @@ def save(
     context: Context,
     *,
     force: bool,
+    row_sizes: Array | None,
 ) -> Report:
     """Returns the report as it was saved, with the time that writing took."""
     if format not in ("mtx", "npy"):
@@ -108,7 +116,9 @@ def save(
     require_vacant()
     with atomic.writing(name), atomic.new_folder(atomic.resolved(name), require_vacant) as folder:
         with watch.stage("write"):
-            seal = _Seal(format, _checksums(factors))
+            seal = _Seal(
+                format, _checksums(factors), None if row_sizes is None else _packed(row_sizes)
+            )
             for part in seal.checksums:
                 with open(folder / _file_name(part, format, factors.is_sparse), "wb") as stream:
                     write_part(stream, factors, part, format, equation, context, coordinates=True)
@@ -155,6 +165,7 @@ def load(name: str | os.PathLike[str], context: Context, *, allow_changes: bool 
         factors=factors,
         report=report,
         origin=origin,
+        row_sizes=None if seal.row_sizes is None else _unpacked(seal.row_sizes, n, folder),
         changed=tuple(paths[part] for part in changed),
     )
 
@@ -173,6 +184,23 @@ def _read_report(folder: Path) -> tuple[Report, _Seal]:
         if math.isnan(number):
             raise damaged(path, key)
     return report, read_record(_Seal, document.get("saved"), path, "saved")
+
+
+def _packed(sizes: Array) -> str:
+    """Each size as a power of two, compressed."""
+    mantissas, exponents = np.frexp(sizes)
+    exponents = np.where(mantissas == 0, _NO_SIZE, exponents - 1).astype("<i2")
+    return base64.b64encode(zlib.compress(exponents.tobytes(), level=1)).decode("ascii")
+
+
+def _unpacked(text: str, n: int, folder: Path) -> Array:
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(text), max_length=2 * n + 1)
+    except (ValueError, zlib.error):
+        data = b""
+    if len(data) != 2 * n:
+        raise damaged(folder / REPORT, "saved.row_sizes")
+    return np.asarray(np.ldexp(1.0, np.minimum(np.frombuffer(data, "<i2"), _LARGEST_EXPONENT)))
 
 
 def _file_name(part: str, format: str, is_sparse: bool) -> str:

@@ -10,16 +10,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from cholcli.core.arrays import Array, largest, or_zero, random_block, working_dtype
+from cholcli.core.arrays import (
+    Array,
+    column_sizes,
+    largest,
+    or_zero,
+    random_block,
+    working_dtype,
+)
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
-from cholcli.operations.result import LIMIT, Result, as_columns, column_sizes
-from cholcli.operations.solve import backward_error, one_norm
+from cholcli.operations.guards import probing_scale, scaled_backward_error
+from cholcli.operations.result import LIMIT, Result, as_columns
 
 _BLOCK_ENTRIES = 2**20
+# A variance is zero to rounding within this many roundings for each row.
+_ROUNDINGS = 1000
+# Data that is further than this share of a deviation from the range lies outside it.
+_LOOSEST_MISFIT = 0.05
 
 
 class Root:
@@ -60,19 +71,17 @@ class Root:
 
     def _error(self) -> float:
         """Of G G* against the matrix, by probes."""
-        probes = random_block(self._factors.n, 4, seed=7)
+        probes = random_block(self._factors.n, 4, seed=7) * probing_scale(self._factored)
         half = self._apply(probes, invert=False, adjoint=True)
-        product, wanted = (
-            self._apply(half, invert=False, adjoint=False),
-            self._factored.multiply(probes),
-        )
-        return backward_error(one_norm(self._factored), probes, wanted, wanted - product)
+        product = self._apply(half, invert=False, adjoint=False)
+        return scaled_backward_error(self._factored, probes, product)
 
     def _apply(self, block: Array, *, invert: bool, adjoint: bool) -> Array:
         factors = self._factors
         sweep = factors.L.solve if invert else factors.L.multiply
         roots = self._inverse_roots if invert else self._roots
         block = factors.to_factor_order(block)
+        # G is L times the roots, so they come first in G and in the inverse of its adjoint.
         if invert == adjoint:
             return factors.to_user_order(sweep(block * roots, adjoint=adjoint))
         return factors.to_user_order(sweep(block, adjoint=adjoint) * roots)
@@ -91,8 +100,9 @@ def sample(
 
     def blocks() -> Iterator[Array]:
         for first, last in _blocks(count, n):
-            white: Array = generator.standard_normal((last - first, n * (1 + is_complex)))
-            white = white.view(np.complex128) / math.sqrt(2) if is_complex else white
+            white: Array = generator.standard_normal((last - first, 2 * n if is_complex else n))
+            if is_complex:
+                white = white.view(np.complex128) / math.sqrt(2)
             yield root.colour(white.T).T + centre
 
     rows = Rows((count, n), working_dtype(factored.factors.L, centre), blocks())
@@ -121,7 +131,9 @@ def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: b
     data = table.dense(factored.context)
     factored.context.require_memory(8 * data.nbytes, f"whitening {table.source}")
     is_one = data.shape in ((n,), (n, 1)) and n != 1
-    rows = data.reshape(1, n) if is_one else data.reshape(-1, 1) if data.ndim == 1 else data
+    rows = data.reshape(1, n) if is_one else data
+    if rows.ndim == 1:
+        rows = rows[:, None]
     if rows.shape[1] != n:
         raise table.fail(f"has {rows.shape[1]} columns, and {n} are needed: a row an observation")
     table.require_order(table.row_labels if is_one else table.labels, factored.origin.labels)
@@ -136,7 +148,7 @@ def whiten(factored: Factored, table: Table, mean: Table | None, *, precision: b
     warnings: tuple[str, ...] = ()
     if inertia.zero:
         # A variance that is zero to rounding leaves the data a spread of that rounding's root.
-        limit = min(max(limit, math.sqrt(1000 * n * factored.origin.eps)), 0.05)
+        limit = min(max(limit, math.sqrt(_ROUNDINGS * n * factored.eps)), _LOOSEST_MISFIT)
         singular = f"the covariance is singular (rank {inertia.rank} of {n})"
         if not error <= limit:
             raise FactorError(
@@ -167,4 +179,4 @@ def _blocks(count: int, n: int) -> Iterator[tuple[int, int]]:
 
 def _limit(factored: Factored) -> float:
     """What the factorization was allowed to drop cannot count against its uses."""
-    return max(math.sqrt(factored.origin.eps), or_zero(factored.error.limit))
+    return max(math.sqrt(factored.eps), or_zero(factored.error.limit))

@@ -4,7 +4,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 
-from cholcli.core.arrays import EPS, Array, adjoint, or_zero, random_block, spans
+from cholcli.core.arrays import (
+    EPS,
+    Array,
+    adjoint,
+    column_sizes,
+    or_zero,
+    random_block,
+    spans,
+    worst_ratio,
+)
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError
 from cholcli.core.factors import Factors
@@ -14,17 +23,25 @@ from cholcli.core.report import ResultSection
 from cholcli.core.triangle import SparseTriangle
 from cholcli.factoring.factored import Factored
 from cholcli.kernels import _selected
-from cholcli.operations.result import LIMIT, Result, column_sizes, worst_ratio
-from cholcli.operations.solve import backward_error, conditioning_warnings, one_norm
+from cholcli.operations.guards import (
+    conditioning_warnings,
+    require_symmetric,
+    scaled_backward_error,
+)
+from cholcli.operations.result import LIMIT, Result
 from cholcli.ordering import _symbolic
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
 from cholcli.ordering.tree import AssemblyTree
 
+# Between two steps Python hears Ctrl-C.
 _NODES_A_STEP = 256
+# However ill-conditioned the matrix, two ways that differ by more have no answer.
+_LOOSEST_LIMIT = 1e-2
 
 
 def inverse(factored: Factored, *, diagonal: bool = False) -> Result:
+    require_symmetric(factored, "--general inverts any square matrix")
     n, inertia = factored.n, factored.solver.inertia
     if inertia.zero:
         raise FactorError(
@@ -34,10 +51,8 @@ def inverse(factored: Factored, *, diagonal: bool = False) -> Result:
     if diagonal and factored.factors.is_sparse:
         return _checked_diagonal(factored, _sparse_diagonal(factored.factors, factored.context))
     values = _full(factored)
-    probes = random_block(n, 4, seed=6)
-    solution = values @ probes
-    residual = probes - factored.multiply(solution)
-    error = backward_error(one_norm(factored), solution, probes, residual)
+    probes = random_block(n, 4, seed=6) / factored.scale[:, None]
+    error = scaled_backward_error(factored, values @ probes, probes)
     values = np.array(values.diagonal().real) if diagonal else values
     summary = ResultSection(
         operation="inverse", check="backward error of probes", error=error, limit=LIMIT
@@ -97,10 +112,12 @@ def _checked_diagonal(factored: Factored, diagonal: Array) -> Result:
     units = np.zeros((n, len(rows)))
     units[rows, lanes] = 1
     columns = factored.solver.solve(units)
-    error = worst_ratio(np.abs(columns[rows, lanes] - diagonal[rows]), column_sizes(columns))
+    # The largest entry of each column, brought to the units of its diagonal entry.
+    sizes = column_sizes(columns / factored.scale[:, None]) * factored.scale[rows]
+    error = worst_ratio(np.abs(columns[rows, lanes] - diagonal[rows]), sizes)
     error = error if np.isfinite(diagonal).all() else np.nan
     # The two ways round differently, by as much as the conditioning allows.
-    limit = min(max(LIMIT, EPS / (or_zero(factored.known.rcond_equilibrated) or 1)), 1e-2)
+    limit = min(max(LIMIT, EPS / (or_zero(factored.known.rcond_equilibrated) or 1)), _LOOSEST_LIMIT)
     summary = ResultSection(
         operation="inverse", check="difference from sampled solves", error=error, limit=limit
     )

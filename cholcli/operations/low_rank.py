@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, adjoint, euclidean, random_block, working_dtype
+from cholcli.checks.norms import Operator
+from cholcli.checks.rows import row_lengths
+from cholcli.checks.sizes import scale_of
+from cholcli.core.arrays import Array, adjoint, largest, random_block, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
@@ -21,9 +24,17 @@ _CHUNK = 2**23
 @dataclass(frozen=True)
 class Change:
     factors: Factors
-    # Frobenius estimates: of what the change got wrong, and of the part that it touched.
+    # What the change got wrong in its worst row, in that row's own scale.
     error: float
-    size: float
+
+
+def probed(factors: Factors, product: Operator, sizes: Array) -> Change:
+    """A new factor, with its error against the product that it should have."""
+    scale = scale_of(sizes)[:, None]
+    probes = scale * random_block(factors.n, 4, seed=8)
+    return Change(
+        factors, largest(row_lengths(scale * (product(probes) - factors.multiply(probes))))
+    )
 
 
 class PatchedTriangle(SparseTriangle):
@@ -75,16 +86,24 @@ class PatchedTriangle(SparseTriangle):
 
 
 def add_outer_products(
-    factors: Factors, vectors: Any, weights: Array, context: Context, *, definite: bool
+    factors: Factors,
+    vectors: Any,
+    weights: Array,
+    context: Context,
+    *,
+    definite: bool,
+    scale: Array | None = None,
 ) -> Change:
     """The vectors are columns in the factor's order, and D must be diagonal and nonsingular.
 
+    `scale` equilibrates the rows, in the same order, for measuring the error.
     Raises PivotError where a pivot vanishes or, with `definite`, turns negative.
     """
     n, dtype, ldl = factors.n, working_dtype(factors.L, vectors), factors.D is not None
     pivots = factors.D.diagonal.copy() if factors.D else np.ones(n)
     probes = np.zeros((3, n), dtype)
-    probes[0] = random_block(n, 1, seed=8)[:, 0]
+    scale = np.ones(n) if scale is None else scale
+    probes[0] = scale * np.sign(random_block(n, 1, seed=8)[:, 0])
     wanted = vectors @ (weights * (adjoint(vectors) @ probes[0]))
     lower: Triangle
     if isinstance(factors.L, SparseTriangle):
@@ -117,7 +136,8 @@ def add_outer_products(
     if failed >= 0:
         raise PivotError(int(factors.perm[failed]), None)
     changed = Factors(lower, Pivots.plain(pivots) if ldl else None, factors.perm)
-    return Change(changed, euclidean(probes[2] - probes[1] - wanted), euclidean(probes[2]))
+    _, before, after = probes
+    return Change(changed, largest(scale * (after - before - wanted)))
 
 
 def require_room_for_cliques(vectors: Any, context: Context) -> None:

@@ -5,8 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, adjoint, euclidean, or_zero, random_block
+from cholcli.core.arrays import (
+    EPS,
+    Array,
+    adjoint,
+    column_sizes,
+    euclidean,
+    or_zero,
+    random_block,
+    worst_ratio,
+)
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.options import Options
@@ -14,16 +24,11 @@ from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
 from cholcli.factoring.factored import Factored
-from cholcli.operations.result import (
-    LIMIT,
-    Result,
-    as_columns,
-    column_sizes,
-    shaped_like,
-    worst_ratio,
-)
+from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
+from cholcli.prepare.scaling import powers_of_two
 
 _MAX_STEPS = 30
+_BALANCING_SWEEPS = 20
 # Past this squared condition number, refinement no longer wins back every digit.
 _COSTLY_RCOND = 1e-11
 _COSTLY_CHANGE = 1e-8
@@ -53,11 +58,15 @@ def lstsq(design: Table, table: Table, options: Options, context: Context) -> Re
         return np.asarray(transposed @ (right - matrix @ solution) - ridge * solution)
 
     solution, change, steps = _refine(
-        factored.solver.solve(transposed @ right), lambda x: factored.solver.solve(gradient(x))
+        factored.solver.solve(transposed @ right),
+        lambda x: factored.solver.solve(gradient(x)),
+        1 / factored.scale,
     )
-    norm = euclidean(matrix.data if design.is_sparse else matrix)
-    size = (norm * norm + ridge) * column_sizes(solution) + norm * column_sizes(right)
-    error = worst_ratio(column_sizes(gradient(solution)), size)
+    # Each column of A, with its ridge, is held to its own length.
+    assert factored.matrix is not None
+    lengths = np.sqrt(factored.matrix.diagonal)[:, None]
+    size = (lengths * np.abs(solution)).sum(axis=0) + np.linalg.norm(right, axis=0)
+    error = worst_ratio(np.abs(gradient(solution)), lengths * size)
     summary = ResultSection(
         operation="lstsq",
         check="backward error of the normal equations",
@@ -90,6 +99,7 @@ def _independence(matrix: Any, factored: Factored) -> float:
     vectors, _, _ = _refine(
         factored.solver.null_vectors(random_block(factored.n, 2, seed=5) / lengths),
         lambda v: -factored.solver.solve(adjoint(matrix) @ (matrix @ v)),
+        1 / factored.scale,
     )
     return euclidean(matrix @ vectors) / euclidean(vectors * lengths)
 
@@ -105,6 +115,9 @@ def general_inverse(
     if options.imult:
         raise UsageError("--imult cannot go with --general")
     context.require_memory(8 * n * n * matrix.dtype.itemsize, f"the dense {n} × {n} inverse")
+    # B B* adds up the columns, so one in small units would be lost in it.
+    units = _column_units(matrix)
+    matrix = matrix @ sp.diags_array(units)
     transposed, identity = adjoint(matrix), np.eye(n)
     factored = _factor_gram(replace(table, labels=None), transposed, options, context)
     if factored.solver.inertia.rank < n:
@@ -116,7 +129,9 @@ def general_inverse(
     def apply(block: Array) -> Array:
         return np.asarray(transposed @ factored.solver.solve(block))
 
-    inverse, change, steps = _refine(apply(identity), lambda x: apply(identity - matrix @ x))
+    inverse, change, steps = _refine(
+        apply(identity), lambda x: apply(identity - matrix @ x), np.ones(n)
+    )
     # Rows in different units weigh alike in B X − I once it is scaled to their lengths.
     assert factored.matrix is not None
     lengths = np.sqrt(factored.matrix.diagonal)[:, None]
@@ -130,8 +145,19 @@ def general_inverse(
         limit=_INVERSE_LIMIT,
         refinement_steps=steps,
     )
+    inverse = units[:, None] * inverse
     values = inverse.diagonal() if diagonal else inverse
     return Result(factored, values, summary, _accuracy_warnings(factored, change))
+
+
+def _column_units(matrix: Any) -> Array:
+    """Powers of two that bring the columns to one size, once the rows are brought to one."""
+    sizes, by_column = abs(matrix), np.ones(matrix.shape[1])
+    for _ in range(_BALANCING_SWEEPS):
+        row_sums = sizes @ by_column
+        column_sums = sizes.T @ (1 / np.where(row_sums > 0, row_sums, 1))
+        by_column = 1 / np.where(column_sums > 0, column_sums, 1)
+    return powers_of_two(by_column)
 
 
 def _operand(table: Table, context: Context) -> Any:
@@ -163,12 +189,16 @@ def _accuracy_warnings(factored: Factored, change: float) -> tuple[str, ...]:
     return ()
 
 
-def _refine(solution: Array, correction: Callable[[Array], Array]) -> tuple[Array, float, int]:
+def _refine(
+    solution: Array, correction: Callable[[Array], Array], weights: Array
+) -> tuple[Array, float, int]:
     """Add corrections while they shrink. Also the last one's relative size, and their number."""
     change = np.inf
     for step in range(_MAX_STEPS):
         delta = correction(solution)
-        size = worst_ratio(column_sizes(delta), column_sizes(solution))
+        size = worst_ratio(
+            column_sizes(weights[:, None] * delta), column_sizes(weights[:, None] * solution)
+        )
         if not size < change / 2 or size <= EPS:
             return solution, size, step
         solution, change = solution + delta, size

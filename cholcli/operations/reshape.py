@@ -13,6 +13,9 @@ from cholcli.core.pivots import Pivots
 from cholcli.core.triangle import as_triangle
 from cholcli.operations.low_rank import add_outer_products
 
+# A pivot within this many roundings of the terms that cancelled in it is zero.
+_ROUNDINGS = 8
+
 
 def without_rows(factors: Factors, rows: Array, context: Context, *, definite: bool) -> Factors:
     """What the dropped columns of L gave to the other rows comes back as an update."""
@@ -46,7 +49,7 @@ def with_row(
     row = solved[:, 0].conj() / weights
     terms = (row * solved[:, 0]).real
     pivot = float(column[at].real - terms.sum())
-    noise = 8 * EPS * float(np.abs(terms).sum())
+    noise = _ROUNDINGS * EPS * float(np.abs(terms).sum())
     if not (pivot if definite else abs(pivot)) > noise:
         raise PivotError(at, pivot)
     diagonal = 1.0 if factors.D else np.sqrt(pivot)

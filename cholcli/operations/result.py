@@ -1,9 +1,8 @@
 """What an operation returns: its values, and how they were checked."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
@@ -12,6 +11,7 @@ from cholcli.core.report import Report, ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
+from cholcli.system.threads import computing
 
 # Half the digits: far more than rounding costs a stable method, and far less than any mistake.
 LIMIT = math.sqrt(EPS)
@@ -23,6 +23,8 @@ class Result:
     values: Array | Rows
     summary: ResultSection
     warnings: tuple[str, ...] = ()
+    # It costs more solves than the result did, so only a report asks for it.
+    forward_error: Callable[[], float] | None = None
 
     @property
     def failure(self) -> str | None:
@@ -34,6 +36,9 @@ class Result:
     def report(self) -> Report:
         """The factor's report, with a section for this result."""
         summary = replace(self.summary, shape=self.values.shape)
+        if self.forward_error is not None:
+            with computing(self.factored.context.threads):
+                summary = replace(summary, forward_error=self.forward_error())
         report = replace(self.factored.report, status=OK, message=None, result=summary)
         report = report.warned(*self.warnings)
         return report.failing(self.failure) if self.failure else report
@@ -58,12 +63,3 @@ def as_columns(
 
 def shaped_like(values: Array, table: Table) -> Array:
     return values[:, 0] if table.values.ndim == 1 else values
-
-
-def column_sizes(block: Array) -> Array:
-    return np.asarray(np.abs(block).max(axis=0, initial=0.0))
-
-
-def worst_ratio(parts: Array, wholes: Array) -> float:
-    """The largest of the ratios, where nothing of nothing is 0 and a NaN is kept."""
-    return float(np.where(parts == 0, 0, parts / np.where(parts == 0, 1, wholes)).max(initial=0))

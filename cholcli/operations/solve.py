@@ -1,106 +1,116 @@
 """A X = B, with iterative refinement."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from cholcli.checks import norms
-from cholcli.core.arrays import EPS, Array, or_zero
+from cholcli.checks.solutions import Candidate, System, forward_error
+from cholcli.core.arrays import EPS, Array, column_sizes, or_zero, worst_ratio
 from cholcli.core.errors import FactorError
+from cholcli.core.factors import Solver
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
-from cholcli.operations.result import Result, as_columns, column_sizes, shaped_like, worst_ratio
-from cholcli.prepare.scaling import equilibrate, measure
+from cholcli.operations.guards import conditioning_warnings, probing_scale, require_symmetric
+from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
 
 _MAX_REFINEMENTS = 10
-# However much --tol has dropped, anything further off is no solution.
+# The residual of a long row is itself rounded by this much, so refining further is wasted.
+_GOOD_ENOUGH = 32 * EPS
+# A right-hand side that was computed is consistent to this many roundings for each row.
+_CONSISTENT_ROUNDINGS = 1000
+# However much was dropped as zero, anything further off is no solution.
 _LOOSEST_LIMIT = 1e-2
-
-
-def one_norm(factored: Factored) -> float:
-    if factored.matrix is None:
-        return norms.estimate_one(factored.multiply, factored.n)
-    return measure(factored.matrix, np.ones(factored.n)).one_norm
-
-
-def backward_error(norm: float, solution: Array, right: Array, residual: Array) -> float:
-    """The least relative change of A and b that makes each solution exact, at its worst."""
-    return worst_ratio(column_sizes(residual), norm * column_sizes(solution) + column_sizes(right))
+# Nor is one that misses more than this share of the right-hand side, unless the limit allows it.
+_LARGEST_MISS = 1e-4
 
 
 def solve(factored: Factored, table: Table) -> Result:
+    require_symmetric(factored, "chol solves only symmetric systems: use an LU solver")
     right = as_columns(table, factored.n, factored.context, factored.origin.labels)
     factored.context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
-    norm = one_norm(factored)
-    solution = factored.solver.solve(right)
-    residual = right - factored.multiply(solution)
-    error, steps = backward_error(norm, solution, right, residual), 0
-    # One step is always tried: a small normwise error says little of badly scaled rows.
-    while steps < _MAX_REFINEMENTS and error > (EPS if steps else 0):
-        refined = solution + factored.solver.solve(residual)
-        left = right - factored.multiply(refined)
-        new_error = backward_error(norm, refined, right, left)
-        if not new_error <= max(error, EPS):
-            break
-        solution, residual, steps, gain = refined, left, steps + 1, error / max(new_error, 1e-300)
-        error = new_error
-        if gain < 2:
-            break
-    if not np.isfinite(solution).all():
+    solver = factored.solver
+    best, steps = refined(System(factored.operator, solver, right), solver, solver.solve(right))
+    if not np.isfinite(best.solution).all():
         raise FactorError("the solution does not fit a double; rescale the system")
-    limit = math.sqrt(factored.origin.eps)
-    warnings = conditioning_warnings(factored)
-    if factored.solver.inertia.zero:
-        limit, warnings = _require_consistent(factored, error, (solution, right, residual))
+    limit, warnings = LIMIT, conditioning_warnings(factored)
+    if solver.inertia.zero:
+        best, limit = _less_what_tol_dropped(factored, best), _consistency_limit(factored)
+        _require_consistent(factored, best, right, limit)
+        warnings = (f"{_singular(factored)}, so this is one solution of many",)
     summary = ResultSection(
         operation="solve",
         check="backward error",
-        error=error,
+        error=best.error,
         limit=limit,
-        backward_error=error,
+        backward_error=best.error,
         refinement_steps=steps,
         against="factor" if factored.matrix is None else "matrix",
     )
-    return Result(factored, shaped_like(solution, table), summary, warnings)
+    values = shaped_like(best.solution, table)
+    return Result(factored, values, summary, warnings, partial(_forward_error, factored, best))
 
 
-def _require_consistent(
-    factored: Factored, error: float, blocks: tuple[Array, Array, Array]
-) -> tuple[float, tuple[str, ...]]:
-    eps, inertia = factored.origin.eps, factored.solver.inertia
-    dropped = or_zero(factored.error.frobenius)
-    limit = max(min(1000 * factored.n * eps, math.sqrt(eps)), 10 * math.sqrt(factored.n) * dropped)
-    limit = min(limit, _LOOSEST_LIMIT)
-    solution, right, residual = blocks
-    if factored.matrix is not None and not factored.options.tol_is_given:
-        # Large rows must not hide what the small ones cannot meet.
-        view = equilibrate(factored.matrix).equilibrated
-        scale = view.scale[:, None]
-        error = max(
-            error, backward_error(view.one_norm, solution / scale, right * scale, residual * scale)
-        )
-    # Nor must a large solution, which makes any residual a small backward error.
-    missed = worst_ratio(column_sizes(residual), column_sizes(right))
-    singular = f"the matrix is singular (rank {inertia.rank} of {factored.n})"
-    if error <= limit and missed <= max(1e-4, math.sqrt(limit)):
-        return limit, (f"{singular}, so this is one solution of many",)
-    advice = "chol lstsq finds the closest fit"
+def refined(system: System, solver: Solver, solution: Array) -> tuple[Candidate, int]:
+    """Refine while the residual asks for it and each step halves the error."""
+    best = system.judge(solution)
+    if best.error > LIMIT:
+        system.allow_for_empty_rows(solution)
+        best = system.judge(solution)
+    steps = 0
+    while steps < _MAX_REFINEMENTS and best.error > _GOOD_ENOUGH:
+        candidate = system.judge(best.solution + solver.solve(best.residual))
+        if not candidate.error < best.error:
+            break
+        has_stalled = candidate.error > best.error / 2
+        best, steps = candidate, steps + 1
+        if has_stalled:
+            break
+    return best, steps
+
+
+def _forward_error(factored: Factored, best: Candidate) -> float:
+    """Without the matrix, the factor's own error comes on top of the residual."""
+    if factored.matrix is None:
+        unseen = or_zero(factored.report.error.equilibrated) if factored.report.error else 0.0
+        best = replace(best, residual=np.abs(best.residual) + unseen * best.terms)
+    return forward_error(best, factored.solver, factored.scale)
+
+
+def _less_what_tol_dropped(factored: Factored, best: Candidate) -> Candidate:
+    if not factored.is_cut_by_tol:
+        return best
+    allowed = factored.options.tol * np.abs(best.solution).sum(axis=0)
+    left = np.maximum(np.abs(best.residual) - allowed, 0)
+    return replace(best, error=worst_ratio(left, best.terms))
+
+
+def _consistency_limit(factored: Factored) -> float:
+    rounding = min(_CONSISTENT_ROUNDINGS * factored.n * factored.eps, math.sqrt(factored.eps))
+    dropped = 0.0 if factored.is_cut_by_tol else or_zero(factored.error.equilibrated)
+    return min(max(rounding, 10 * math.sqrt(factored.n) * dropped), _LOOSEST_LIMIT)
+
+
+def _require_consistent(factored: Factored, best: Candidate, right: Array, limit: float) -> None:
+    # A large solution makes any residual a small backward error, so it is measured against b too.
+    scale = probing_scale(factored)
+    missed = worst_ratio(column_sizes(scale * best.residual), column_sizes(scale * right))
+    largest_miss = math.sqrt(_LOOSEST_LIMIT if factored.is_cut_by_tol else limit)
+    if best.error <= limit and missed <= max(_LARGEST_MISS, largest_miss):
+        return
+    singular, advice = _singular(factored), "chol lstsq finds the closest fit"
     if factored.options.tol_is_given or not factored.report.is_reliable:
         singular += " at this --tol"
         advice = "with --ldl or a smaller --tol it may not be"
+    shares = np.abs(best.residual) / np.where(best.terms == 0, 1, best.terms)
+    row, column = np.unravel_index(shares.argmax(), shares.shape)
     raise FactorError(
-        f"{singular} and the system is inconsistent: the residual is {missed:.3g} of the "
-        f"right-hand side; {advice}"
+        f"{singular} and the system is inconsistent: {factored.origin.name_row(int(row))} is "
+        f"missed by {abs(best.residual[row, column]):.3g}; {advice}"
     )
 
 
-def conditioning_warnings(factored: Factored) -> tuple[str, ...]:
-    """A small backward error promises nothing where the matrix is singular to rounding."""
-    rcond = factored.known.rcond_equilibrated
-    if not rcond <= 10 * EPS:
-        return ()
-    return (
-        f"the matrix is singular to working precision (rcond {rcond:.1e} after scaling), so the "
-        "result may have no correct digit",
-    )
+def _singular(factored: Factored) -> str:
+    return f"the matrix is singular (rank {factored.solver.inertia.rank} of {factored.n})"

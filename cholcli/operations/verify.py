@@ -1,6 +1,5 @@
 """Checking a factor that came from elsewhere against a matrix."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import scipy.sparse as sp
 
 from cholcli.checks.assessment import Checker
 from cholcli.checks.findings import measured_section, with_findings
+from cholcli.checks.rows import Tolerance
 from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity, or_zero
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors
@@ -38,7 +38,7 @@ class Claim:
     middle: Any = None
     perm: Array | None = None
     eps: float = EPS
-    # What a saved factor was allowed to drop as zero.
+    # The error in the norm that a saved factor was allowed, for what it dropped as zero.
     limit: float = 0.0
 
     @classmethod
@@ -46,7 +46,7 @@ class Claim:
         factors = saved.factors
         limit = or_zero(saved.error.limit) if factors.inertia.zero else 0.0
         middle = factors.D.explicit() if factors.D else None
-        return cls(factors.L.explicit(), middle, factors.perm, saved.origin.eps, limit)
+        return cls(factors.L.explicit(), middle, factors.perm, saved.eps, limit)
 
     @classmethod
     def of_tables(
@@ -142,18 +142,13 @@ def _judge(
         factors = claim.factors()
     except StructureError as error:
         return report.failing(str(error))
+    eps, is_given = max(matrix.origin.eps, claim.eps), options.tol >= 0
+    tolerance = Tolerance(options.tol if is_given else matrix.n * eps, is_given, eps)
     watch = Stopwatch(context.progress.stage)
     with watch.stage("check"):
-        assessment = checker.assess(factors)
-    limit = max(math.sqrt(max(matrix.origin.eps, claim.eps)), claim.limit)
+        assessment = checker.assess(factors, tolerance)
+    limit = max(tolerance.limit, claim.limit)
     report = with_findings(
         report, factors, assessment, norm=options.norm, limit=limit, max_error=options.max_error
     )
-    # A Cholesky factor is accurate row by row, so a wrong entry cannot hide in a small row.
-    is_definite = factors.inertia.positive == matrix.n
-    scaled_error = assessment.equilibrated_error
-    if report.is_ok and is_definite and scaled_error > max(limit, options.max_error or 0):
-        report = report.failing(
-            f"after equilibration the error is {scaled_error:.3g}: a small row is wrong"
-        )
     return report.timed(watch.seconds)

@@ -9,6 +9,9 @@ from cholcli.core.arrays import EPS, Sparse, adjoint, first_true
 from cholcli.core.context import Context
 from cholcli.core.table import Table, concatenated
 
+# Under this, a sum of squares has begun to lose digits to underflow.
+_SMALLEST_SQUARE = 1e-300
+
 
 def gram(table: Table, context: Context) -> Table:
     values = table.operand(context)
@@ -24,7 +27,9 @@ def gram(table: Table, context: Context) -> Table:
         product = _sparse_gram(values) if table.is_sparse else adjoint(values) @ values
     squares = product.diagonal().real
     used = np.asarray((values != 0).sum(axis=0)).ravel() > 0
-    if (column := first_true(~np.isfinite(squares) | (used & (squares < 1e-300)))) is not None:
+    if (
+        column := first_true(~np.isfinite(squares) | (used & (squares < _SMALLEST_SQUARE)))
+    ) is not None:
         raise table.fail(f"the squares of column {column + 1} do not fit a double; rescale it")
     symmetry = "hermitian" if table.is_sparse else "general"
     return replace(table, values=product, symmetry=symmetry, eps=EPS, owned=True)

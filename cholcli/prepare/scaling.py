@@ -9,6 +9,10 @@ from cholcli.core.matrix import Matrix
 
 _MAX_SWEEPS = 40
 _SUM_SWEEPS = 12
+# A sweep that moves no row by more than this factor ends its phase.
+_SUM_SLACK, _MAX_SLACK = 1.1, 1.3
+# Scaling by powers of two leaves a diagonal entry at most 2, and the rest is for rounding.
+_LARGEST_DIAGONAL = 2.001
 # Keeps the product of any two scale factors' inverses within a double.
 _MAX_EXPONENT = 537
 
@@ -29,6 +33,7 @@ class Scaling:
     equilibrated: Scaled
     # No diagonal entry and no 2×2 minor rules out that the matrix is semidefinite.
     may_be_definite: bool
+    is_inherited: bool = False
 
 
 def measure(matrix: Matrix, scale: Array) -> Scaled:
@@ -49,16 +54,23 @@ def uniform(matrix: Matrix, scaling: Scaling) -> Scaled:
     return measure(matrix, np.full(matrix.n, powers_of_two(_inverse_root(np.array([top])))[0]))
 
 
-def equilibrate(matrix: Matrix) -> Scaling:
-    """An S that brings every nonzero row of S A S to a largest entry near 1."""
+def equilibrate(matrix: Matrix, inherited: Array | None = None) -> Scaling:
+    """An S that brings every nonzero row of S A S to a largest entry near 1.
+
+    A matrix that was multiplied back from a factor has errors that are small only under that
+    factor's scale, so an indefinite one inherits it.
+    """
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         if not (matrix.diagonal < 0).any():
             # For a semidefinite matrix the diagonal alone gives the best scaling.
             scaled = measure(matrix, powers_of_two(_inverse_root(matrix.diagonal)))
             diagonal = matrix.diagonal * scaled.scale * scaled.scale
-            if (scaled.row_maxima <= np.sqrt(2.001 * diagonal)).all():
+            if (scaled.row_maxima <= np.sqrt(_LARGEST_DIAGONAL * diagonal)).all():
                 return Scaling(scaled, may_be_definite=True)
-        return Scaling(measure(matrix, powers_of_two(_ruiz(matrix))), may_be_definite=False)
+        if inherited is not None:
+            scaled = measure(matrix, powers_of_two(inherited))
+            return Scaling(scaled, may_be_definite=False, is_inherited=True)
+        return Scaling(balanced(matrix, np.ones(matrix.n)), may_be_definite=False)
 
 
 def powers_of_two(scale: Array) -> Array:
@@ -71,13 +83,12 @@ def _inverse_root(sizes: Array) -> Array:
     return np.asarray(1 / np.sqrt(np.where(sizes > 0, sizes, 1.0)))
 
 
-def _ruiz(matrix: Matrix) -> Array:
-    """Ruiz's iteration: by row maxima, then by row sums, then by maxima again.
+def balanced(matrix: Matrix, scale: Array) -> Scaled:
+    """Ruiz's iteration from this scale: by row maxima, then by row sums, then by maxima again.
 
     Many scalings have unit row maxima, and some leave a badly scaled matrix nearly singular.
     Balancing the sums picks one that hardly depends on the units the rows came in.
     """
-    scale = np.ones(matrix.n)
     diagonal = np.abs(matrix.diagonal)
     for by_sums, sweeps in ((False, 1), (True, _SUM_SWEEPS), (False, _MAX_SWEEPS)):
         for _ in range(sweeps):
@@ -85,7 +96,7 @@ def _ruiz(matrix: Matrix) -> Array:
             own = diagonal * scale * scale
             step = _inverse_root(sums + own if by_sums else np.maximum(maxima, own))
             scale = np.clip(scale * step, 2.0**-_MAX_EXPONENT, 2.0**_MAX_EXPONENT)
-            slack = 1.1 if by_sums else 1.3
+            slack = _SUM_SLACK if by_sums else _MAX_SLACK
             if step.max(initial=1) < slack and step.min(initial=1) > 1 / slack:
                 break
-    return scale
+    return measure(matrix, powers_of_two(scale))

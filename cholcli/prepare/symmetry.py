@@ -1,64 +1,97 @@
 """How far the two triangles of a general matrix differ, and what to tell the user."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array, first_true, largest
+from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.table import ROUNDINGS, Table
+from cholcli.prepare.precision import precision_of
+from cholcli.prepare.scaling import equilibrate
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
+class _Mismatch:
+    """Two mirrored entries, of which (row, column) is the lower."""
+
+    # Their difference, in the scale of their own rows.
+    size: float
+    row: int
+    column: int
+    lower: complex
+    upper: complex
+
+
 class Asymmetry:
     """Collects the differences between entries (i, j) and (j, i), a batch at a time."""
 
-    table: Table
-    diagonal: Array
-    top: float
-    difference: float = 0.0
-    # The worst pair beyond rounding: its difference, row, column and two values.
-    worst: tuple[float, int, int, complex, complex] | None = None
+    def __init__(self, table: Table, half: Matrix, top: float) -> None:
+        """`half` is either triangle, which gives the rows' scales. `top` is the largest entry."""
+        self._table, self._half, self._top = table, half, top
+        self._difference = 0.0
+        self._worst: _Mismatch | None = None
 
-    def __post_init__(self) -> None:
-        # A pair is measured against its own rows, or a large block would hide a small one.
-        self._roots = np.sqrt(np.where(self.diagonal == 0, self.top, np.abs(self.diagonal)))
+    @cached_property
+    def _roots(self) -> Array:
+        """A pair is measured against its own rows, or a large block would hide a small one."""
+        view = equilibrate(self._half).equilibrated
+        is_empty = (view.row_maxima == 0) & (self._half.diagonal == 0)
+        return np.where(is_empty, 0, 1 / view.scale)
 
     def add(self, rows: Array, columns: Array, lower: Array, mirrored_upper: Array) -> None:
-        with np.errstate(over="ignore"):
+        with np.errstate(all="ignore"):
             gaps = np.abs(lower - mirrored_upper)
-        self.difference = max(self.difference, largest(gaps))
-        scale = np.maximum(self._roots[rows] * self._roots[columns], np.abs(lower))
-        gaps[gaps <= ROUNDINGS * self.table.eps * scale] = 0
-        if largest(gaps) > (self.worst[0] if self.worst else 0):
-            at = np.unravel_index(gaps.argmax(), gaps.shape)
-            row, column = (int(np.broadcast_to(x, gaps.shape)[at]) for x in (rows, columns))
-            pair: Any = (lower[at], np.conj(mirrored_upper[at]))
-            if row < column:
-                row, column, pair = column, row, (pair[1], pair[0])
-            self.worst = (float(gaps[at]), row, column, pair[0], pair[1])
+            if not gaps.any():
+                return
+            entries = np.maximum(np.abs(lower), np.abs(mirrored_upper))
+            scale = np.maximum(self._roots[rows] * self._roots[columns], entries)
+            sizes = np.where(gaps == 0, 0, gaps / scale)
+        self._difference = max(self._difference, largest(gaps))
+        if largest(sizes) <= (self._worst.size if self._worst else ROUNDINGS * self._table.eps):
+            return
+        at = np.unravel_index(sizes.argmax(), sizes.shape)
+        self._worst = _Mismatch(
+            size=float(sizes[at]),
+            row=int(np.broadcast_to(rows, sizes.shape)[at]),
+            column=int(np.broadcast_to(columns, sizes.shape)[at]),
+            lower=lower[at].item(),
+            upper=np.conj(mirrored_upper[at]).item(),
+        )
 
-    @property
-    def relative(self) -> float:
-        return min(self.difference / self.top, 2.0) if self.top else 0.0
-
-    def warnings(self, uplo: str | None, *, upper_is_empty: bool) -> tuple[str, ...]:
+    def origin(self, uplo: str | None, *, has_lower: bool, has_upper: bool) -> Origin:
         """Silent where the user chose the triangle; refuses a matrix that would read as empty."""
-        if uplo is not None or self.worst is None:
-            return ()
-        if upper_is_empty:
-            raise self.table.fail(
+        relative = min(self._difference / self._top, 2.0) if self._top else 0.0
+        origin = replace(self._half.origin, asymmetry=relative)
+        if uplo is not None or self._worst is None:
+            return origin
+        if not has_upper:
+            raise self._table.fail(
                 "only the lower triangle is filled, and the upper one is read by default; "
                 "pass --uplo L"
             )
-        _, row, column, lower, upper = self.worst
-        kind = "Hermitian" if self.table.values.dtype.kind == "c" else "symmetric"
-        labels = self.table.labels
+        fact = self._describe(self._worst)
+        warning = f"{fact}; the upper triangle is used (choose with --uplo)"
+        is_conflict = has_lower and self._worst.size > self._harmless_size()
+        return replace(
+            origin, warnings=(*origin.warnings, warning), conflict=fact if is_conflict else None
+        )
+
+    def _harmless_size(self) -> float:
+        """What a solve's check allows anyway, or a unit in the last digit of the file."""
+        precision = precision_of(self._half)
+        last_digit = 2 * precision.level if precision else 0.0
+        return max(math.sqrt(self._table.eps), last_digit)
+
+    def _describe(self, pair: _Mismatch) -> str:
+        kind = "Hermitian" if self._table.values.dtype.kind == "c" else "symmetric"
+        row, column, labels = pair.row, pair.column, self._table.labels
         named = f" ({labels[row]}, {labels[column]})" if labels else ""
         return (
-            f"the matrix is not {kind}: entry ({row + 1},{column + 1}) is {lower} but "
-            f"({column + 1},{row + 1}) is {upper}{named}; the upper triangle is used "
-            "(choose with --uplo)",
+            f"the matrix is not {kind}: entry ({row + 1},{column + 1}) is {pair.lower} but "
+            f"({column + 1},{row + 1}) is {pair.upper}{named}"
         )
 
 

@@ -47,9 +47,14 @@ def as_storage(matrix: Matrix, storage: str, context: Context) -> Matrix:
     return matrix
 
 
-def _origin(table: Table, asymmetry: float = 0.0, warnings: tuple[str, ...] = ()) -> Origin:
-    warnings = table.warnings + warnings
-    return Origin(table.source, table.eps, table.labels, table.format, asymmetry, warnings)
+def _origin(table: Table) -> Origin:
+    return Origin(
+        source=table.source,
+        eps=table.eps,
+        labels=table.labels,
+        format=table.format,
+        warnings=table.warnings,
+    )
 
 
 def _require_square(table: Table) -> None:
@@ -104,14 +109,15 @@ def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
         replace(table, values=(read if read is lower else read.T).tocoo()).require_finite()
     on_diagonal = _select(entries, entries.row == entries.col)
     diagonal = real_diagonal(table, on_diagonal.tocsc().diagonal())
+    matrix = SparseMatrix(diagonal, _origin(table), _compact(read))
     if not general or not np.isfinite(entries.data).all():
-        return SparseMatrix(diagonal, _origin(table), _compact(read))
-    asymmetry = Asymmetry(table, diagonal, largest(entries.data))
+        return matrix
+    asymmetry = Asymmetry(table, matrix, largest(entries.data))
     rows, columns = (lower - upper).nonzero()
     if len(rows):
         asymmetry.add(rows, columns, lower[rows, columns], upper[rows, columns])
-    warnings = asymmetry.warnings(uplo, upper_is_empty=not upper.data.any())
-    return SparseMatrix(diagonal, _origin(table, asymmetry.relative, warnings), _compact(read))
+    origin = asymmetry.origin(uplo, has_lower=lower.data.any(), has_upper=upper.data.any())
+    return replace(matrix, origin=origin)
 
 
 def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
@@ -125,7 +131,7 @@ def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
         table.require_finite()
         uplo = "L"
     elif not (exact := _is_finite_hermitian(values)):
-        origin = _compare_triangles(table, diagonal, uplo)
+        origin = _compare_triangles(replace(table, values=values), diagonal, uplo)
     if not exact:
         mirror_upper(values.T if uplo == "L" else values)
     if not values.flags.f_contiguous:
@@ -157,14 +163,14 @@ def _compare_triangles(table: Table, diagonal: Array, uplo: str | None) -> Origi
         read = values if uplo is None else (np.tril if uplo == "L" else np.triu)(values)
         replace(table, values=read).require_finite()
         return _origin(table)
-    asymmetry = Asymmetry(table, diagonal, top)
+    half = DenseMatrix(diagonal, _origin(table), values if values.flags.f_contiguous else values.T)
+    asymmetry = Asymmetry(table, half, top)
     index = np.arange(len(values))
-    upper_is_empty = True
+    has_lower = has_upper = False
     for rows, columns in pairs:
         lower, upper = values[rows, columns], adjoint(values[columns, rows])
         if rows == columns:
             lower, upper = np.tril(lower, -1), np.tril(upper, -1)
-        upper_is_empty = upper_is_empty and not upper.any()
+        has_lower, has_upper = has_lower or lower.any(), has_upper or upper.any()
         asymmetry.add(index[rows, None], index[None, columns], lower, upper)
-    warnings = asymmetry.warnings(uplo, upper_is_empty=upper_is_empty)
-    return _origin(table, asymmetry.relative, warnings)
+    return asymmetry.origin(uplo, has_lower=has_lower, has_upper=has_upper)

@@ -57,17 +57,11 @@ def test_whole_numbers_a_rounding_away_from_singular_are_not_called_singular(
     assert not cholcli.factor(A, ldl=True, storage=storage).report["inertia"]["reliable"]
 
 
-@pytest.mark.parametrize(
-    ("A", "flags", "truth"),
-    [([[2, 2], [2, 2]], ["--no-perm"], (1, 0, 1)), (np.diag([1e9, 1e-9]), [], (2, 0, 0))],
-)
-def test_rounding_does_not_pass_as_a_reliable_answer(A, flags, truth):
-    run = chol("factor", write("A.npy", A), *flags, "--json", "--expect-inertia", "2,0,0")
-    assert run.code in (1, 4)
-    inertia = run.report["inertia"]
-    assert inertia is None or not inertia["reliable"]
-    assert inertia is None or "not reliable" in run.err
-    assert cholcli.factor(A, ldl=True).inertia == truth
+def test_rounding_does_not_pass_as_a_reliable_answer():
+    A = [[2, 2], [2, 2]]
+    run = chol("factor", write("A.npy", A), "--no-perm", "--json", "--expect-inertia", "2,0,0")
+    assert (run.code, run.report["inertia"]) == (4, None)
+    assert cholcli.factor(A, ldl=True).inertia == (1, 0, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)

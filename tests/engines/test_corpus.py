@@ -64,9 +64,11 @@ def test_definite_by_every_method(row, method, form):
     assert lapack_ratio(scipy.io.mmread(path), L, D, perm) < 30
 
 
-def test_pivoted_cholesky_stops_where_lapack_does():
+def test_pivoted_cholesky_stops_where_lapack_does_only_at_lapacks_tolerance():
     path = CORPUS / "matrices/hermitian/mhd1280b.mtx"
-    assert cholcli.factor(path, storage="dense").rank == 1278
+    tol = 1280 * np.finfo(float).eps * scipy.io.mmread(path).diagonal().real.max()
+    assert cholcli.factor(path, storage="dense", tol=tol).rank == 1278
+    assert cholcli.factor(path, storage="dense").rank == 1280
 
 
 @needs_cholmod

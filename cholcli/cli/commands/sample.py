@@ -27,6 +27,6 @@ def command(cov: str, count: int, seed: int | None, **given: Any) -> int:
 
         require_local_engine(session, "chol sample")
         target, mean = ToFile(session, given["output"]), session.mean()
-        factored = session.open(cov, ldl=True)
+        factored = session.open(cov, ldl=True, is_covariance=True)
         result = tasks.sample(factored, count, mean, seed, precision=bool(given["precision"]))
         return target.observations(result)

@@ -27,6 +27,6 @@ def command(cov: str, scale: float | None, **given: Any) -> int:
 
         require_local_engine(session, "chol sigma-points")
         target, mean = ToFile(session, given["output"]), session.mean()
-        factored = session.open(cov, ldl=True)
+        factored = session.open(cov, ldl=True, is_covariance=True)
         result = tasks.sigma_points(factored, mean, scale)
         return target.observations(result)

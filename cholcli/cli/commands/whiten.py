@@ -27,7 +27,7 @@ def command(cov: str, data: str, **given: Any) -> int:
 
         require_local_engine(session, "chol whiten")
         target, table = ToFile(session, given["output"]), session.read_operand(data)
-        mean, factored = session.mean(), session.open(cov, ldl=True)
+        mean, factored = session.mean(), session.open(cov, ldl=True, is_covariance=True)
         result = tasks.whiten(factored, table, mean, precision=bool(given["precision"]))
         variables = factored.origin.labels
         if result.values.shape[1:] != (factored.n,):

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,12 @@ class DistributedFactor(Solver):
 
     def null_vectors(self, weights: Array) -> Array:
         return np.asarray(weights - self.solve(self.matrix.multiply(weights)))
+
+    def absolute_product(self, sizes: Array) -> Array:
+        """Without L, the largest term that couples two rows stands in for every row's."""
+        scale = self.scale[:, None]
+        coupling = replace(self.matrix, diagonal=np.zeros(self.matrix.n)).absolute_product(sizes)
+        return np.asarray(self.matrix.absolute_product(sizes) + (scale * coupling).max(0) / scale)
 
 
 class Mumps:

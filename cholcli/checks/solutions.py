@@ -1,0 +1,79 @@
+"""How right a solution is: its backward error row by row, and a bound on its own error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cholcli.core.arrays import EPS, Array, column_sizes, random_block, spans, worst_ratio
+from cholcli.core.factors import Factors, Solver
+from cholcli.core.matrix import Matrix
+
+# Arioli, Demmel and Duff's: a row's terms are negligible under this many roundings for each row.
+_NEGLIGIBLE_ROUNDINGS = 1000
+# The forward error is estimated for this many columns at a time, which bounds its memory.
+_COLUMNS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Candidate:
+    solution: Array
+    residual: Array
+    # |A| |x| + |b|, which each row's residual is measured against.
+    terms: Array
+    # The least relative change of each entry of A and b that makes the solution exact.
+    error: float
+
+
+class System:
+    """A X = B. A is the matrix where it is at hand, and otherwise its factor."""
+
+    def __init__(self, operator: Matrix | Factors, solver: Solver, right: Array) -> None:
+        self._operator, self._solver, self._right = operator, solver, right
+        self._right_sizes = np.abs(right)
+        self._rounding: Array | None = None
+
+    def judge(self, solution: Array) -> Candidate:
+        """By the componentwise backward error of Oettli and Prager, as in LAPACK's xPORFS."""
+        residual = self._right - self._operator.multiply(solution)
+        terms = self._operator.absolute_product(np.abs(solution))
+        terms += self._right_sizes
+        if self._rounding is not None:
+            is_negligible = terms <= _NEGLIGIBLE_ROUNDINGS * len(terms) * EPS * self._rounding
+            terms += self._rounding * is_negligible
+        if self._solver.inertia.zero:
+            terms += self._gathered_in_dropped_rows(terms)
+        return Candidate(solution, residual, terms, worst_ratio(np.abs(residual), terms))
+
+    def allow_for_empty_rows(self, solution: Array) -> None:
+        """A row whose terms should all be zero holds only rounding, so no solution looks right.
+
+        From now on such a row is measured against the terms that the solve carried into it.
+        """
+        self._rounding = self._solver.absolute_product(np.abs(solution))
+
+    def _gathered_in_dropped_rows(self, terms: Array) -> Array:
+        """A row without a pivot takes up the rounding of all the rows that it depends on."""
+        n, count = terms.shape
+        noise = (terms[:, :, None] * random_block(n, 2, seed=9)[:, None, :]).reshape(n, 2 * count)
+        left = np.abs(noise - self._operator.multiply(self._solver.solve(noise)))
+        return np.asarray(left.reshape(n, count, 2).max(axis=2))
+
+
+def forward_error(candidate: Candidate, solver: Solver, scale: Array) -> float:
+    """An estimate of ‖|A⁻¹| (|r| + rounding)‖ / ‖x‖, in the user's units or the rows' own.
+
+    Random signs show which entry is worst, and a solve with that row of A⁻¹ gives its bound.
+    """
+    n, count = candidate.solution.shape
+    signs, bounds = np.sign(random_block(n, 1, seed=10)), [0.0]
+    for first, last in spans(count if n else 0, _COLUMNS_AT_ONCE):
+        lanes = slice(first, last)
+        doubt = np.abs(candidate.residual[:, lanes]) + EPS * candidate.terms[:, lanes]
+        moved = np.abs(solver.solve(signs * doubt))
+        for units in (np.ones((n, 1)), 1 / scale[:, None]):
+            picks = np.zeros(doubt.shape)
+            rows = (units * moved).argmax(axis=0)
+            picks[rows, np.arange(last - first)] = units[rows, 0]
+            worst = (np.abs(solver.solve(picks)) * doubt).sum(axis=0)
+            bounds.append(worst_ratio(worst, column_sizes(units * candidate.solution[:, lanes])))
+    return float(np.max(bounds))

@@ -1,0 +1,60 @@
+"""How coarsely the input's numbers were rounded before they got here."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from cholcli.core.arrays import EPS, largest
+from cholcli.core.matrix import Matrix
+
+_TEXT_FORMATS = ("mtx", "csv")
+_SAMPLE = 200
+# Numbers with fewer digits than this allows were more likely typed than rounded.
+COARSEST = 1e-4
+# From here on a decimal number is as fine as a double.
+_DOUBLE_DIGITS = 16
+
+
+@dataclass(frozen=True)
+class Precision:
+    # The largest rounding error of an entry, relative to its rows.
+    level: float
+    # Completes "singular to within ...".
+    name: str
+
+
+def of_type(eps: float) -> Precision | None:
+    return Precision(eps, "its single precision") if eps > EPS else None
+
+
+def precision_of(matrix: Matrix) -> Precision | None:
+    """None where the numbers are as fine as doubles, or look exact."""
+    if matrix.origin.format not in _TEXT_FORMATS or matrix.origin.eps > EPS:
+        return of_type(matrix.origin.eps)
+    values = np.unique(np.abs(matrix.some_entries(_SAMPLE).real))
+    if (values == np.floor(values)).all():
+        return None
+    written = [Decimal(repr(float(value))).normalize().as_tuple() for value in values if value]
+    digits = np.array([len(number.digits) for number in written])
+    decimals = np.array([-int(number.exponent) for number in written])
+    most_digits, most_decimals = int(digits.max()), int(decimals.max())
+    if most_digits >= _DOUBLE_DIGITS:
+        return None
+    if np.mean(decimals == most_decimals) > np.mean(digits == most_digits):
+        smallest_row = np.abs(matrix.diagonal[matrix.diagonal != 0]).min(initial=largest(values))
+        level = 0.5 * 10.0**-most_decimals / float(smallest_row)
+        found, lengths = Precision(level, f"the {most_decimals} decimals in its file"), decimals
+    else:
+        level = 5 * 10.0**-most_digits
+        found, lengths = Precision(level, f"the {most_digits} digits in its file"), digits
+    # Rounded numbers use all their digits, except for those that happen to end in zero.
+    is_rounded = np.median(lengths) >= lengths.max() - 1
+    return found if is_rounded and EPS < found.level <= COARSEST else None
+
+
+def spectral_noise(level: float, matrix: Matrix, one_norm: float) -> float:
+    """How far errors of this size in the entries can move an eigenvalue, after equilibration."""
+    # Computing the entries rounded them too, and in a full row even the small ones by as much.
+    return 2 * level * max(one_norm, 0.0 if matrix.storage == "sparse" else math.sqrt(matrix.n))
