@@ -15,8 +15,13 @@ from workloads import DATA
 SURVEY = DATA / "survey.json"
 # About chol's own limit on the error.
 _ERROR_LIMIT = 1.5e-8
-# What threads or noise may make up for. A peer further behind the fastest is not timed again.
-_WITHIN_REACH = 1.8
+# The survey stops a setting that takes this many times as long as the best so far.
+_PATIENCE = 1.8
+# The survey has one thread, and PARDISO gains about this much more from a second than the others.
+_PARDISO_THREADS_GAIN = 1.15
+# A setting that the survey puts further behind the fastest than noise explains is not timed again.
+_NOISE_OF_SHORT_RUNS, _NOISE_OF_LONG_RUNS = 1.5, 1.2
+_LONG_SECONDS = 5
 _FIRST_LIMIT_SECONDS = 120
 _LEAST_LIMIT_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -82,30 +87,34 @@ class Contender:
 
 
 def shortlist(matrix):
-    """The peers that may be the fastest, each at its best ordering, and PARDISO in any case."""
+    """The peers' settings that may be the fastest, and PARDISO's best in any case."""
     seconds = _correct(surveyed(matrix))
-    chosen = []
-    for peer in PEERS:
-        own = {setting: seconds[setting] for setting in seconds if setting.solver == peer}
-        if not own:
-            continue
-        best = min(own, key=own.get)
-        if peer == "PARDISO" or own[best] <= _WITHIN_REACH * min(seconds.values()):
-            chosen.append(best)
-        # The survey has one thread, and so understates the one ordering that uses more.
-        parallel = Setting(peer, "parallel")
-        if parallel in own and parallel != best and own[parallel] <= _WITHIN_REACH * own[best]:
-            chosen.append(parallel)
-    return chosen
+    pardiso = [setting for setting in seconds if setting.solver == "PARDISO"]
+    for setting in pardiso:
+        seconds[setting] /= _PARDISO_THREADS_GAIN
+    least = min(seconds.values())
+    noise = _NOISE_OF_LONG_RUNS if least > _LONG_SECONDS else _NOISE_OF_SHORT_RUNS
+    best_pardiso = min(pardiso, key=seconds.get, default=None)
+    return [
+        setting
+        for setting in seconds
+        if seconds[setting] <= noise * least or setting == best_pardiso
+    ]
 
 
 def surveyed(matrix):
-    """Each setting's CPU seconds on one thread, or what went wrong. The answer is kept on disk."""
-    if matrix.name not in _kept():
-        outcomes = _survey(matrix)
+    """Each setting's CPU seconds on one thread, or what went wrong. The answers are kept."""
+    outcomes = _kept().get(matrix.name, {})
+    for setting in _settings_for(matrix):
+        if str(setting) in outcomes:
+            continue
+        times = _correct(outcomes).values()
+        limit = _PATIENCE * min(times) if times else _FIRST_LIMIT_SECONDS
+        outcomes[str(setting)] = _trial(setting, matrix, max(limit, _LEAST_LIMIT_SECONDS))
+        note(f"survey of {matrix.name}: {setting}: {outcomes[str(setting)]}")
         DATA.mkdir(exist_ok=True)
         SURVEY.write_text(json.dumps(_kept() | {matrix.name: outcomes}, indent=1))
-    return _kept()[matrix.name]
+    return outcomes
 
 
 def _kept():
@@ -120,19 +129,12 @@ def _correct(outcomes):
     }
 
 
-def _survey(matrix):
-    outcomes = {}
-    for peer, solver in PEERS.items():
-        for ordering in solver.ORDERINGS:
-            setting = Setting(peer, ordering)
-            if setting == ("CHOLMOD", "amd") and matrix.negatives:
-                # On an indefinite matrix that is the simplicial method, which has its own turn.
-                continue
-            times = _correct(outcomes).values()
-            limit = _WITHIN_REACH * min(times) if times else _FIRST_LIMIT_SECONDS
-            outcomes[str(setting)] = _trial(setting, matrix, max(limit, _LEAST_LIMIT_SECONDS))
-            note(f"survey of {matrix.name}: {setting}: {outcomes[str(setting)]}")
-    return outcomes
+def _settings_for(matrix):
+    settings = [Setting(peer, ordering) for peer in PEERS for ordering in PEERS[peer].ORDERINGS]
+    if matrix.negatives:
+        # On an indefinite matrix this is the simplicial method, which has its own turn.
+        settings.remove(Setting("CHOLMOD", "amd"))
+    return settings
 
 
 def _trial(setting, matrix, limit):

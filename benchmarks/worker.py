@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 from solvers import SOLVERS
 
-_WARM_UP_ORDER = 300
+_WARM_UP_SIDE = 40
 
 
 def timed(call, *arguments, clock=time.perf_counter):
@@ -30,10 +30,10 @@ class Worker:
     def __init__(self, name, ordering, path, kind):
         solver, definite = SOLVERS[name], kind == "definite"
         # A small matrix first, so that loading libraries and starting threads are not timed.
-        n = _WARM_UP_ORDER
-        small = solver(sp.csc_matrix(np.ones((n, n)) + n * np.eye(n)), ordering, definite)
+        line = sp.diags([-1.0, 3.0, -1.0], [-1, 0, 1], shape=(_WARM_UP_SIDE, _WARM_UP_SIDE))
+        small = solver(sp.csc_matrix(sp.kronsum(line, line)), ordering, definite)
         small.factor()
-        small.solve(np.ones(n))
+        small.solve(np.ones(_WARM_UP_SIDE**2))
         self._A = sp.csc_matrix(sp.load_npz(path))
         self._solver = solver(self._A, ordering, definite)
         self._has_factor = False

@@ -26,18 +26,11 @@ echo "Building chol, which takes a minute or two."
 install --editable ".[formats,test,lint]"
 
 # An engine that does not build must not stop the rest, so each extra is installed by itself.
-install_extra() {
-    extra=$1
-    shift
+for extra in cholmod mpi; do
     .venv/bin/python scripts/requirements.py "$extra" >".venv/$extra.txt"
-    install --requirement ".venv/$extra.txt" "$@" >>".venv/$extra.log" 2>&1
-}
-report_missing() {
-    echo "The extra '$1' did not build (see .venv/$1.log); chol works without it."
-}
-install_extra mpi || report_missing mpi
-# scikit-sparse 0.5 needs SuiteSparse 7, and takes minutes to build, so 0.4 is tried first.
-install_extra cholmod "scikit-sparse<0.5" || install_extra cholmod || report_missing cholmod
+    install --requirement ".venv/$extra.txt" >".venv/$extra.log" 2>&1 ||
+        echo "The extra '$extra' did not build (see .venv/$extra.log); chol works without it."
+done
 
 # Where Python is told to write no bytecode, it would compile the sources on every run.
 .venv/bin/python -m compileall -q cholcli
