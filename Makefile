@@ -34,7 +34,7 @@ dist/.ready: $(SOURCES)
 	touch $@
 
 test-oldest: dist/.ready
-	PYTHON=$(PYTHON) sh scripts/oldest.sh $(TESTS)
+	PYTHON=$(PYTHON) sh scripts/oldest.sh $(ARGS)
 
 test-large: .venv/ready
 	$(BIN)/python scripts/large_dense.py $(ARGS)
