@@ -56,6 +56,9 @@ PLAIN = {
     "semicolons, a title and empty rows": "Risk, 2025;;\n;;\n"
     + table().replace(",", ";").replace(".", ",")
     + ";;\n;;\n;;\n",
+    "tabs under a title with a comma": "Risk, 2025\n" + NAMED.replace(",", "\t"),
+    "blanks after commas": "Risk, 2025\n"
+    + table(",x 1,x 2,x 3", ("x 1,", "x 2,", "x 3,")).replace(",", ", "),
     "percentages": "450%,-125%,0%\n-125%,300 %,50%\n0.0%,50.0%,200000%\n",
     "accounting": table().replace("-1.25", "(1.25)").replace("2000", '"2,000.00"'),
     "accounting with commas": table()
@@ -149,6 +152,7 @@ def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("1,5\n2\n3,25\n", "decimal marks"),
         ("a,1\nb,2\nTotal,3\n", "totals"),
         ("0,1\n1,1\n1,2\n", "numbered header"),
         ("1O\n2\n3\n", "label"),

@@ -99,6 +99,19 @@ def test_a_first_column_that_counts_can_be_data(header):
     np.testing.assert_array_equal(values_in(text.getvalue()), toeplitz)
 
 
+@pytest.mark.parametrize("n", [2, 3, 4, 5])
+@pytest.mark.parametrize("names", [range(5), range(1, 6), range(2020, 2025), "ijklm"])
+@pytest.mark.parametrize("index", [False, True])
+def test_a_matrix_of_integers_keeps_its_numbered_labels(n, names, index):
+    matrix, names = 2 + 5 * np.eye(n, dtype=int), list(names)[:n]
+    found = outcome(pd.DataFrame(matrix, names, names).to_csv(index=index).encode())
+    # A line of years, with nothing to mark it as a header, is data.
+    if index or names[0] != 2020:
+        np.testing.assert_array_equal(found, matrix)
+    else:
+        assert found is None or found.shape == (n + 1, n)
+
+
 def test_a_design_matrix_stays_a_table():
     np.testing.assert_array_equal(values_in(listed(A), Role.GENERAL)[:, 2], A[A != 0])
     with pytest.raises(cholcli.InputError, match="5 × 3, not square; --gram"):

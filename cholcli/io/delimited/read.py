@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,9 +26,14 @@ def read_delimited(source: Source) -> Table:
     lines = decode(whole_text(source)).split("\n")
     numbers, separator = Numbers(), separator_of(lines)
     rows = split_rows(source, lines, separator, numbers)
+    has_bare_commas = "," in numbers.marks and not any('"' in line for line in lines)
     del lines
     numbers.settle(separator)
-    return table_of(rows, numbers, source)
+    table = table_of(rows, numbers, source)
+    if has_bare_commas and separator == " " and table.values.shape[1] == 1 and not table.row_labels:
+        doubt = "its commas were read as decimal marks, since not every line has one"
+        return replace(table, warnings=(*table.warnings, doubt))
+    return table
 
 
 def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
@@ -35,8 +41,11 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
         raise source.fail("the file is empty, or holds only comments")
     if ambiguity := numbers.ambiguity():
         raise source.fail(ambiguity)
-    if (triplets := triplets_in(rows, numbers, source)) is not None:
-        return triplets
+    triplets = triplets_in(rows, numbers, source, lambda: _plain_table(rows, numbers, source))
+    return triplets or _plain_table(rows, numbers, source)
+
+
+def _plain_table(rows: list[Row], numbers: Numbers, source: Source) -> Table:
     square = source.request.is_square or source.request.role is Role.PART
     layout = layout_of(rows, source, square=square)
     columns = layout.right - layout.left

@@ -1,7 +1,7 @@
 """Which character separates the cells: the one that makes a consistent table of numbers."""
 
 import re
-from itertools import islice, pairwise
+from itertools import dropwhile, islice, pairwise
 
 from cholcli.io.delimited.cells import number_in
 from cholcli.io.delimited.rows import is_comment
@@ -23,29 +23,43 @@ def separator_of(lines: list[str]) -> str:
         _QUOTED.sub("0", plain(line)).strip() for line in reversed(lines) if not is_comment(line)
     )
     sample = list(islice((text for text in texts if text.strip(_SEPARATORS)), _LINES_TRIED))
+    sample.reverse()
     present = [mark for mark in _SEPARATORS if mark == " " or any(mark in text for text in sample)]
     return min(present, key=lambda mark: _faults(sample, mark))
 
 
-def _faults(sample: list[str], mark: str) -> tuple[int, int, bool]:
-    """What speaks against a separator, the weightiest first."""
-    rows = [line.split(None if mark == " " else mark) for line in sample]
-    is_numeric = [_is_numeric([cell.strip() for cell in row[:_CELLS_TRIED]], mark) for row in rows]
-    # A title may read as numbers by chance, but is not at the end.
-    unbroken = next((at for at, fits in enumerate(is_numeric) if not fits), len(rows))
-    widths = [len(row) for row, fits in zip(rows, is_numeric, strict=True) if fits]
-    # The rows of a rectangle keep their length, and those of a triangle change it steadily.
+def _faults(sample: list[str], mark: str) -> tuple[int, bool]:
+    """How many lines are no rows of numbers, and whether the others seem cut at decimal commas."""
+    rows = [[cell.strip() for cell in line.split(None if mark == " " else mark)] for line in sample]
+
+    def is_heading(row: list[str]) -> bool:
+        return not (_is_numeric(row, mark) or _is_number(row[0]))
+
+    body = list(dropwhile(is_heading, rows))
+    # A title that ends in a year reads as a row, but a header follows it.
+    if len(body) > 2 and not _is_number(body[0][0]) and is_heading(body[1]):
+        body = list(dropwhile(is_heading, body[1:]))
+    widths = [len(row) for row in body if _is_numeric(row, mark)]
+    if not widths:
+        return len(rows), False
+    # Rows keep their length, or in a triangle change it steadily. Decimal commas come and go.
     is_ragged = len({second - first for first, second in pairwise(widths)}) > 1
-    return -sum(is_numeric), -unbroken, is_ragged
+    splits_decimals = mark == "," and is_ragged and set(widths) == {1, 2}
+    return len(body) - len(widths), splits_decimals
 
 
 def _is_numeric(cells: list[str], mark: str) -> bool:
     """Numbers, perhaps after a label that hides none of its own."""
-    first, *rest = cells
-    if any(cell and number_in(cell, Numbers(), 0) is None for cell in rest):
+    first, *rest = cells[:_CELLS_TRIED]
+    if not all(_is_number(cell) for cell in rest if cell):
         return False
-    if number_in(first, Numbers(), 0) is not None:
+    if _is_number(first):
         return True
     stronger = _SEPARATORS[: _SEPARATORS.index(mark)]
-    hides_a_number = stronger and re.search(rf"[{stronger}] *[-+(]?\d", first)
-    return any(rest) and not hides_a_number
+    follows_stronger = stronger and re.search(rf"[{stronger}] *[-+(]?\d", first)
+    is_row_of_numbers = sum(map(_is_number, first.split()[:_CELLS_TRIED])) > 1
+    return any(rest) and not (follows_stronger or is_row_of_numbers)
+
+
+def _is_number(cell: str) -> bool:
+    return number_in(cell, Numbers(), 0) is not None

@@ -13,16 +13,15 @@ _FEW = 20
 
 def is_listing(listing: Listing, square: Array | None, source: Source, *, is_named: bool) -> bool:
     """`square` is the same numbers as a dense matrix, if they can be one."""
-    if square is None:
-        is_declared = is_named or listing.size is not None or _may_start_with_size(listing)
-        return is_declared or _is_plausible(listing)
-    is_sound = _is_hermitian_or_triangular(square)
-    if is_named and not is_sound:
+    if is_named:
         return True
+    if square is None:
+        is_declared = listing.size is not None or _may_start_with_size(listing)
+        return is_declared or _is_plausible(listing)
     entries = listing.without_first() if _may_start_with_size(listing) else listing
-    if not _is_whole_matrix(entries, needs_diagonal=is_sound):
+    if not _is_whole_matrix(entries, needs_diagonal=np.array_equal(square, adjoint(square))):
         return False
-    if is_named or listing.size is not None:
+    if listing.size is not None:
         return True
     choices = (source.request.how_to_read(source.source, way) for way in ("table", "triplets"))
     raise source.fail(
@@ -62,11 +61,6 @@ def _is_plausible(listing: Listing) -> bool:
         2 * reached >= order and (count > _FEW or fills_diagonal)
     )
     return bool(is_symmetric and reaches_its_rows)
-
-
-def _is_hermitian_or_triangular(square: Array) -> bool:
-    is_triangular = not (np.triu(square, 1).any() and np.tril(square, -1).any())
-    return is_triangular or np.array_equal(square, adjoint(square))
 
 
 def _is_whole_matrix(listing: Listing, *, needs_diagonal: bool) -> bool:

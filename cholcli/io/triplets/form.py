@@ -33,7 +33,8 @@ class Form:
             return cls((0, 1, 2, 3), (4,), _HEADER_NAMES.match("".join(names)) is not None)
         rows = [at for at, name in enumerate(names) if _ROW_NAME.fullmatch(name)]
         columns = [at for at, name in enumerate(names) if _COLUMN_NAME.fullmatch(name)]
-        is_named = len(names) == width and len(rows) == len(columns) == 1
+        # i, j, k are the labels of a matrix.
+        is_named = len(names) == width and len(rows) == len(columns) == 1 and "k" not in names
         indices = (rows[0], columns[0]) if is_named else (0, 1)
         return cls(indices, tuple(at for at in range(width) if at not in indices), is_named)
 

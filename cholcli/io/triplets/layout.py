@@ -22,8 +22,7 @@ class Layout:
     left: int
     right: int
     size: Size | None
-    # Whether the first column may as well label the rows of a table.
-    may_label_rows: bool
+    has_header: bool
     # The line 0, 1, 2, if it was taken for the header that pandas gives columns without names.
     numbered_header: Row | None
 
@@ -44,7 +43,7 @@ def layout_of(rows: list[Row]) -> Layout | None:
         return None
     above, data, size, numbered_header = rows[:start], rows[start:], None, None
     follows_header = len(above) > 1 and above[-2].width == right
-    if above and not follows_header and (size := short_size(above[-1], right - left)):
+    if above and not follows_header and (size := short_size(above[-1], left, right)):
         above = above[:-1]
     if any(row.is_number(left) for row in above):
         return None
@@ -58,8 +57,7 @@ def layout_of(rows: list[Row]) -> Layout | None:
         return None
     # R leaves out the corner, and pandas leaves it blank.
     has_corner = len(names) == right - left - 1 or names[:1] == [""]
-    has_row_numbers = has_corner or (len(data) != right - left and _counts_rows(sample, left))
-    if has_row_numbers:
+    if has_corner or (len(data) != right - left and _counts_rows(sample, left)):
         left += 1
     if right - left not in WIDTHS:
         return None
@@ -68,8 +66,7 @@ def layout_of(rows: list[Row]) -> Layout | None:
     # One bad line among many is an error in a listing, and among few a sign of a table.
     if faults > (1 if len(sample) > max(WIDTHS) else 0):
         return None
-    may_label_rows = bool(names) and not has_row_numbers
-    return Layout(form, data, left, right, size, may_label_rows, numbered_header)
+    return Layout(form, data, left, right, size, len(names) >= right - left, numbered_header)
 
 
 def _counts_rows(sample: list[Row], left: int) -> bool:

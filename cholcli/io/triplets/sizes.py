@@ -8,11 +8,14 @@ from cholcli.io.delimited.rows import Row
 from cholcli.io.source import Source
 from cholcli.io.triplets.listing import Listing, Size
 
+# A first value may equal the count of so few entries by chance.
+_BY_CHANCE = 12
 
-def short_size(row: Row, following: int) -> Size | None:
+
+def short_size(row: Row, left: int, right: int) -> Size | None:
     """A line of whole numbers that is shorter than the lines of entries."""
-    cells = [cell for cell in row.cells if cell]
-    if not 0 < len(cells) < following or not all(map(_is_count, cells)):
+    cells = row.cells[left : row.width]
+    if not 0 < len(cells) < right - left or not all(map(_is_count, cells)):
         return None
     sizes = list(map(int, cells))
     if len(sizes) < 3:
@@ -47,7 +50,8 @@ def with_size_line(listing: Listing, first_rows: list[Row], source: Source) -> L
     is_listed_again = ((rest.rows == shape[0]) & (rest.columns == shape[1])).any()
     stands_apart = _have_fractions(others) or _ascends(rest) or is_listed_again
     agrees = count == len(rest.values)
-    if (is_written_whole and stands_apart) or (agrees and is_listed_again):
+    is_no_coincidence = agrees and (is_listed_again or len(rest.values) > _BY_CHANCE)
+    if (is_written_whole and stands_apart) or is_no_coincidence:
         if not agrees:
             raise source.fail(
                 f"line {first.line} promises {int(count.real)} entries, and {len(rest.values)} "

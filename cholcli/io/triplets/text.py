@@ -1,7 +1,7 @@
 """Listings in delimited text. A long one is read a block at a time, at SciPy's speed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +27,10 @@ _QUOTED_COUNT = re.compile(rb'^"(\d+)"', re.MULTILINE)
 _SURE_COMMA = re.compile(rb",(?!\d{3}\b)")
 
 
-def triplets_in(rows: list[Row], numbers: Numbers, source: Source) -> Table | None:
-    """The matrix that the rows list, or None if they are a table."""
+def triplets_in(
+    rows: list[Row], numbers: Numbers, source: Source, as_table: Callable[[], Table]
+) -> Table | None:
+    """The matrix that the rows list, or None if they are a table, which `as_table` reads."""
     if not source.request.allows_triplets:
         return None
     if (layout := layout_of(rows)) is None:
@@ -37,7 +39,11 @@ def triplets_in(rows: list[Row], numbers: Numbers, source: Source) -> Table | No
         return None
     cells = _cells(layout.data, layout, source)
     listing = Listing.of(*_split(cells, layout.data, layout, source), layout.size)
-    return _table(listing, _as_square(cells, layout), layout, numbers, source)
+    square = cells if len(cells) == cells.shape[1] else None
+    # With a header of numbers, or labels in its first column, a table is not so wide as long.
+    if square is None and len(cells) <= layout.right + 1:
+        square = _if_square(as_table)
+    return _table(listing, square, layout, numbers, source)
 
 
 def read_long_listing(source: Source) -> Table | None:
@@ -80,15 +86,17 @@ def _table(
         require_header(listing, layout.numbered_header, layout.data[:FIRST_LINES], source)
     if layout.size is not None:
         listing = settled(listing, source)
-    elif layout.right - layout.left == TRIPLET:
+    elif layout.right - layout.left == TRIPLET and not layout.has_header:
         listing = with_size_line(listing, layout.data[:FIRST_LINES], source)
     return replace(listing.table(source), warnings=tuple(numbers.doubts()))
 
 
-def _as_square(cells: Array, layout: Layout) -> Array | None:
-    if len(cells) == cells.shape[1]:
-        return cells
-    return cells[:, 1:] if layout.may_label_rows and len(cells) == cells.shape[1] - 1 else None
+def _if_square(as_table: Callable[[], Table]) -> Array | None:
+    try:
+        values: Array = as_table().values
+    except InputError:
+        return None
+    return values if values.shape[0] == values.shape[1] else None
 
 
 def _cells(rows: list[Row], layout: Layout, source: Source) -> Array:
