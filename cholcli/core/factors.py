@@ -127,16 +127,11 @@ class Factors(Solver):
 
     def multiply(self, block: Array) -> Array:
         """The reconstruction of A, times the block."""
-        block = self.L.multiply(self.to_factor_order(block), adjoint=True)
-        if self.D is not None:
-            block = self.D.multiply(block)
-        return self.to_user_order(self.L.multiply(block))
+        return self.L.congruence(block, self.perm, self.D, solve=False)
 
     def solve(self, block: Array) -> Array:
-        block = self.L.solve(self.to_factor_order(block))
-        if self.D is not None:
-            block = self.D.inverse.multiply(block)
-        return self.to_user_order(self.L.solve(block, adjoint=True))
+        inverse = None if self.D is None else self.D.inverse
+        return self.L.congruence(block, self.perm, inverse, solve=True)
 
     def null_vectors(self, weights: Array) -> Array:
         free = self.to_factor_order(weights) * (self._signs_and_logs[0] == 0)[:, None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,20 +38,36 @@ def mirror_upper(array: Array) -> None:
             array[top:bottom, left:right] = array[left:right, top:bottom].conj().T
 
 
-def in_lanes(block: Array, columns: Columns, kernel: Callable[[Array], Array]) -> Array:
-    """Run a kernel, which may overwrite its LANES vectors, over any number of them."""
-    dtype = columns.values.dtype
-    if block.dtype.kind == "c" and not columns.is_complex:
-        parts = np.ascontiguousarray(block, np.complex128).view(np.float64)
-        return in_lanes(parts, columns, kernel).view(np.complex128)
-    if block.shape[1] == LANES:
-        return kernel(np.array(block, dtype, order="C"))
-    result = np.empty(block.shape, dtype)
-    for first, last in spans(block.shape[1], LANES):
-        lanes = np.zeros((len(block), LANES), dtype)
-        lanes[:, : last - first] = block[:, first:last]
-        result[:, first:last] = kernel(lanes)[:, : last - first]
-    return result
+def as_rows(block: Array, dtype: np.dtype[Any]) -> Array:
+    """The block in row order. For a real triangle, a complex column becomes two real ones."""
+    if block.dtype.kind == "c" and dtype.kind != "c":
+        return np.ascontiguousarray(block, np.complex128).view(np.float64)
+    return np.ascontiguousarray(block, dtype)
+
+
+def padded_lanes(count: int, dtype: np.dtype[Any]) -> int:
+    """The kernels take real vectors singly or LANES at a time."""
+    if count == 1 or dtype.kind == "c":
+        return count
+    return -(-count // LANES) * LANES
+
+
+def in_lanes(
+    block: Array, columns: Columns, kernel: Callable[[Array], Array], *, overwrites: bool = False
+) -> Array:
+    """Run one of the kernels of `columns` over any number of vectors."""
+    rows = as_rows(block, columns.values.dtype)
+    count = rows.shape[1]
+    lanes = padded_lanes(count, rows.dtype)
+    if lanes != count:
+        padded = np.zeros((len(rows), lanes), rows.dtype)
+        padded[:, :count] = rows
+        result = np.ascontiguousarray(kernel(padded)[:, :count])
+    elif overwrites and np.may_share_memory(rows, block):
+        result = kernel(rows.copy())
+    else:
+        result = kernel(rows)
+    return result.view(np.complex128) if block.dtype.kind == "c" else result
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ class Pivots:
     def plain(cls, diagonal: Array) -> "Pivots":
         return cls(diagonal, np.zeros(len(diagonal)))
 
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return working_dtype(self.below)
+
     @cached_property
     def blocks(self) -> Array:
         """The first row of each 2×2 block."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,9 +13,16 @@ from scipy.linalg import get_blas_funcs
 
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+from cholcli.core.pivots import Pivots
+from cholcli.core.sweeps import Route, Sweeper
 from cholcli.kernels._columns import LANES, Columns
+from cholcli.kernels._panels import Panels
 
 BLOCK_ENTRIES = 2**20
+# Up to this many vectors, the kernels are faster on a dense triangle than the BLAS.
+_FEW_VECTORS = 2 * LANES
+# SciPy's codes for what the BLAS does to a matrix.
+_AS_IT_IS, _CONJUGATE_TRANSPOSE = 0, 2
 
 
 def compressed_blocks(
@@ -68,12 +76,27 @@ class Triangle(ABC):
         """An unknown whose diagonal entry is zero is set to zero."""
         return self._sweep(block, adjoint=adjoint, solve=True)
 
+    def congruence(self, block: Array, perm: Array, middle: Pivots | None, *, solve: bool) -> Array:
+        """L M L* block, or L⁻* M L⁻¹ block if `solve`. Row perm[i] of the block is L's row i."""
+        inner = self._sweep(np.take(block, perm, axis=0), adjoint=not solve, solve=solve)
+        if middle is not None:
+            inner = middle.multiply(inner)
+        inner = self._sweep(inner, adjoint=solve, solve=solve)
+        result = np.empty_like(inner)
+        result[perm] = inner
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the kernels' views, which hold addresses and are made again on demand."""
+        views = ("columns", "_sweeper")
+        return {name: value for name, value in vars(self).items() if name not in views}
+
     def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
         def kernel(lanes: Array) -> Array:
             self.columns.sweep(self.diagonal, lanes, adjoint != self.columns.is_upper, solve)
             return lanes
 
-        return in_lanes(block, self.columns, kernel)
+        return in_lanes(block, self.columns, kernel, overwrites=True)
 
 
 @dataclass(frozen=True)
@@ -89,6 +112,14 @@ class DenseTriangle(Triangle):
     @cached_property
     def diagonal(self) -> Array:
         return np.array(self.array.diagonal().real)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return working_dtype(self.array)
+
+    @property
+    def nnz(self) -> int:
+        return self.n * (self.n + 1) // 2
 
     def explicit(self) -> Array:
         return self.panel(0, self.n)
@@ -107,12 +138,22 @@ class DenseTriangle(Triangle):
         np.fill_diagonal(array, diagonal)
         return DenseTriangle(array)
 
+    def congruence(self, block: Array, perm: Array, middle: Pivots | None, *, solve: bool) -> Array:
+        has_other_field = middle is not None and len(middle.blocks) and middle.dtype != self.dtype
+        if block.shape[1] > _FEW_VECTORS or has_other_field:
+            return super().congruence(block, perm, middle, solve=solve)
+        return self._sweeper.apply(Route(solve, middle=middle), block, perm)
+
+    @cached_property
+    def _sweeper(self) -> Sweeper:
+        return Sweeper.serial(Panels.of_dense(self.array))
+
     def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
-        few = block.shape[1] <= 2 * LANES
-        if few or not self.n or (solve and not self.diagonal.all()):
-            return super()._sweep(block, adjoint=adjoint, solve=solve)
+        if block.shape[1] <= _FEW_VECTORS or not self.n or (solve and not self.diagonal.all()):
+            return self._sweeper.apply(Route.single(adjoint=adjoint, solve=solve), block, None)
         routine = get_blas_funcs("trsm" if solve else "trmm", (self.array, block))
-        return np.asarray(routine(1.0, self.array, block, lower=True, trans_a=2 * adjoint))
+        operation = _CONJUGATE_TRANSPOSE if adjoint else _AS_IT_IS
+        return np.asarray(routine(1.0, self.array, block, lower=True, trans_a=operation))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """All that a sparse factorization knows before any arithmetic. It is made once for a pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from cholcli.core.context import Context
@@ -42,6 +42,8 @@ class Analysis:
 
     elimination: Elimination
     pairs: Pairs | None
+    # What an engine has worked out from the pattern, under the engine's name.
+    kept: dict[str, object] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
     def tree(self) -> AssemblyTree:

@@ -117,9 +117,11 @@ class Cholmod:
     def _permuted(self, job: Job, scale: Array) -> Sparse:
         assert isinstance(job.matrix, SparseMatrix)
         lower, n = job.matrix.lower, job.matrix.n
-        starts, rows, values = _reorder.permute_lower(
-            lower.indptr, lower.indices, lower.data, inverse_permutation(self._perm)
+        starts, rows, sources = _reorder.permute_lower(
+            lower.indptr, lower.indices, inverse_permutation(self._perm)
         )
+        values = np.take(lower.data, np.maximum(sources, ~sources))
+        np.conjugate(values, out=values, where=sources < 0)
         values = values * scale[rows] * np.repeat(scale, np.diff(starts))
         values = np.insert(values, starts[:-1], job.matrix.diagonal[self._perm] * scale * scale)
         rows = np.insert(rows, starts[:-1], np.arange(n))

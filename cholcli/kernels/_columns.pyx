@@ -6,9 +6,8 @@ from libc.math cimport fabs, floor, fma
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
-from cholcli.kernels.scalar cimport (
-    address, complex128, conjugate, magnitude, over, scalar,
-)
+from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, divide, multiply, quad
+from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, scalar
 
 cdef struct Layout:
     Py_ssize_t n
@@ -23,7 +22,7 @@ include "magnitudes.pxi"
 include "compensated.pxi"
 include "checksum.pxi"
 
-LANES = WIDTH
+LANES = QUAD
 
 
 cdef inline bint is_short(double value) noexcept nogil:
@@ -60,35 +59,38 @@ cdef class Columns:
             <int64_t*>address(start), <int64_t*>address(count),
         )
 
-    cdef void* lanes(self, block) except? NULL:
-        assert block.shape == (self.layout.n, WIDTH) and block.flags.c_contiguous
+    cdef int run(self, Sweep sweep, const double[::1] diagonal, block) except -1:
+        """A block is stored row by row. A real one has one column, or a multiple of LANES."""
+        assert len(block) == len(diagonal) == self.layout.n and block.flags.c_contiguous
         assert block.dtype == self.values.dtype
-        return address(block)
+        sweep.layout, sweep.data = self.layout, self.data
+        sweep.vectors, sweep.lanes = address(block), block.shape[1]
+        assert self.is_complex or sweep.lanes == 1 or sweep.lanes % QUAD == 0
+        if self.layout.n == 0:
+            return 0
+        sweep.diagonal = &diagonal[0]
+        with nogil:
+            if self.is_complex:
+                sweep_columns(&sweep, <complex128*>self.data, <complex128*>sweep.vectors,
+                              sweep.lanes)
+            else:
+                sweep_real(&sweep)
+        return 0
 
-    def sweep(self, const double[::1] diagonal, block, bint adjoint, bint solve):
+    def sweep(self, diagonal, block, bint adjoint, bint solve):
         """In place: block = M block or M^-1 block, for M = diagonal + triangle or its adjoint."""
-        cdef void* x = self.lanes(block)
-        cdef bint ascending = (self.is_upper == adjoint) == solve
-        with nogil:
-            if self.is_complex:
-                sweep(self.layout, <complex128*>self.data, diagonal, <complex128*>x, adjoint,
-                      solve, ascending)
-            else:
-                sweep(self.layout, <double*>self.data, diagonal, <double*>x, adjoint, solve,
-                      ascending)
+        cdef Sweep sweep
+        sweep.product, sweep.adjoint, sweep.solve = NULL, adjoint, solve
+        sweep.ascending = (self.is_upper == adjoint) == solve
+        self.run(sweep, diagonal, block)
 
-    def hermitian_product(self, const double[::1] diagonal, block):
+    def hermitian_product(self, diagonal, block):
         """(triangle + diagonal + triangle*) block."""
-        product = np.zeros_like(block)
-        cdef void* x = self.lanes(block)
-        cdef void* y = address(product)
-        with nogil:
-            if self.is_complex:
-                hermitian_product(self.layout, <complex128*>self.data, diagonal, <complex128*>x,
-                                  <complex128*>y)
-            else:
-                hermitian_product(self.layout, <double*>self.data, diagonal, <double*>x,
-                                  <double*>y)
+        product = np.zeros(block.shape, block.dtype)
+        cdef Sweep sweep
+        sweep.product, sweep.adjoint, sweep.solve = address(product), False, False
+        sweep.ascending = True
+        self.run(sweep, diagonal, block)
         return product
 
     def row_norms(self, const double[::1] scale):

@@ -1,8 +1,6 @@
 from cholcli.kernels.types import Array
 
-def permute_lower(
-    starts: Array, rows: Array, values: Array, position: Array
-) -> tuple[Array, Array, Array]: ...
+def permute_lower(starts: Array, rows: Array, position: Array) -> tuple[Array, Array, Array]: ...
 def on_pattern(
     starts: Array,
     neighbours: Array,
@@ -14,3 +12,6 @@ def on_pattern(
     old_rows: Array,
     old_values: Array,
 ) -> tuple[Array, Array]: ...
+def split_hermitian(
+    major: Array, minor: Array, values: Array, n: int, by_rows: bool, has_upper: bool
+) -> tuple[Array, Array, Array, Array] | None: ...

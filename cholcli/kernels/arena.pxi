@@ -15,9 +15,11 @@ cdef extern from *:
     #endif
     """
     const bint CHOL_SANITIZED
-    int chol_discard(void* start, size_t size)
+    int chol_discard(void* start, size_t size) nogil
 
-cdef size_t HUGE_PAGE = 2**21
+cdef enum:
+    CACHE_LINE = 64
+    HUGE_PAGE = 2097152
 
 
 cdef struct Mark:
@@ -35,19 +37,23 @@ cdef class Arena:
     cdef object allocate
     cdef readonly list chunks
     cdef char* base
-    cdef Py_ssize_t capacity, chunk_size
+    cdef Py_ssize_t capacity, chunk_size, alignment
     cdef Mark top
 
-    def __init__(self, allocate, Py_ssize_t chunk_size):
-        self.allocate = allocate
+    def __init__(self, allocate, Py_ssize_t chunk_size, Py_ssize_t alignment=CACHE_LINE):
+        self.allocate, self.alignment = allocate, alignment
         # AddressSanitizer sees overruns only where each block is an allocation of its own.
         self.chunk_size = 0 if CHOL_SANITIZED else chunk_size
         self.chunks = []
         self.top = Mark(-1, 0)
 
-    cdef void* take(self, Py_ssize_t size) except NULL nogil:
-        size = (size + 63) // 64 * 64
+    cdef inline Py_ssize_t aligned(self, Py_ssize_t size) noexcept nogil:
+        return (size + self.alignment - 1) & -self.alignment
+
+    cdef inline void* take(self, Py_ssize_t size) except NULL nogil:
+        size = self.aligned(size)
         if self.top.used + size > self.capacity or self.base == NULL:
+            self.trim()
             self.enter(self.top.chunk + 1, size)
         self.top.used += size
         return self.base + self.top.used - size
@@ -60,9 +66,9 @@ cdef class Arena:
 
     cdef void shorten(self, void* last, Py_ssize_t size) noexcept nogil:
         """Keep only `size` bytes of what was taken last."""
-        self.top.used = <char*>last - self.base + (size + 63) // 64 * 64
+        self.top.used = <char*>last - self.base + self.aligned(size)
 
-    cdef void trim(self) noexcept:
+    cdef void trim(self) noexcept nogil:
         """Return the whole pages above the top to the system."""
         cdef size_t first = (<size_t>self.base + self.top.used) // HUGE_PAGE + 1
         cdef size_t last = (<size_t>self.base + self.capacity) // HUGE_PAGE
@@ -70,9 +76,10 @@ cdef class Arena:
             chol_discard(<void*>(first * HUGE_PAGE), (last - first) * HUGE_PAGE)
 
     cdef int enter(self, Py_ssize_t chunk, Py_ssize_t size) except -1 with gil:
-        if chunk == len(self.chunks) or len(self.chunks[chunk]) < size + 64:
-            self.chunks[chunk:] = [self.allocate(max(size, self.chunk_size) + 64)]
-        self.base = <char*>((<size_t>address(self.chunks[chunk]) + 63) // 64 * 64)
-        self.capacity = len(self.chunks[chunk]) - 64
+        if chunk == len(self.chunks) or len(self.chunks[chunk]) < size + CACHE_LINE:
+            self.chunks[chunk:] = [self.allocate(max(size, self.chunk_size) + CACHE_LINE)]
+        cdef char* start = <char*>address(self.chunks[chunk])
+        self.base = start + (-<size_t>start) % CACHE_LINE
+        self.capacity = len(self.chunks[chunk]) - CACHE_LINE
         self.top = Mark(chunk, 0)
         return 0

@@ -1,7 +1,15 @@
-# Column-major BLAS for either scalar type, from the library that SciPy ships.
+# Column-major BLAS for either scalar type. It is the library that SciPy ships, except for real
+# vectors, which are done sooner than that library is reached.
 from scipy.linalg cimport cython_blas as blas
 
 from cholcli.kernels.scalar cimport magnitude, scalar
+
+cdef extern from "cholcli/kernels/vectors.h" nogil:
+    void add_multiple(int n, double factor, const double* x, double* y)
+
+cdef enum:
+    # Shorter vectors are not worth a call to the BLAS.
+    SHORT = 32
 
 
 cdef inline void gemm(char op_a, char op_b, int m, int n, int k, scalar alpha, scalar* a, int lda,
@@ -34,13 +42,13 @@ cdef inline void divide_right(char op, int m, int n, scalar* l, int ldl, scalar*
 
 
 cdef inline void axpy(int n, scalar alpha, scalar* x, scalar* y) noexcept nogil:
-    """y += alpha x. A short vector is done here sooner than the BLAS is reached."""
+    """y += alpha x."""
     cdef int i, step = 1
-    if n < 32:
+    if scalar is double:
+        add_multiple(n, alpha, x, y)
+    elif n < SHORT:
         for i in range(n):
             y[i] = y[i] + alpha * x[i]
-    elif scalar is double:
-        blas.daxpy(&n, &alpha, x, &step, y, &step)
     else:
         blas.zaxpy(&n, &alpha, x, &step, y, &step)
 
@@ -58,7 +66,7 @@ cdef inline double largest(int n, scalar* x) noexcept nogil:
     """The largest magnitude in x; for long complex vectors, within a factor of sqrt(2)."""
     cdef int i, step = 1
     cdef double top = 0
-    if n < 32:
+    if n < SHORT:
         for i in range(n):
             top = max(top, magnitude(x[i]))
         return top

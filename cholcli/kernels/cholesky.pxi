@@ -3,32 +3,33 @@
 
 
 cdef int cholesky_leaf(Front* f, scalar* a, int first, int last) noexcept nogil:
-    cdef int i, j, c
-    cdef int bottom = f.rows if f.rows - last < 16 else last
+    cdef int j, c
     cdef double pivot
     cdef scalar* column
+    cdef scalar* weights = <scalar*>f.work
     for j in range(first, last):
-        column = a + j * f.stride
-        pivot = real_part(column[j])
+        column = a + j * (f.stride + 1)
+        pivot = real_part(column[0])
         if not pivot > zero_level(f, j, j):
             return j
         pivot = sqrt(pivot)
-        column[j] = pivot
-        for i in range(j + 1, bottom):
-            column[i] = over(column[i], pivot)
-        for c in range(j + 1, last):
-            if column[c] != 0:
-                axpy(bottom - c, -conjugate(column[c]), column + c, a + c * (f.stride + 1))
-    if bottom < f.rows:
-        divide_right(c"C", f.rows - last, last - first, a + first * (f.stride + 1), f.stride,
-                     a + last + first * f.stride, f.stride)
+        column[0] = pivot
+        divide_column(f, f.rows - j - 1, column + 1, pivot)
+        for c in range(last - j - 1):
+            weights[c] = -conjugate(column[c + 1])
+        add_lower_outer(f.rows - j - 1, last - j - 1, column + 1, weights, column + f.stride + 1,
+                        f.stride)
     return last
+
+
+cdef inline int leaf_width(Front* f, int first) noexcept nogil:
+    """A leaf passes over its columns again and again, so a tall one is best kept narrow."""
+    return f.rules.leaf if f.rows - first < TILE else max(f.rules.leaf // 2, 2)
 
 
 cdef int cholesky_panel(Front* f, scalar* a, int first, int last) noexcept nogil:
     cdef int reached, middle
-    # Under its diagonal block a leaf is one triangular solve, so it can be wider than LDL's.
-    while last - first > 4 * f.rules.leaf and not f.rules.stop[0]:
+    while last - first > leaf_width(f, first) and not f.rules.stop[0]:
         middle = first + min(split_point(last - first), <int>DEPTH)
         reached = cholesky_panel(f, a, first, middle)
         if reached < middle:

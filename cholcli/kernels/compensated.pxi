@@ -1,7 +1,7 @@
 # A product whose rounding errors are carried along (Ogita, Rump and Oishi's Dot2).
 
 
-cdef inline void add_product(double a, double b, double* high, double* low) noexcept nogil:
+cdef inline void add_exactly(double a, double b, double* high, double* low) noexcept nogil:
     cdef double product = a * b
     cdef double total = high[0] + product
     cdef double taken = total - high[0]
@@ -9,12 +9,12 @@ cdef inline void add_product(double a, double b, double* high, double* low) noex
     high[0] = total
 
 
-cdef inline void add_complex_product(double real, double imag, double* x, double* high,
+cdef inline void add_complex_exactly(double real, double imag, double* x, double* high,
                                      double* low) noexcept nogil:
-    add_product(real, x[0], high, low)
-    add_product(-imag, x[1], high, low)
-    add_product(real, x[1], high + 1, low + 1)
-    add_product(imag, x[0], high + 1, low + 1)
+    add_exactly(real, x[0], high, low)
+    add_exactly(-imag, x[1], high, low)
+    add_exactly(real, x[1], high + 1, low + 1)
+    add_exactly(imag, x[0], high + 1, low + 1)
 
 
 cdef void compensated_product(Layout layout, double* data, bint is_complex,
@@ -25,13 +25,13 @@ cdef void compensated_product(Layout layout, double* data, bint is_complex,
     for column in range(layout.n):
         j = words * column
         for t in range(words):
-            add_product(diagonal[column], x[j + t], high + j + t, low + j + t)
+            add_exactly(diagonal[column], x[j + t], high + j + t, low + j + t)
         for t in range(layout.count[column]):
             i = words * layout.rows[layout.row_start[column] + t]
             value = data + words * (layout.start[column] + t)
             if is_complex:
-                add_complex_product(value[0], value[1], x + j, high + i, low + i)
-                add_complex_product(value[0], -value[1], x + i, high + j, low + j)
+                add_complex_exactly(value[0], value[1], x + j, high + i, low + i)
+                add_complex_exactly(value[0], -value[1], x + i, high + j, low + j)
             else:
-                add_product(value[0], x[j], high + i, low + i)
-                add_product(value[0], x[i], high + j, low + j)
+                add_exactly(value[0], x[j], high + i, low + i)
+                add_exactly(value[0], x[i], high + j, low + j)

@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from cholcli.kernels.blas cimport axpy, divide_right, gemm, largest, subtract_gram
+from cholcli.kernels.blas cimport axpy, gemm, largest, subtract_gram
 from cholcli.kernels.scalar cimport (
     address, complex128, conjugate, magnitude, over, real_part, scalar, squared,
 )
@@ -27,6 +27,9 @@ cdef struct Rules:
     # Entry (i, j) counts as zero at or under tol * unit[i] * unit[j].
     double tol
     double* unit
+    # Entries of L under this may be set to zero. Their products would be subnormal numbers, on
+    # which processors are a hundred times slower.
+    double negligible
     # Panels up to this wide are factored a column at a time.
     int leaf
     # Another thread sets this to end the work early.
@@ -60,6 +63,7 @@ cdef inline double zero_level(Front* f, int i, int j) noexcept nogil:
     return f.rules.tol * f.rules.unit[f.ids[i]] * f.rules.unit[f.ids[j]]
 
 
+include "cholcli/kernels/front_loops.pxi"
 include "cholcli/kernels/products.pxi"
 include "cholcli/kernels/cholesky.pxi"
 include "cholcli/kernels/exchange.pxi"
@@ -77,5 +81,6 @@ cdef int factor_front(Front* f, scalar* a) noexcept nogil:
 cdef Rules read_rules(object rules, object stop):
     return Rules(
         rules.ldl, rules.pivoting, rules.threshold, rules.lenient, rules.tol,
-        <double*>address(rules.unit), max(rules.leaf, 2), <int32_t*>address(stop),
+        <double*>address(rules.unit), rules.negligible, min(max(rules.leaf, 2), TILE),
+        <int32_t*>address(stop),
     )

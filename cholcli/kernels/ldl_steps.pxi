@@ -12,12 +12,13 @@ cdef void eliminate_zero(Front* f, scalar* a, int k) noexcept nogil:
 cdef void eliminate_single(Front* f, scalar* a, int k, int last) noexcept nogil:
     cdef scalar* column = a + k * f.stride
     cdef double pivot = real_part(column[k])
-    cdef int i, c, rows = f.rows
+    cdef scalar* weights = <scalar*>f.work
+    cdef int c
     for c in range(k + 1, last):
-        if column[c] != 0:
-            axpy(rows - c, -conjugate(over(column[c], pivot)), column + c, a + c * (f.stride + 1))
-    for i in range(k + 1, rows):
-        column[i] = over(column[i], pivot)
+        weights[c - k - 1] = -conjugate(over(column[c], pivot))
+    add_lower_outer(f.rows - k - 1, last - k - 1, column + k + 1, weights,
+                    a + (k + 1) * (f.stride + 1), f.stride)
+    divide_column(f, f.rows - k - 1, column + k + 1, pivot)
     column[k] = 1
     f.pivots[k] = pivot
     (<scalar*>f.below)[k] = 0
@@ -30,17 +31,23 @@ cdef void eliminate_pair(Front* f, scalar* a, int k, int last) noexcept nogil:
     cdef double size = magnitude(one[k + 1])
     cdef double p = real_part(one[k]) / size, q = real_part(two[k + 1]) / size
     cdef double determinant = (p * q - 1) * size
-    cdef scalar phase = over(one[k + 1], size), first, second
-    cdef int i, c
-    for c in range(k + 2, last):
-        first = over(one[c] * q - two[c] * phase, determinant)
-        second = over(two[c] * p - one[c] * conjugate(phase), determinant)
-        axpy(f.rows - c, -conjugate(first), one + c, a + c * (f.stride + 1))
-        axpy(f.rows - c, -conjugate(second), two + c, a + c * (f.stride + 1))
+    cdef scalar phase = over(one[k + 1], size), first
+    cdef scalar* first_weights = <scalar*>f.work
+    cdef scalar* second_weights = first_weights + TILE
+    cdef scalar* corner = a + (k + 2) * (f.stride + 1)
+    cdef int i, c, rows = f.rows - k - 2, columns = last - k - 2
+    for c in range(columns):
+        i = k + 2 + c
+        first_weights[c] = -conjugate(over(one[i] * q - two[i] * phase, determinant))
+        second_weights[c] = -conjugate(over(two[i] * p - one[i] * conjugate(phase), determinant))
+    add_lower_outer(rows, columns, one + k + 2, first_weights, corner, f.stride)
+    add_lower_outer(rows, columns, two + k + 2, second_weights, corner, f.stride)
     for i in range(k + 2, f.rows):
-        first = over(one[i] * q - two[i] * phase, determinant)
-        two[i] = over(two[i] * p - one[i] * conjugate(phase), determinant)
+        first = one[i] * q - two[i] * phase
+        two[i] = two[i] * p - one[i] * conjugate(phase)
         one[i] = first
+    divide_column(f, rows, one + k + 2, determinant)
+    divide_column(f, rows, two + k + 2, determinant)
     f.pivots[k] = real_part(one[k])
     f.pivots[k + 1] = real_part(two[k + 1])
     (<scalar*>f.below)[k] = one[k + 1]

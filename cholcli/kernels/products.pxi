@@ -1,6 +1,14 @@
 # Level-3 updates of a lower trapezoid, in pieces short enough to report progress and to stop.
 
 cdef double PIECE_FLOPS = 2e10
+# Up to this many multiplications, plain loops are done before the BLAS has begun.
+cdef double TINY_PRODUCT = 100
+# Up to this many, gemm beats syrk even though it also fills the tiles above the diagonal.
+cdef double SMALL_GRAM = 2e6
+
+cdef enum:
+    # OpenBLAS's threaded syrk overruns its buffer at orders near 20,000.
+    LARGEST_GRAM = 4096
 
 
 cdef void subtract_product(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
@@ -29,7 +37,9 @@ cdef void subtract_cholesky(Front* f, int m, int n, int k, scalar* a, double bet
     cdef int half = n // 2
     if n == 0 or f.rules.stop[0]:
         return
-    if 1.0 * n * n * k <= PIECE_FLOPS or n == 1:
+    if 1.0 * n * n * k <= SMALL_GRAM:
+        subtract_trapezoid(f, m, n, k, a, a, f.stride, beta, c, ldc)
+    elif n == 1 or (n <= LARGEST_GRAM and 1.0 * n * n * k <= PIECE_FLOPS):
         subtract_gram(n, k, a, f.stride, beta, c, ldc)
         f.flops_done[0] += 1.0 * n * n * k
         subtract_product(f, m - n, n, k, a + n, a, f.stride, beta, c + n, ldc)
@@ -38,11 +48,29 @@ cdef void subtract_cholesky(Front* f, int m, int n, int k, scalar* a, double bet
         subtract_cholesky(f, m - half, n - half, k, a + half, beta, c + half * (ldc + 1), ldc)
 
 
+cdef inline void subtract_tiny(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
+                               double beta, scalar* c, Py_ssize_t ldc) noexcept nogil:
+    """As subtract_trapezoid. Beta is 0 or 1."""
+    cdef int i, j, t
+    cdef scalar total
+    for j in range(n):
+        for i in range(j, m):
+            total = 0
+            if beta:
+                total = c[i + j * ldc]
+            for t in range(k):
+                total = total - a[i + t * f.stride] * conjugate(b[j + t * ldb])
+            c[i + j * ldc] = total
+
+
 cdef void subtract_trapezoid(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
                              double beta, scalar* c, Py_ssize_t ldc) noexcept nogil:
     """The lower trapezoid of C = beta C - A B*. The BLAS has no routine for it."""
     cdef int i, j, half = (n // 2 + 7) // 8 * 8
     cdef scalar* tile = <scalar*>f.work
+    if 1.0 * m * n * k <= TINY_PRODUCT:
+        subtract_tiny(f, m, n, k, a, b, ldb, beta, c, ldc)
+        return
     if n > TILE:
         subtract_trapezoid(f, half, half, k, a, b, ldb, beta, c, ldc)
         subtract_product(f, n - half, half, k, a + half, b, ldb, beta, c + half, ldc)
@@ -62,20 +90,17 @@ cdef void subtract_trapezoid(Front* f, int m, int n, int k, scalar* a, scalar* b
 cdef void subtract_ldl(Front* f, scalar* a, int first, int last, int left, int right, double beta,
                        scalar* c, Py_ssize_t ldc) noexcept nogil:
     """C = beta C - L D L*, for pivots first:last and the front's columns left:right."""
-    cdef int i, k, start = first, stop, width = right - left
+    cdef int k, start = first, stop, width = right - left
     cdef scalar* scaled = <scalar*>f.work + TILE * TILE
     cdef scalar* below = <scalar*>f.below
     cdef scalar* source
     cdef scalar* target
-    cdef double pivot
     while start < last and width > 0:
         stop = min(start + DEPTH, last)
         for k in range(start, stop):
             source = a + left + k * f.stride
             target = scaled + (k - start) * <Py_ssize_t>width
-            pivot = f.pivots[k]
-            for i in range(width):
-                target[i] = source[i] * pivot
+            scale_into(width, f.pivots[k], source, target)
             if below[k] != 0:
                 axpy(width, below[k], source + f.stride, target)
             elif k > first and below[k - 1] != 0:

@@ -17,4 +17,5 @@ class Rules:
     unit: Array
     threshold: float = 0.01
     lenient: bool = False
+    negligible: float = 0.0
     leaf: int = LEAF

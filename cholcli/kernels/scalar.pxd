@@ -1,4 +1,5 @@
 # One source serves real symmetric and complex Hermitian matrices.
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, hypot
 
 ctypedef double complex complex128
@@ -47,6 +48,10 @@ cdef inline scalar over(scalar x, double divisor) noexcept nogil:
     return quotient
 
 
-cdef inline void* address(object array):
+cdef inline void* address(object array) except? NULL:
     """The first element of a NumPy array, which the caller keeps alive."""
-    return <void*><size_t>array.ctypes.data
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    cdef void* first = view.buf
+    PyBuffer_Release(&view)
+    return first

@@ -1,94 +1,111 @@
-# Products and triangular solves, four vectors at a time: one pass over the triangle costs
-# about the same for four as for one.
+# Products and triangular solves, a column at a time. Row i of the vectors is x[i * step].
 
-cdef enum:
-    WIDTH = 4
+cdef struct Sweep:
+    Layout layout
+    void* data
+    const double* diagonal
+    void* vectors
+    # Receives the Hermitian product. If it is NULL, the triangle works on the vectors in place.
+    void* product
+    Py_ssize_t lanes
+    bint adjoint
+    bint solve
+    bint ascending
 
 
-cdef inline void scatter(scalar* values, int32_t* rows, int64_t count, scalar x0, scalar x1,
-                         scalar x2, scalar x3, scalar* y) noexcept nogil:
+cdef struct Column:
+    int32_t* rows
+    int64_t count
+
+
+cdef inline void scatter(Column column, scalar* values, cell* source, cell* y,
+                         Py_ssize_t step) noexcept nogil:
     cdef int64_t t
+    cdef cell own = source[0]
+    for t in range(column.count):
+        add_product(y + column.rows[t] * step, values[t], &own)
+
+
+cdef inline void gather(Column column, scalar* values, cell* x, Py_ssize_t step,
+                        cell* total) noexcept nogil:
+    """In two sums, so that neither waits for its last addition."""
+    cdef int64_t t = 0
+    cdef cell even, odd
+    clear(&even)
+    clear(&odd)
+    while t + 1 < column.count:
+        add_product(&even, conjugate(values[t]), x + column.rows[t] * step)
+        add_product(&odd, conjugate(values[t + 1]), x + column.rows[t + 1] * step)
+        t += 2
+    if t < column.count:
+        add_product(&even, conjugate(values[t]), x + column.rows[t] * step)
+    add_product(&even, <double>1, &odd)
+    total[0] = even
+
+
+cdef inline void sweep_column(Sweep* sweep, Py_ssize_t j, Column column, scalar* values, cell* x,
+                              Py_ssize_t step) noexcept nogil:
+    cdef cell* own = x + j * step
+    cdef cell total
+    if sweep.adjoint:
+        gather(column, values, x, step, &total)
+        if sweep.solve:
+            add_product(own, <double>-1, &total)
+            divide(own, sweep.diagonal[j])
+        else:
+            multiply(own, sweep.diagonal[j])
+            add_product(own, <double>1, &total)
+        return
+    if sweep.solve:
+        divide(own, sweep.diagonal[j])
+        total = own[0]
+        multiply(&total, -1)
+    else:
+        total = own[0]
+        multiply(own, sweep.diagonal[j])
+    scatter(column, values, &total, x, step)
+
+
+cdef inline void multiply_column(Sweep* sweep, Py_ssize_t j, Column column, scalar* values, cell* x,
+                                 cell* y, Py_ssize_t step) noexcept nogil:
+    """What column j, its mirror image and the diagonal add to a Hermitian product."""
+    cdef int64_t t
+    cdef cell own = x[j * step], total = y[j * step]
     cdef scalar value
-    cdef scalar* row
-    for t in range(count):
+    add_product(&total, sweep.diagonal[j], &own)
+    for t in range(column.count):
         value = values[t]
-        row = y + WIDTH * <int64_t>rows[t]
-        row[0] = row[0] + value * x0
-        row[1] = row[1] + value * x1
-        row[2] = row[2] + value * x2
-        row[3] = row[3] + value * x3
+        add_product(&total, conjugate(value), x + column.rows[t] * step)
+        add_product(y + column.rows[t] * step, value, &own)
+    y[j * step] = total
 
 
-cdef inline void gather(scalar* values, int32_t* rows, int64_t count, scalar* x,
-                        scalar* total) noexcept nogil:
-    cdef int64_t t
-    cdef scalar value, s0 = 0, s1 = 0, s2 = 0, s3 = 0
-    cdef scalar* row
-    for t in range(count):
-        value = conjugate(values[t])
-        row = x + WIDTH * <int64_t>rows[t]
-        s0 = s0 + value * row[0]
-        s1 = s1 + value * row[1]
-        s2 = s2 + value * row[2]
-        s3 = s3 + value * row[3]
-    total[0] = s0
-    total[1] = s1
-    total[2] = s2
-    total[3] = s3
-
-
-cdef inline void divide_lanes(scalar* x, double pivot) noexcept nogil:
-    """A zero pivot gives zero, which solves with the nonsingular part."""
-    cdef int lane
-    for lane in range(WIDTH):
-        if pivot == 0:
-            x[lane] = 0
-        else:
-            x[lane] = over(x[lane], pivot)
-
-
-cdef void sweep(Layout layout, scalar* data, const double[::1] diagonal, scalar* x, bint adjoint,
-                bint solve, bint ascending) noexcept nogil:
-    cdef Py_ssize_t step, j, lane
-    cdef scalar total[WIDTH]
-    cdef scalar* own
-    cdef scalar* values
-    cdef int32_t* rows
-    for step in range(layout.n):
-        j = step if ascending else layout.n - 1 - step
-        own = x + WIDTH * j
-        values = data + layout.start[j]
-        rows = layout.rows + layout.row_start[j]
-        if adjoint:
-            gather(values, rows, layout.count[j], x, &total[0])
-            if solve:
-                for lane in range(WIDTH):
-                    own[lane] = own[lane] - total[lane]
-                divide_lanes(own, diagonal[j])
+cdef inline void sweep_columns(Sweep* sweep, scalar* data, cell* x, Py_ssize_t step) noexcept nogil:
+    cdef Layout layout = sweep.layout
+    cdef Py_ssize_t turn, j, lane
+    cdef Column column
+    for turn in range(layout.n):
+        j = turn if sweep.ascending else layout.n - 1 - turn
+        column = Column(layout.rows + layout.row_start[j], layout.count[j])
+        for lane in range(step):
+            if sweep.product == NULL:
+                sweep_column(sweep, j, column, data + layout.start[j], x + lane, step)
             else:
-                for lane in range(WIDTH):
-                    own[lane] = own[lane] * diagonal[j] + total[lane]
-        elif solve:
-            divide_lanes(own, diagonal[j])
-            scatter(values, rows, layout.count[j], -own[0], -own[1], -own[2], -own[3], x)
-        else:
-            scatter(values, rows, layout.count[j], own[0], own[1], own[2], own[3], x)
-            for lane in range(WIDTH):
-                own[lane] = own[lane] * diagonal[j]
+                multiply_column(sweep, j, column, data + layout.start[j], x + lane,
+                                <cell*>sweep.product + lane, step)
 
 
-cdef void hermitian_product(Layout layout, scalar* data, const double[::1] diagonal, scalar* x,
-                            scalar* y) noexcept nogil:
-    cdef Py_ssize_t j, lane
-    cdef scalar total[WIDTH]
-    cdef scalar* own
-    cdef scalar* values
-    cdef int32_t* rows
-    for j in range(layout.n):
-        own = x + WIDTH * j
-        values = data + layout.start[j]
-        rows = layout.rows + layout.row_start[j]
-        scatter(values, rows, layout.count[j], own[0], own[1], own[2], own[3], y)
-        gather(values, rows, layout.count[j], x, &total[0])
-        for lane in range(WIDTH):
-            y[WIDTH * j + lane] = y[WIDTH * j + lane] + total[lane] + own[lane] * diagonal[j]
+cdef inline void sweep_real_body "sweep_real_body"(void* argument) noexcept nogil:
+    cdef Sweep sweep = (<Sweep*>argument)[0]
+    if sweep.lanes == 1:
+        sweep_columns(&sweep, <double*>sweep.data, <double*>sweep.vectors, 1)
+    else:
+        sweep_columns(&sweep, <double*>sweep.data, <quad*>sweep.vectors, sweep.lanes // QUAD)
+
+
+cdef extern from *:
+    """
+    static inline void sweep_real_body(void *sweep);
+    DISPATCHED(sweep_real, (void *sweep), (sweep))
+    """
+    void sweep_real(void* sweep) noexcept nogil

@@ -6,8 +6,7 @@ import scipy.sparse as sp
 
 import cholcli
 from cholcli.engines import protocol
-from cholcli.engines.multifrontal import engine as multifrontal
-from cholcli.engines.multifrontal.schedule import schedule
+from cholcli.engines.multifrontal import schedule
 from cholcli.kernels.rules import Rules
 from cholcli.ordering.tree import AssemblyTree
 from cholcli.system import availability
@@ -36,7 +35,8 @@ def blocks(request, monkeypatch):
     """Tiny fronts and panels, on threads, take a small matrix down the paths of a large one."""
     if request.param == "tiny blocks":
         monkeypatch.setattr(protocol, "Rules", partial(Rules, leaf=2))
-        monkeypatch.setattr(multifrontal, "schedule", partial(schedule, serial_cost=0))
+        monkeypatch.setattr(schedule, "SERIAL_FLOPS", 0)
+        monkeypatch.setattr(schedule, "SERIAL_ENTRIES", 0)
         monkeypatch.setattr(AssemblyTree, "of", partial(AssemblyTree.of, relax=0))
 
 

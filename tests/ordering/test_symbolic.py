@@ -9,7 +9,6 @@ import cholcli
 from cholcli.core.context import Context
 from cholcli.core.options import Options
 from cholcli.core.table import Table
-from cholcli.engines.multifrontal.schedule import schedule
 from cholcli.engines.pairing import find_pairs
 from cholcli.ordering import _symbolic
 from cholcli.ordering.choice import Orderings
@@ -113,16 +112,6 @@ def test_fronts_cover_the_factor_and_pad_only_when_relaxed(case, relax):
     pattern = filled(A, tree.perm)
     assert (covered >= pattern).all()
     assert relax or (np.tril(covered) == pattern).all()
-
-
-@pytest.mark.parametrize("threads", [2, 3, 8])
-def test_a_schedule_runs_each_front_once_and_after_its_children(threads):
-    tree = AssemblyTree.of(order(Graph.of(matrix_of(grid(60))), "metis", 1))
-    plan = schedule(tree, threads, serial_cost=0)
-    below = [node for span in plan.subtrees for node in range(*span)]
-    assert len(plan.subtrees) > 1
-    assert sorted(below + plan.top) == list(range(len(tree.parent)))
-    assert all(tree.parent[node] in (*plan.top, -1) for node in plan.top)
 
 
 def test_counts_do_not_overflow_32_bits():

@@ -1,49 +1,45 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+
+import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.matrix import SparseMatrix
+from cholcli.engines.multifrontal.plan import Chunks, Plan
 from cholcli.kernels.rules import Rules
-from cholcli.ordering.tree import AssemblyTree
+
+class PanelTable:
+    records: Array
+    rows: Array
+    first_panel: Array
+    def add_top(self, ranges: Array) -> None: ...
+    def add_share(self, ranges: Array, first_shadow: int) -> Array: ...
 
 class Forest:
-    pivots: Array
-    below: Array
-    roots: Array
+    dtype: np.dtype[np.generic]
+    diagonal: Array
+    below: Array | None
     counts: Array
     def __init__(
         self,
-        tree: AssemblyTree,
-        entries: tuple[Array, Array, Array],
-        diagonal: Array,
+        plan: Plan,
+        matrix: SparseMatrix,
         scale: Array,
         rules: Rules,
         stop: Array,
+        spare_entries: float,
     ) -> None: ...
     def pivot_order(self) -> Array: ...
-    def eliminated(self) -> Array: ...
-    def layout(self, position: Array) -> tuple[Array, Array, Array, Array, Array]: ...
-    def export(
-        self,
-        first: int,
-        last: int,
-        position: Array,
-        starts: Array,
-        offset: int,
-        rows: Array,
-        values: Array,
-    ) -> None: ...
+    def panel_table(self, position: Array | None) -> PanelTable: ...
+    def panel_chunks(self) -> list[list[Array]]: ...
 
 class Worker:
     flops_done: float
+    added_entries: float
     pivoted: bool
     failed: int
     failed_pivot: float
     def __init__(
-        self,
-        forest: Forest,
-        allocate: Callable[[int], Array],
-        panel_chunk: int,
-        stack_sizes: Sequence[int],
-        scratch_size: int,
+        self, forest: Forest, allocate: Callable[[int], Array], chunks: Chunks
     ) -> None: ...
-    def run(self, first: int, last: int, shared: Array) -> None: ...
+    def run(self, ranges: Array) -> None: ...
     def trim(self) -> None: ...

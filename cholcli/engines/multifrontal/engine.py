@@ -1,45 +1,55 @@
 """The built-in sparse engine."""
 
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from cholcli.core.context import Context
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.analysis import Analysis
 from cholcli.engines.limits import least_memory, require_room
-from cholcli.engines.multifrontal.numeric import Fronts, chunk_sizes, factor_fronts
-from cholcli.engines.multifrontal.schedule import schedule
+from cholcli.engines.multifrontal.leeway import Leeway, leeways
+from cholcli.engines.multifrontal.numeric import Fronts, TooMuchFill, factor_fronts
+from cholcli.engines.multifrontal.panels import collect
+from cholcli.engines.multifrontal.plan import Needs, Plan
 from cholcli.engines.protocol import Job, Method, Outcome, wants_pivoting
-from cholcli.engines.structure import on_pattern
+
+# In the equilibrated L. Fill decays this far in a strongly dominant matrix, and soon underflows.
+_NEGLIGIBLE = 1e-140
 
 
 class Multifrontal:
     def __init__(
         self, matrix: SparseMatrix, analysis: Analysis, options: Options, context: Context
     ) -> None:
-        self._elimination, self._tree = analysis.elimination, analysis.tree
-        self._options, self._context = options, context
-        self._plan = schedule(self._tree, context.threads)
-        size = predicted_memory(matrix, analysis, context.threads)
+        self._elimination, self._options, self._context = analysis.elimination, options, context
+        self._plan = _plan_for(matrix, analysis, context.threads)
+        size = _peak_memory(matrix, analysis, self._plan.needs, self._plan.workers)
         require_room(matrix, self._elimination, size, context)
 
     def factor(self, job: Job) -> Outcome:
+        assert isinstance(job.matrix, SparseMatrix)
         pivoting = job.ldl and wants_pivoting(self._options)
-        fronts = self._fronts(job, pivoting=pivoting)
+        fronts, leeway = self._sparse_fronts(job, pivoting=pivoting)
         elimination, pivoted = self._elimination, fronts.pivoted
         keeps_order = not pivoted and (elimination.is_fixed or self._options.super is False)
-        perm = elimination.cholmod_order() if keeps_order else None
-        factors = fronts.factors(perm, self._context.threads)
-        assert isinstance(job.matrix, SparseMatrix)
-        has_pattern = not pivoting or job.scaling.may_be_definite or not job.matrix.lower.data.all()
-        if has_pattern and not pivoted and factors.nnz != elimination.nnz:
-            # Entries that happen to be zero were dropped along with the padding.
-            assert isinstance(factors.L, SparseTriangle)
-            factors = replace(factors, L=on_pattern(factors.L, elimination, factors.perm))
+        # Pivoting promises no pattern, unless the user is likely to be counting on one.
+        has_pattern = not pivoted and (
+            not pivoting or job.scaling.may_be_definite or not job.matrix.lower.data.all()
+        )
+        factors = collect(
+            fronts,
+            self._plan,
+            perm=elimination.cholmod_order() if keeps_order else None,
+            elimination=elimination if has_pattern else None,
+        )
         algorithm = "multifrontal Cholesky"
         if job.ldl:
             algorithm = f"multifrontal LDL, {'threshold' if pivoting else 'no'} pivoting"
+        if not leeway.is_strict:
+            algorithm += ", relaxed to spare fill"
         tol = job.tolerance(pivoting=pivoting)
         method = Method(
             "multifrontal", algorithm, tol, ordering=elimination.name, super=True, pivoting=pivoting
@@ -47,18 +57,42 @@ class Multifrontal:
         return Outcome(factors, method)
 
     def try_cholesky(self, job: Job) -> None:
-        self._fronts(job, pivoting=False)
+        self._fronts(job, Leeway(), pivoting=False)
 
-    def _fronts(self, job: Job, *, pivoting: bool) -> Fronts:
+    def _sparse_fronts(self, job: Job, *, pivoting: bool) -> tuple[Fronts, Leeway]:
+        """Under the strictest pivot test that leaves L sparse."""
+        for leeway in leeways(self._elimination) if pivoting else [Leeway()]:
+            with suppress(TooMuchFill):
+                return self._fronts(job, leeway, pivoting=pivoting), leeway
+        raise AssertionError("the last leeway allows any fill")
+
+    def _fronts(self, job: Job, leeway: Leeway, *, pivoting: bool) -> Fronts:
         assert isinstance(job.matrix, SparseMatrix)
-        rules = job.rules(pivoting=pivoting, order=self._tree.perm)
-        return factor_fronts(job.matrix, job.scale, self._tree, self._plan, rules, self._context)
+        perm = self._plan.tree.perm
+        rules, scale = job.rules(pivoting=pivoting, order=perm), np.take(job.scale, perm)
+        rules = replace(rules, threshold=rules.threshold * leeway.discount, negligible=_NEGLIGIBLE)
+        if leeway.row_weights is not None:
+            weights = np.take(leeway.row_weights, perm)
+            rules, scale = replace(rules, unit=rules.unit * weights), scale * weights
+        return factor_fronts(
+            job.matrix, scale, self._plan, rules, self._context, leeway.spare_entries
+        )
 
 
 def predicted_memory(matrix: SparseMatrix, analysis: Analysis, threads: int) -> int:
     """Bytes at the peak: the panels with their padding, and each thread's stacks."""
-    elimination, tree = analysis.elimination, analysis.tree
-    _, stacks, scratch = chunk_sizes(matrix, tree, threads)
-    padding = matrix.dtype.itemsize * (int(tree.panel_entries.sum()) - elimination.nnz)
-    working = 12 * len(tree.rows) + threads * (sum(stacks) + scratch)
-    return least_memory(matrix, elimination) + padding + working
+    return _peak_memory(matrix, analysis, Needs.of(analysis.tree), threads)
+
+
+def _peak_memory(matrix: SparseMatrix, analysis: Analysis, needs: Needs, workers: int) -> int:
+    item, elimination = matrix.dtype.itemsize, analysis.elimination
+    besides_l = least_memory(matrix, elimination) - item * elimination.nnz
+    return besides_l + needs.peak_bytes(item, workers)
+
+
+def _plan_for(matrix: SparseMatrix, analysis: Analysis, threads: int) -> Plan:
+    """The analysis keeps the latest plan, for the next matrix of the same pattern."""
+    plan = analysis.kept.get("multifrontal")
+    if not isinstance(plan, Plan) or not plan.serves(matrix, threads):
+        plan = analysis.kept["multifrontal"] = Plan.of(matrix, analysis.tree, threads)
+    return plan

@@ -1,6 +1,8 @@
-"""Running the fronts on threads, and collecting L and D from them."""
+"""Running the fronts on threads."""
 
+import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,102 +11,83 @@ import numpy as np
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
-from cholcli.core.factors import Factors
 from cholcli.core.matrix import SparseMatrix
-from cholcli.core.pivots import Pivots
 from cholcli.engines.blas import engine_blas
 from cholcli.engines.multifrontal._numeric import Forest, Worker
-from cholcli.engines.multifrontal.panels import PanelTriangle
-from cholcli.engines.multifrontal.schedule import Schedule
-from cholcli.kernels import _reorder
+from cholcli.engines.multifrontal.plan import Plan
 from cholcli.kernels.rules import Rules
-from cholcli.ordering.tree import AssemblyTree
 from cholcli.system.threads import blas_threads, run_tasks
 
-_PANEL_CHUNK = 2**25
+# So many entries of L are done before anyone could press Ctrl-C, and need no thread to hear it.
+_BRIEF_ENTRIES = 300_000
+
+
+class TooMuchFill(Exception):
+    """The delayed pivots have added more entries to L than they were allowed."""
 
 
 @dataclass(frozen=True)
 class Fronts:
-    """A finished factorization of the scaled matrix, still in its panels."""
+    """A finished factorization, still in its fronts."""
 
-    tree: AssemblyTree
     forest: Forest
-    scale: Array
-    ldl: bool
     # Whether any pivot was other than the next diagonal entry.
     pivoted: bool
-
-    def factors(self, perm: Array | None, threads: int) -> Factors:
-        """`perm`, for an unpivoted result, is another order with children before parents."""
-        order = self.forest.pivot_order() if perm is None else self.tree.position[perm]
-        pivots = None
-        if self.ldl:
-            pivots = Pivots(self.forest.pivots[order], self.forest.below[order])
-            pivots = pivots.scaled(1 / self.scale[order])
-        lower = PanelTriangle(self.forest, order, threads, by_nodes=perm is None)
-        return Factors(lower, pivots, self.tree.perm[order])
 
 
 def factor_fronts(
     matrix: SparseMatrix,
     scale: Array,
-    tree: AssemblyTree,
-    plan: Schedule,
+    plan: Plan,
     rules: Rules,
     context: Context,
+    spare_entries: float = math.inf,
 ) -> Fronts:
-    """`rules.unit` is in the tree's order, and `scale` in the matrix's."""
-    lower, scale = matrix.lower, scale[tree.perm]
-    entries = _reorder.permute_lower(lower.indptr, lower.indices, lower.data, tree.position)
+    """`scale` and `rules.unit` are in the tree's order."""
     stop = np.zeros(1, np.int32)
-    forest = Forest(tree, entries, matrix.diagonal[tree.perm], scale, rules, stop)
-    lanes = max(min(context.threads, len(plan.subtrees)), 1)
+    forest = Forest(plan, matrix, scale, rules, stop, spare_entries)
     allocate = context.allocator(
         f"factoring {matrix.origin.source}, with its delayed pivots,",
         "--engine mumps can use disk or more machines",
     )
-    workers = [Worker(forest, allocate, *chunk_sizes(matrix, tree, lanes)) for _ in range(lanes)]
-    total = max(float(tree.flops.sum()), 1.0)
+    chunks = plan.needs.chunks(matrix.dtype.itemsize, plan.workers)
+    workers = [Worker(forest, allocate, chunks) for _ in range(plan.workers)]
 
-    def drain(worker: Worker, queue: deque[tuple[int, int]]) -> None:
-        while not stop[0] and worker.failed < 0:
-            try:
-                first, last = queue.popleft()
-            except IndexError:
-                return
-            worker.run(first, last, plan.shared)
+    def report_progress() -> None:
+        context.progress.advance(sum(worker.flops_done for worker in workers) / plan.flops)
 
-    def run(crew: list[Worker], ranges: list[tuple[int, int]], blas: int) -> None:
-        queue = deque(ranges)
+    def run(tasks: list[Callable[[], None]], blas: int) -> None:
         with blas_threads(blas, engine_blas("multifrontal").path):
-            run_tasks(
-                [partial(drain, worker, queue) for worker in crew],
-                lambda: context.progress.advance(sum(w.flops_done for w in workers) / total),
-                lambda: stop.fill(1),
-            )
-        _raise_first_failure(workers, tree, scale)
+            if len(tasks) == 1 and plan.needs.panels < _BRIEF_ENTRIES and not rules.pivoting:
+                tasks[0]()
+            else:
+                run_tasks(tasks, report_progress, lambda: stop.fill(1))
+        if sum(worker.added_entries for worker in workers) > spare_entries:
+            raise TooMuchFill
+        _raise_first_failure(workers, plan.tree.perm, scale)
 
-    run(workers, plan.subtrees, 1)
-    if plan.top:
+    schedule = plan.factoring
+    if len(schedule.subtrees):
+        queue = deque(schedule.subtrees[:, None])
+        run([partial(_drain, worker, queue) for worker in workers], blas=1)
         for worker in workers[1:]:
             worker.trim()
-        run(workers[:1], [(node, node + 1) for node in plan.top], context.threads)
-    return Fronts(tree, forest, scale, rules.ldl, any(worker.pivoted for worker in workers))
+    run([partial(workers[0].run, schedule.top)], blas=context.threads)
+    workers[0].trim()
+    return Fronts(forest, any(worker.pivoted for worker in workers))
 
 
-def chunk_sizes(matrix: SparseMatrix, tree: AssemblyTree, lanes: int) -> tuple[int, list[int], int]:
-    """Bytes for a worker's panels, two stacks and scratch, with some room for delays."""
-    item = matrix.dtype.itemsize
-    own, below = tree.shapes
-    panels = (item * tree.panel_entries + 4 * (own + below) + 128).sum()
-    scratch = item * ((own + below) * np.minimum(own, 256) + 2 * own).max(initial=0) + 2**17
-    stacks = [int(1.1 * item * peak / max(1, lanes // 2)) for peak in tree.stack_peaks]
-    return int(min(1.1 * panels / lanes, _PANEL_CHUNK)), stacks, int(1.1 * scratch)
+def _drain(worker: Worker, queue: deque[Array]) -> None:
+    while True:
+        try:
+            ranges = queue.popleft()
+        except IndexError:
+            return
+        worker.run(ranges)
 
 
-def _raise_first_failure(workers: list[Worker], tree: AssemblyTree, scale: Array) -> None:
+def _raise_first_failure(workers: list[Worker], perm: Array, scale: Array) -> None:
     failures = [(worker.failed, worker.failed_pivot) for worker in workers if worker.failed >= 0]
     if failures:
         variable, pivot = min(failures)
-        raise PivotError(int(tree.perm[variable]), pivot / scale[variable] / scale[variable])
+        raise PivotError(int(perm[variable]), pivot / scale[variable] / scale[variable])

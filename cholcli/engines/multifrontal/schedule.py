@@ -1,7 +1,7 @@
 """Sharing the assembly tree among threads.
 
-Subtrees run side by side on a serial BLAS, and the fronts above them one at a time on a threaded
-one. The cut depends only on the tree and the thread count, so the same run gives the same bits.
+Subtrees run side by side, and the fronts above them, the top, one at a time. The cut depends only
+on the tree and the thread count, so the same run gives the same bits.
 """
 
 import heapq
@@ -12,58 +12,116 @@ import numpy as np
 from cholcli.core.arrays import Array
 from cholcli.ordering.tree import AssemblyTree
 
-# Under this many flops, starting threads costs more than it saves.
-SERIAL_COST = 3e7
-# What each further thread adds to the BLAS on a large front.
+# Under this many flops, or entries of a sweep, starting threads costs more than it saves.
+SERIAL_FLOPS = 3e7
+SERIAL_ENTRIES = 4e5
+# What each further thread adds to the BLAS on a front of at least so many flops.
 _BLAS_GAIN = 0.7
 _LARGE_FRONT = 2e7
+# What a sweep spends on a column, and on a row of a front, counted in entries.
+_COLUMN_COST = 12
+_ROW_COST = 2
+# The limit on a subtree's cost falls in these steps, to this share of a thread's work.
+_LIMIT_STEP = 0.8
+_FINEST_SHARE = 1 / 16
+# A range with less than this share of a thread's work is not worth handing out.
+_LEAST_SHARE = 1 / 2000
 
 
 @dataclass(frozen=True)
 class Schedule:
-    # Ranges of nodes that hold whole subtrees, the costliest first.
-    subtrees: list[tuple[int, int]]
-    top: list[int]
-    # Marks the roots of those subtrees, whose complements pass between threads.
-    shared: Array
-    cost: float
+    """Ranges of nodes, as rows of (first, last + 1). Together they cover the tree once."""
+
+    # Each holds whole subtrees. The costliest come first.
+    subtrees: Array
+    # The thread that each would fall to, if costs were exact.
+    lanes: Array
+    top: Array
+
+    @classmethod
+    def serial(cls, nodes: int) -> "Schedule":
+        return cls(np.empty((0, 2), np.int32), np.empty(0, np.int32), _rows([0], [nodes]))
+
+    def shares(self) -> list[Array]:
+        """The ranges of each thread that has any, in the tree's order."""
+        return [np.sort(self.subtrees[self.lanes == lane], axis=0) for lane in np.unique(self.lanes)]
 
 
-def schedule(tree: AssemblyTree, threads: int, serial_cost: float = SERIAL_COST) -> Schedule:
+def for_factoring(tree: AssemblyTree, threads: int) -> Schedule:
+    """The top will run on a threaded BLAS."""
     flops, overheads = tree.flops, tree.overheads
-    running = np.concatenate([[0], np.cumsum(flops + overheads)])
-    total, count = float(running[-1]), len(flops)
-    best = Schedule([(0, count)], [], np.zeros(count + 1, np.uint8), total)
-    if threads == 1 or total < serial_cost:
-        return best
-    under = running[1:] - running[tree.lowest]
+    costs = flops + overheads
+    if threads == 1 or costs.sum() <= SERIAL_FLOPS:
+        return Schedule.serial(len(costs))
     gain = np.where(flops > _LARGE_FRONT, 1 + _BLAS_GAIN * (threads - 1), 1)
-    alone = overheads + flops / gain
-    limit, last_top = total, -1
-    while limit > total / (16 * threads):
-        top = np.flatnonzero(under > limit)
-        if len(top) != last_top:
-            last_top = len(top)
-            is_root = (under <= limit) & np.append(under > limit, True)[tree.parent]
-            subtrees = _ranges(np.flatnonzero(is_root), tree.lowest, running, limit / 8)
-            loads = [0.0] * threads
-            for first, last in subtrees:
-                heapq.heapreplace(loads, loads[0] + running[last] - running[first])
-            cost = max(loads) + float(alone[top].sum())
-            if cost < best.cost:
-                best = Schedule(subtrees, top.tolist(), is_root.view(np.uint8), cost)
-        limit *= 0.8
+    return _best_cut(tree, costs, overheads + flops / gain, threads)
+
+
+def for_sweeps(tree: AssemblyTree, threads: int) -> Schedule:
+    own, below = tree.shapes
+    costs = own * (own / 2 + below + _COLUMN_COST) + _ROW_COST * below
+    if threads == 1 or costs.sum() <= SERIAL_ENTRIES:
+        return Schedule.serial(len(costs))
+    return _best_cut(tree, costs, costs, threads)
+
+
+def _best_cut(tree: AssemblyTree, costs: Array, costs_in_top: Array, threads: int) -> Schedule:
+    running, running_in_top = (np.append(0, np.cumsum(part)) for part in (costs, costs_in_top))
+    total = float(running[-1])
+    finest = _FINEST_SHARE * total / threads
+    firsts, lasts, parent_costs = _candidates(tree, running, finest)
+    sizes = running[lasts] - running[firsts]
+    is_worthwhile = sizes >= _LEAST_SHARE * total / threads
+    best, least = Schedule.serial(len(costs)), float(running_in_top[-1])
+    limit = total
+    while limit >= finest:
+        chosen = np.flatnonzero(is_worthwhile & (sizes <= limit) & (parent_costs > limit))
+        chosen = chosen[np.argsort(-sizes[chosen], kind="stable")]
+        lanes, longest = _deal(sizes[chosen], threads)
+        saved = (running_in_top[lasts[chosen]] - running_in_top[firsts[chosen]]).sum()
+        time = longest + running_in_top[-1] - saved
+        if len(chosen) > 1 and time < least:
+            subtrees = _rows(firsts[chosen], lasts[chosen])
+            best, least = Schedule(subtrees, lanes, _gaps(subtrees, len(costs))), time
+        limit *= _LIMIT_STEP
     return best
 
 
-def _ranges(roots: Array, lowest: Array, running: Array, grain: float) -> list[tuple[int, int]]:
-    """The subtrees, with small neighbours joined into ranges that cost about `grain`."""
-    if not len(roots):
-        return []
-    firsts, lasts = lowest[roots], roots + 1
-    joined = (firsts[1:] == lasts[:-1]) & (
-        running[firsts[:-1]] // grain == running[lasts[1:]] // grain
+def _candidates(tree: AssemblyTree, running: Array, finest: float) -> tuple[Array, Array, Array]:
+    """The ranges that a cut could hand out, and the cost of the subtree above each.
+
+    Small siblings are joined, so that a node with countless children makes few ranges.
+    """
+    under = running[1:] - running[tree.lowest]
+    above = np.take(np.append(under, np.inf), tree.parent)
+    roots = np.flatnonzero(above > finest)
+    firsts, lasts, parents = tree.lowest[roots], roots + 1, tree.parent[roots]
+    grain = finest / 2
+    joins_next = (
+        (parents[:-1] == parents[1:])
+        & (firsts[1:] == lasts[:-1])
+        & (np.floor(running[firsts[:-1]] / grain) == np.floor(running[lasts[1:]] / grain))
     )
-    firsts, lasts = firsts[np.append(True, ~joined)], lasts[np.append(~joined, True)]
-    by_cost = np.argsort(running[firsts] - running[lasts], kind="stable")
-    return list(zip(firsts[by_cost].tolist(), lasts[by_cost].tolist(), strict=True))
+    begins, ends = np.append(True, ~joins_next), np.append(~joins_next, True)
+    return firsts[begins], lasts[ends], above[roots[ends]]
+
+
+def _deal(sizes: Array, threads: int) -> tuple[Array, float]:
+    """Each size goes to the thread with the least so far. Also gives the greatest load."""
+    loads = [(0.0, lane) for lane in range(threads)]
+    lanes = []
+    for size in sizes.tolist():
+        load, lane = loads[0]
+        heapq.heapreplace(loads, (load + size, lane))
+        lanes.append(lane)
+    return np.array(lanes, np.int32), max(loads)[0]
+
+
+def _gaps(ranges: Array, nodes: int) -> Array:
+    ordered = np.sort(ranges, axis=0)
+    gaps = _rows(np.append(0, ordered[:, 1]), np.append(ordered[:, 0], nodes))
+    return np.asarray(gaps[gaps[:, 0] < gaps[:, 1]])
+
+
+def _rows(firsts: Array | list[int], lasts: Array | list[int]) -> Array:
+    return np.column_stack([firsts, lasts]).astype(np.int32)

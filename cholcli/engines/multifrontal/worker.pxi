@@ -3,39 +3,46 @@ cdef class Worker:
     """One thread's memory and progress."""
 
     cdef Forest forest
-    cdef Arena panels, even, odd, scratch
+    cdef Arena panels, indices, even, odd, scratch
     cdef int32_t[::1] local
-    cdef readonly double flops_done
+    # By node: how many columns this worker has delayed to it.
+    cdef int32_t[::1] waiting
+    cdef readonly double flops_done, added_entries
     cdef readonly bint pivoted
     # The variable that had no pivot and could not be delayed, or -1; and its diagonal entry.
     cdef readonly int failed
     cdef readonly double failed_pivot
 
-    def __init__(self, Forest forest, allocate, panel_chunk, stack_sizes, scratch_size):
+    def __init__(self, Forest forest, allocate, chunks):
         self.forest = forest
-        self.panels = Arena(allocate, panel_chunk)
-        forest.arenas.append(self.panels)
-        self.even, self.odd = (Arena(allocate, size) for size in stack_sizes)
-        self.scratch = Arena(allocate, scratch_size)
-        self.local = np.empty(len(forest.diagonal), np.int32)
+        self.panels = Arena(allocate, chunks.panels, forest.item)
+        self.indices = Arena(allocate, chunks.indices, sizeof(int32_t))
+        forest.panel_arenas.append(self.panels)
+        forest.index_arenas.append(self.indices)
+        self.even, self.odd = Arena(allocate, chunks.even_stack), Arena(allocate, chunks.odd_stack)
+        self.scratch = Arena(allocate, chunks.scratch)
+        self.local = np.empty(len(forest.scale), np.int32)
+        self.waiting = np.zeros(len(forest.parent), np.int32)
         self.failed = -1
 
-    def run(self, Py_ssize_t first, Py_ssize_t last, const unsigned char[::1] shared):
-        """Factor nodes first:last. The complements of `shared` nodes are not this worker's."""
-        cdef Py_ssize_t node
+    def run(self, Ranges ranges):
+        """Factor these nodes, until one fails or the stop flag is set."""
+        cdef Py_ssize_t index, node
         with nogil:
-            for node in range(first, last):
-                if self.failed >= 0 or self.forest.rules.stop[0]:
-                    break
-                if self.forest.is_complex:
-                    factor_node(self, self.forest, node, &shared[0], <complex128*>NULL)
-                else:
-                    factor_node(self, self.forest, node, &shared[0], <double*>NULL)
+            for index in range(ranges.shape[0]):
+                for node in range(ranges[index, 0], ranges[index, 1]):
+                    if self.failed >= 0 or self.forest.rules.stop[0]:
+                        break
+                    if self.forest.is_complex:
+                        factor_node(self, self.forest, node, <complex128*>NULL)
+                    else:
+                        factor_node(self, self.forest, node, <double*>NULL)
 
     def trim(self):
-        """Give back the memory above the stacks' tops."""
+        """Give back the memory that lies unused above the stacks and the panels."""
         self.even.trim()
         self.odd.trim()
+        self.panels.trim()
 
 
 cdef inline Py_ssize_t earlier_child(Forest forest, Py_ssize_t node,
@@ -45,18 +52,22 @@ cdef inline Py_ssize_t earlier_child(Forest forest, Py_ssize_t node,
     return child if child >= forest.lowest[node] else -1
 
 
-cdef int open_front(Worker worker, Forest forest, Py_ssize_t node, Front* f,
-                    Py_ssize_t item) except -1 nogil:
-    """Size the front, list its variables and take its scratch space."""
-    cdef int i, own = forest.first[node + 1] - forest.first[node]
+cdef inline void size_front(Forest forest, Py_ssize_t node, Front* f) noexcept nogil:
     cdef Py_ssize_t child = earlier_child(forest, node, node)
-    cdef Node* source
-    f.columns = own
-    while child >= 0:
+    f.columns = forest.first[node + 1] - forest.first[node]
+    while child >= 0 and forest.rules.pivoting:
         f.columns += forest.nodes[child].delayed
         child = earlier_child(forest, node, child)
     f.stride = f.rows = f.columns + forest.row_start[node + 1] - forest.row_start[node]
-    f.ids = <int32_t*>worker.panels.take(f.rows * sizeof(int32_t))
+
+
+cdef int open_front(Worker worker, Forest forest, Py_ssize_t node, Front* f,
+                    Py_ssize_t item) except -1 nogil:
+    """List the front's variables and take its scratch space."""
+    cdef int i, own = forest.first[node + 1] - forest.first[node]
+    cdef Py_ssize_t child
+    cdef Node* source
+    f.ids = <int32_t*>worker.indices.take(f.rows * sizeof(int32_t))
     for i in range(own):
         f.ids[i] = forest.first[node] + i
     child = earlier_child(forest, node, node)
@@ -77,19 +88,34 @@ cdef int open_front(Worker worker, Forest forest, Py_ssize_t node, Front* f,
     return 0
 
 
-cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, const unsigned char* shared,
-                     scalar* panel) except -1 nogil:
+cdef inline void clear_front(Front* f, scalar* panel) noexcept nogil:
+    """Above the diagonal, the kernels touch only the nearest tile."""
+    cdef Py_ssize_t j, top, columns = min(f.columns, <int>TILE)
+    memset(panel, 0, f.stride * columns * sizeof(scalar))
+    for j in range(columns, f.columns):
+        top = j - TILE
+        memset(panel + top + j * f.stride, 0, (f.rows - top) * sizeof(scalar))
+
+
+cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* panel) except -1 nogil:
     cdef Front f
     cdef Node* result = forest.nodes + node
+    cdef Node* source
     cdef int32_t* local = &worker.local[0]
+    size_front(forest, node, &f)
+    if is_over_limit(worker, trapezoid(f.rows, f.columns) - foreseen_entries(forest, node)):
+        return 0
     open_front(worker, forest, node, &f, sizeof(scalar))
     panel = <scalar*>worker.panels.take(f.stride * f.columns * sizeof(scalar))
-    memset(panel, 0, f.stride * f.columns * sizeof(scalar))
+    clear_front(&f, panel)
     add_original(forest, node, local, panel, f.stride)
     cdef Py_ssize_t child = earlier_child(forest, node, node)
     while child >= 0:
-        add_delayed(forest.nodes + child, local, panel, f.stride)
-        extend_add(forest.nodes + child, local, <int32_t*>f.work, 0, f.columns, panel, f.stride)
+        source = forest.nodes + child
+        if source.delayed:
+            add_delayed(source, local, panel, f.stride)
+        extend_add(source, place_child(source, local, <int32_t*>f.work), 0, f.columns, panel,
+                   f.stride)
         child = earlier_child(forest, node, child)
 
     cdef int eliminated = factor_front(&f, panel)
@@ -103,67 +129,38 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, const unsign
     result.ids, result.panel, result.rows = f.ids, panel, f.rows
     result.eliminated, result.delayed = eliminated, f.columns - eliminated
     if forest.parity[node]:
-        pass_up(worker.odd, worker.even, forest, node, &f, panel, local, shared)
+        pass_up(worker.odd, worker.even, forest, node, &f, panel, local)
     else:
-        pass_up(worker.even, worker.odd, forest, node, &f, panel, local, shared)
-    finish_columns(forest, &f, panel, eliminated)
-    worker.panels.shorten(panel, f.stride * eliminated * sizeof(scalar))
+        pass_up(worker.even, worker.odd, forest, node, &f, panel, local)
+    worker.panels.shorten(panel, finish_columns(forest, &f, panel, eliminated) * sizeof(scalar))
+    if forest.rules.pivoting:
+        count_delays(worker, forest, node)
     return 0
 
 
-cdef void finish_columns(Forest forest, Front* f, scalar* panel, int eliminated) noexcept nogil:
-    """Undo the scaling and count the nonzeros now, while the panel is in cache."""
-    cdef int i, j, rows = f.rows
-    cdef double scale
-    cdef double* unscale = <double*>f.work
-    cdef scalar* column
-    for i in range(rows):
-        unscale[i] = 1 / forest.scale[f.ids[i]]
-    for j in range(eliminated):
-        column = panel + j * f.stride
-        scale = forest.scale[f.ids[j]] if forest.rules.ldl else 1
-        for i in range(j, rows):
-            column[i] = column[i] * unscale[i] * scale
-        forest.count_view[f.ids[j]] = 1 + count_nonzero(rows - j - 1, column + j + 1)
-        forest.root_view[f.ids[j]] = real_part(column[j])
-        if forest.rules.ldl:
-            forest.pivot_view[f.ids[j]] = f.pivots[j]
-            (<scalar*>forest.below_data)[f.ids[j]] = (<scalar*>f.below)[j]
-
-
-cdef inline int count_nonzero(int size, scalar* values) noexcept nogil:
-    """By integer arithmetic on the bits, which compilers vectorise."""
-    cdef uint64_t bits, imaginary = 0, count = 0
-    cdef int i
-    for i in range(size):
-        memcpy(&bits, values + i, 8)
-        if scalar is complex128:
-            memcpy(&imaginary, <double*>(values + i) + 1, 8)
-        bits = (bits | imaginary) << 1
-        count += (bits | (0 - bits)) >> 63
-    return count
-
-
 cdef int pass_up(Arena stack, Arena children, Forest forest, Py_ssize_t node, Front* f,
-                 scalar* panel, int32_t* local, const unsigned char* shared) except -1 nogil:
+                 scalar* panel, int32_t* local) except -1 nogil:
     """Stack what the parent needs. The children are added last, which saves zeroing it."""
     cdef Node* result = forest.nodes + node
+    cdef Node* source
     cdef Py_ssize_t j, size = f.rows - f.columns, left = f.rows - result.eliminated
     result.mark = stack.top
     cdef scalar* complement = <scalar*>stack.take(
         (complement_room(size) + left * result.delayed) * sizeof(scalar)
     )
     cdef scalar* delayed = complement + complement_room(size)
-    result.complement, result.delayed_columns = complement, delayed
+    result.complement = complement
     for j in range(result.delayed):
         memcpy(delayed + j * left, panel + result.eliminated + (result.eliminated + j) * f.stride,
                left * sizeof(scalar))
     schur_complement(f, panel, result.eliminated, complement)
     cdef Py_ssize_t child = earlier_child(forest, node, node)
     while child >= 0 and not forest.rules.stop[0]:
-        extend_add(forest.nodes + child, local, <int32_t*>f.work, f.columns, f.rows, complement,
-                   size)
-        if not shared[child]:
-            children.release(forest.nodes[child].mark)
+        source = forest.nodes + child
+        extend_add(source, place_child(source, local, <int32_t*>f.work), f.columns, f.rows,
+                   complement, size)
+        # The root of a subtree that ran beside others lies among theirs, and is not on top.
+        if forest.in_top[child] == forest.in_top[node]:
+            children.release(source.mark)
         child = earlier_child(forest, node, child)
     return 0

@@ -1,0 +1,243 @@
+"""Loops over a triangle stored in panels.
+
+A call works on `ranges`, rows of (first panel, last panel + 1). The `vectors` are stored row by
+row. Real ones are one, or a multiple of four.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy
+
+from cholcli.kernels.blas cimport add_multiple, gemm
+from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, divide, multiply, prefetch, quad
+from cholcli.kernels.panel cimport WIDEST_PACKED, WIDEST_PANEL, Panel, column_offset
+from cholcli.kernels.scalar cimport address, complex128, conjugate, real_part, scalar
+
+cdef extern from *:
+    """
+    static inline void sweep_real_body(void *sweep);
+    DISPATCHED(sweep_real, (void *sweep), (sweep))
+    """
+    void sweep_real(void* sweep) noexcept nogil
+
+ctypedef const int32_t[:, ::1] Ranges
+
+PANEL_WIDTHS = (WIDEST_PACKED, WIDEST_PANEL)
+
+cdef enum:
+    # From this many vectors on, the BLAS is faster than the loops.
+    BLAS_LANES = 12
+
+
+cdef struct Sweep:
+    Panel* panels
+    Py_ssize_t count
+    void* vectors
+    Py_ssize_t lanes
+    bint adjoint
+    bint solve
+    # Room for BATCH_ROWS rows of the vectors, or NULL to leave the BLAS out.
+    double* batch
+
+
+cdef void* optional_address(array) except? NULL:
+    if array is None:
+        return NULL
+    return address(array)
+
+
+cdef inline bint is_ascending(Sweep* sweep) noexcept nogil:
+    return sweep.adjoint != sweep.solve
+
+
+include "panel_sweeps.pxi"
+include "panel_products.pxi"
+include "panel_rows.pxi"
+include "panel_export.pxi"
+
+
+cdef inline Panel* panel_at(Sweep* sweep, Py_ssize_t turn) noexcept nogil:
+    return sweep.panels + (turn if is_ascending(sweep) else sweep.count - 1 - turn)
+
+
+cdef inline void sweep_real_body "sweep_real_body"(void* argument) noexcept nogil:
+    cdef Sweep sweep = (<Sweep*>argument)[0]
+    cdef Py_ssize_t turn
+    cdef Panel* panel
+    cdef bint by_blas
+    if sweep.lanes == 1:
+        for turn in range(sweep.count):
+            panel = panel_at(&sweep, turn)
+            sweep_panel(&sweep, panel, <double*>panel.values, panel.height,
+                        <double*>sweep.vectors, 1)
+        return
+    for turn in range(sweep.count):
+        panel = panel_at(&sweep, turn)
+        by_blas = sweep.batch != NULL and panel.width > WIDEST_PACKED
+        if by_blas and not is_ascending(&sweep):
+            multiply_below(&sweep, panel)
+        sweep_panel(&sweep, panel, <double*>panel.values, panel.width if by_blas else panel.height,
+                    <quad*>sweep.vectors, sweep.lanes // QUAD)
+        if by_blas and is_ascending(&sweep):
+            multiply_below(&sweep, panel)
+
+
+cdef void sweep_complex(Sweep* sweep) noexcept nogil:
+    cdef Py_ssize_t turn
+    cdef Panel* panel
+    for turn in range(sweep.count):
+        panel = panel_at(sweep, turn)
+        sweep_panel(sweep, panel, <complex128*>panel.values, panel.height,
+                    <complex128*>sweep.vectors, sweep.lanes)
+
+
+@cython.final
+cdef class Panels:
+    """`table` holds Panel records, whose pointers lead into `owners`. They use `height` rows."""
+
+    cdef Panel* panels
+    cdef object table, owners
+    cdef bint is_complex
+    cdef readonly object dtype
+    cdef readonly Py_ssize_t count, height
+
+    def __init__(self, table, owners, dtype, Py_ssize_t height):
+        self.table, self.owners, self.dtype, self.height = table, owners, dtype, height
+        self.panels = <Panel*>address(table)
+        self.count = table.nbytes // sizeof(Panel)
+        self.is_complex = dtype.kind == "c"
+
+    @staticmethod
+    def of_dense(array):
+        """The lower triangle of a column-major square."""
+        assert array.flags.f_contiguous and array.dtype.char in "dD"
+        cdef Py_ssize_t index, left, n = len(array), item = array.itemsize
+        cdef Py_ssize_t count = (n + WIDEST_PANEL - 1) // WIDEST_PANEL
+        rows, table = np.arange(n, dtype=np.int32), np.empty(count * sizeof(Panel), np.uint8)
+        cdef Panels result = Panels(table, (array, rows), array.dtype, n)
+        for index in range(count):
+            left = index * WIDEST_PANEL
+            result.panels[index] = Panel(
+                <char*>address(array) + left * (n + 1) * item, <int32_t*>address(rows) + left,
+                min(n - left, <Py_ssize_t>WIDEST_PANEL), n - left, n, False,
+            )
+        return result
+
+    cdef void* checked(self, vectors) except? NULL:
+        assert vectors.dtype == self.dtype and vectors.flags.c_contiguous
+        assert len(vectors) == self.height
+        assert self.is_complex or vectors.shape[1] == 1 or vectors.shape[1] % QUAD == 0
+        return address(vectors)
+
+    def first_columns(self):
+        """Of each panel."""
+        cdef int32_t[::1] firsts = np.empty(self.count, np.int32)
+        cdef Py_ssize_t index
+        for index in range(self.count):
+            firsts[index] = self.panels[index].rows[0]
+        return np.asarray(firsts)
+
+    def sweep(self, Ranges ranges, vectors, bint adjoint, bint solve):
+        """In place: these panels' part in L x, L* x, or a solve with either."""
+        cdef Sweep sweep = Sweep(NULL, 0, self.checked(vectors), vectors.shape[1], adjoint, solve,
+                                 NULL)
+        cdef Py_ssize_t turn, index, count = ranges.shape[0]
+        if sweep.lanes >= BLAS_LANES:
+            batch = np.empty((BATCH_ROWS, sweep.lanes))
+            sweep.batch = <double*>address(batch)
+        with nogil:
+            for turn in range(count):
+                index = turn if is_ascending(&sweep) else count - 1 - turn
+                sweep.panels = self.panels + ranges[index, 0]
+                sweep.count = ranges[index, 1] - ranges[index, 0]
+                if self.is_complex:
+                    sweep_complex(&sweep)
+                else:
+                    sweep_real(&sweep)
+
+    def transfer(self, Ranges ranges, vectors, block, order, bint is_outward):
+        """Copy row order[i] of the block to row i of the vectors, or the other way.
+
+        The block may be some of the columns of a wider one. Spare vectors are set to zero.
+        """
+        assert block.dtype == self.dtype and block.shape[1] <= vectors.shape[1]
+        assert block.shape[1] == 1 or block.strides[1] == block.itemsize
+        assert order is None or (order.dtype == np.int32 and order.flags.c_contiguous)
+        cdef Py_ssize_t index, words = 2 if self.is_complex else 1
+        cdef Transfer job = Transfer(
+            <double*>self.checked(vectors), words * vectors.shape[1], <char*>address(block),
+            block.strides[0], words * block.shape[1],
+            <int32_t*>optional_address(order), is_outward,
+        )
+        with nogil:
+            for index in range(ranges.shape[0]):
+                transfer_rows(job, own_rows(self.panels, ranges[index, 0], ranges[index, 1]))
+
+    def weigh(self, Ranges ranges, vectors, const double[::1] diagonal, below):
+        """In place: D x, for D's diagonal and the scalars under it, which may be None."""
+        assert below is None or (below.dtype == self.dtype and below.flags.c_contiguous)
+        cdef void* x = self.checked(vectors)
+        cdef void* under = optional_address(below)
+        cdef Py_ssize_t index, lanes = vectors.shape[1]
+        cdef Span span
+        with nogil:
+            for index in range(ranges.shape[0]):
+                span = own_rows(self.panels, ranges[index, 0], ranges[index, 1])
+                if self.is_complex:
+                    weigh_rows(span, &diagonal[0], <complex128*>under, <complex128*>x, lanes)
+                elif lanes == 1:
+                    weigh_rows(span, &diagonal[0], <double*>under, <double*>x, 1)
+                else:
+                    weigh_rows(span, &diagonal[0], <double*>under, <quad*>x, lanes // QUAD)
+
+    def export(self, Py_ssize_t first, Py_ssize_t last, const int32_t[::1] labels,
+               const int64_t[::1] starts, int64_t offset, rows, values):
+        """Write panels first:last into L's CSC arrays, which begin at entry `offset`.
+
+        `labels` gives the row of L that each row of the vectors stands for.
+        """
+        assert rows.dtype == np.int32 and values.dtype == self.dtype
+        cdef Py_ssize_t index, tallest = 1
+        for index in range(first, last):
+            tallest = max(tallest, self.panels[index].height)
+        scratch = np.empty(tallest * sizeof(Slot), np.uint8)
+        cdef Slot* slots = <Slot*>address(scratch)
+        cdef Compressed target = Compressed(&starts[0], offset, <int32_t*>address(rows))
+        cdef void* data = address(values)
+        with nogil:
+            for index in range(first, last):
+                sort_rows(self.panels + index, &labels[0], slots)
+                if self.is_complex:
+                    export_panel(self.panels + index, slots, target, <complex128*>data)
+                else:
+                    export_panel(self.panels + index, slots, target, <double*>data)
+
+    def layout(self, const int32_t[::1] labels, Py_ssize_t n):
+        """The arguments of Columns. Values are counted from one array, and lie in many."""
+        cdef Py_ssize_t index, i, column, size = 0, item = self.dtype.itemsize
+        cdef Panel* panel
+        for index in range(self.count):
+            size += self.panels[index].height
+        cdef int32_t[::1] rows = np.empty(size, np.int32)
+        cdef int64_t[:, ::1] table = np.empty((3, n), np.int64)
+        spare = np.empty(2 * item, np.uint8)
+        origin = spare[-spare.ctypes.data % item :][:item].view(self.dtype)
+        cdef char* base = <char*>address(origin)
+        size = 0
+        with nogil:
+            for index in range(self.count):
+                panel = self.panels + index
+                for i in range(panel.height):
+                    rows[size + i] = labels[panel.rows[i]]
+                for i in range(panel.width):
+                    column = rows[size + i]
+                    table[0, column] = ((<char*>panel.values - base) // item
+                                        + column_offset(panel, i) + i + 1)
+                    table[1, column] = panel.height - i - 1
+                    table[2, column] = size + i + 1
+                size += panel.height
+        start, count, row_start = np.asarray(table)
+        return origin, start, count, np.asarray(rows), row_start

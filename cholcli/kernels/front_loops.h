@@ -1,0 +1,53 @@
+/* The innermost loops of a real front. */
+#include <math.h>
+
+#include "cholcli/kernels/vectors.h"
+
+/* x = factor x, with zero for whatever falls under the floor. */
+static inline void scale_above_body(int n, double factor, double floor, double *x) {
+    for (int i = 0; i < n; i++) {
+        double value = factor * x[i];
+        x[i] = fabs(value) < floor ? 0 : value;
+    }
+}
+DISPATCHED(scale_above, (int n, double factor, double floor, double *x), (n, factor, floor, x))
+
+/* y = factor x */
+static inline void set_multiple_body(int n, double factor, const double *x, double *y) {
+    int i = 0;
+    for (; i + 4 <= n; i += 4) {
+        quad product = *(const quad *)(x + i);
+        quad_multiply(&product, factor);
+        *(quad *)(y + i) = product;
+    }
+    for (; i < n; i++) y[i] = factor * x[i];
+}
+DISPATCHED(set_multiple, (int n, double factor, const double *x, double *y), (n, factor, x, y))
+
+/* The lower trapezoid of C += x w', for a column-major C with m rows and n columns. */
+static inline void add_outer_body(int m, int n, const double *x, const double *w, double *c,
+                                  ptrdiff_t stride) {
+    for (int j = 0; j < n; j++)
+        if (w[j] != 0) add_multiple_body(m - j, w[j], x + j, c + j * (stride + 1));
+}
+DISPATCHED(add_outer,
+           (int m, int n, const double *x, const double *w, double *c, ptrdiff_t stride),
+           (m, n, x, w, c, stride))
+
+/* y = x * weights * factor, entry by entry, and the count of its nonzeros. y may start before x
+   and overlap it. The count is taken from the bits, which compilers vectorise. */
+static inline void copy_weighted_body(int n, const double *x, const double *weights, double factor,
+                                      double *y, int64_t *nonzeros) {
+    int64_t count = 0, bits;
+    for (int i = 0; i < n; i++) {
+        double value = x[i] * weights[i] * factor;
+        y[i] = value;
+        memcpy(&bits, &value, sizeof bits);
+        count += (bits & INT64_MAX) != 0;
+    }
+    *nonzeros = count;
+}
+DISPATCHED(copy_weighted,
+           (int n, const double *x, const double *weights, double factor, double *y,
+            int64_t *nonzeros),
+           (n, x, weights, factor, y, nonzeros))

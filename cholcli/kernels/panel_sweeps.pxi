@@ -1,0 +1,110 @@
+# Products and triangular solves with one panel, in place. Row i of the vectors is x[i * step].
+# Columns go in groups, so that each row of x is fetched once for the whole group.
+
+cdef enum:
+    GROUP = 4
+    # Entries are asked for at least this far ahead, since memory answers slowly.
+    LOOK_AHEAD = 384
+
+
+cdef inline Py_ssize_t look_ahead(Panel* panel, bint ascending) noexcept nogil:
+    """From a group of columns to about the next one, which is fetched while this one is used."""
+    cdef Py_ssize_t distance = GROUP * <Py_ssize_t>panel.stride + LOOK_AHEAD
+    return distance if ascending else -distance
+
+
+cdef inline void scatter_group(Panel* panel, scalar* values, int first, int count, int height,
+                               cell* x, Py_ssize_t step, bint solve) noexcept nogil:
+    """The part that columns first:first + count play in L x or in L^-1 x."""
+    cdef scalar* columns[GROUP]
+    cdef cell own[GROUP]
+    cdef cell total
+    cdef scalar* ahead
+    cdef int32_t* rows = panel.rows
+    cdef cell* target = x + rows[first] * step
+    cdef int i, j
+    for j in range(count):
+        columns[j] = values + column_offset(panel, first + j)
+        total = own[j] = target[j * step]
+        if not solve:
+            multiply(&total, real_part(columns[j][first + j]))
+        for i in range(j):
+            add_product(&total, columns[i][first + j], &own[i])
+        if solve:
+            divide(&total, real_part(columns[j][first + j]))
+            own[j] = total
+            multiply(&own[j], -1)
+        target[j * step] = total
+    ahead = columns[0] + look_ahead(panel, solve)
+    for i in range(first + count, height):
+        prefetch(ahead)
+        ahead += count
+        target = x + rows[i] * step
+        total = target[0]
+        for j in range(count):
+            add_product(&total, columns[j][i], &own[j])
+        target[0] = total
+
+
+cdef inline void gather_group(Panel* panel, scalar* values, int first, int count, int height,
+                              cell* x, Py_ssize_t step, bint solve) noexcept nogil:
+    """Rows first:first + count of L* x or of L*^-1 x."""
+    cdef scalar* columns[GROUP]
+    cdef cell sums[GROUP]
+    cdef cell source, total
+    cdef scalar* ahead
+    cdef int32_t* rows = panel.rows
+    cdef cell* target = x + rows[first] * step
+    cdef int i, j, back
+    for j in range(count):
+        columns[j] = values + column_offset(panel, first + j)
+        clear(&sums[j])
+    ahead = columns[0] + look_ahead(panel, not solve)
+    for i in range(first + count, height):
+        prefetch(ahead)
+        ahead += count
+        source = x[rows[i] * step]
+        for j in range(count):
+            add_product(&sums[j], conjugate(columns[j][i]), &source)
+    for back in range(count):
+        j = count - 1 - back
+        total = source = target[j * step]
+        if solve:
+            add_product(&total, <double>-1, &sums[j])
+            divide(&total, real_part(columns[j][first + j]))
+            source = total
+        else:
+            multiply(&total, real_part(columns[j][first + j]))
+            add_product(&total, <double>1, &sums[j])
+        target[j * step] = total
+        for i in range(j):
+            add_product(&sums[i], conjugate(columns[i][first + j]), &source)
+
+
+cdef inline void sweep_group(Sweep* sweep, Panel* panel, scalar* values, int first, int count,
+                             int height, cell* x, Py_ssize_t step) noexcept nogil:
+    if sweep.adjoint:
+        gather_group(panel, values, first, count, height, x, step, sweep.solve)
+    else:
+        scatter_group(panel, values, first, count, height, x, step, sweep.solve)
+
+
+cdef inline void sweep_panel(Sweep* sweep, Panel* panel, scalar* values, int height, cell* x,
+                             Py_ssize_t step) noexcept nogil:
+    """With the panel's first `height` rows, for all the `step` cells in a row of x."""
+    cdef int turn, first, count, groups = (panel.width + GROUP - 1) // GROUP
+    cdef Py_ssize_t lane
+    for lane in range(step):
+        for turn in range(groups):
+            first = GROUP * (turn if is_ascending(sweep) else groups - 1 - turn)
+            count = panel.width - first
+            # A constant count lets the compiler keep a group in registers.
+            if count >= GROUP or scalar is complex128:
+                count = min(count, <int>GROUP) if scalar is complex128 else GROUP
+                sweep_group(sweep, panel, values, first, count, height, x + lane, step)
+            elif count == 3:
+                sweep_group(sweep, panel, values, first, 3, height, x + lane, step)
+            elif count == 2:
+                sweep_group(sweep, panel, values, first, 2, height, x + lane, step)
+            else:
+                sweep_group(sweep, panel, values, first, 1, height, x + lane, step)

@@ -1,0 +1,81 @@
+# Most sparse input is sorted and exactly Hermitian. Then one pass both shows that and keeps
+# the lower triangle.
+
+cdef struct Split:
+    int32_t* starts
+    int32_t* rows
+    Py_ssize_t room
+    double* diagonal
+    # For each column so far, its first entry whose mirror image has not been met.
+    int32_t* unmatched
+    bint conjugates
+    bint has_upper
+
+
+cdef bint split_entries(Indices major, Indices minor, Py_ssize_t n, scalar* values, Split out,
+                        scalar* kept) noexcept nogil:
+    cdef Py_ssize_t j, t = 0, count = len(major)
+    cdef int32_t i, previous, at, size = 0
+    cdef scalar value
+    for j in range(n):
+        out.starts[j] = out.unmatched[j] = size
+        previous = -1
+        while t < count and major[t] == j:
+            i, value = minor[t], values[t]
+            if out.conjugates:
+                value = conjugate(value)
+            # Only a finite number gives zero here.
+            if i <= previous or i >= n or value - value != 0:
+                return False
+            if i > j:
+                if size == out.room:
+                    return False
+                out.rows[size], kept[size] = i, value
+                size += 1
+            elif i == j:
+                if value != conjugate(value):
+                    return False
+                out.diagonal[j] = real_part(value)
+            else:
+                at = out.unmatched[i]
+                if at == out.starts[i + 1] or out.rows[at] != j or kept[at] != conjugate(value):
+                    return False
+                out.unmatched[i] = at + 1
+            previous = i
+            t += 1
+    out.starts[n] = size
+    if out.has_upper:
+        for j in range(n):
+            if out.unmatched[j] != out.starts[j + 1]:
+                return False
+    return t == count
+
+
+def split_hermitian(Indices major, Indices minor, values, Py_ssize_t n, bint by_rows,
+                    bint has_upper):
+    """The diagonal, and the starts, rows and values of the strict lower triangle in CSC.
+
+    None unless the entries are finite, sorted by `major` and then `minor` with no duplicate, and
+    exactly Hermitian. Without `has_upper` they are the lower triangle alone.
+    """
+    assert values.dtype.char in "dD" and values.flags.c_contiguous
+    assert len(values) == len(major) == len(minor)
+    room = len(values) // 2 if has_upper else len(values)
+    starts, rows, unmatched = (np.empty(size, np.int32) for size in (n + 1, room, n))
+    diagonal, kept = np.zeros(n), np.empty(room, values.dtype)
+    cdef Split out = Split(<int32_t*>address(starts), <int32_t*>address(rows), room,
+                           <double*>address(diagonal), <int32_t*>address(unmatched), by_rows,
+                           has_upper)
+    cdef void* source = address(values)
+    cdef void* target = address(kept)
+    cdef bint is_split, is_complex = values.dtype.kind == "c"
+    with nogil:
+        if is_complex:
+            is_split = split_entries(major, minor, n, <complex128*>source, out, <complex128*>target)
+        else:
+            is_split = split_entries(major, minor, n, <double*>source, out, <double*>target)
+    if not is_split:
+        return None
+    rows.resize(starts[n], refcheck=False)
+    kept.resize(starts[n], refcheck=False)
+    return diagonal, starts, rows, kept

@@ -1,0 +1,60 @@
+/* Vector arithmetic that builds anywhere, and uses AVX2 where the processor has it.
+   CHOL_PORTABLE selects the code that other compilers get, so that it can be tested. */
+#ifndef CHOL_VECTORS_H
+#define CHOL_VECTORS_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__GNUC__) && !defined(CHOL_PORTABLE)
+
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+#define quad_add_product(total, factor, x) (*(total) += (factor) * *(x))
+#define quad_multiply(x, factor) (*(x) *= (factor))
+#define quad_divide(x, divisor) (*(x) /= (divisor))
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
+#define FLATTENED __attribute__((flatten, unused))
+
+#else
+
+typedef struct { double lane[4]; } quad;
+static inline void quad_add_product(quad *total, double factor, const quad *x) {
+    for (int i = 0; i < 4; i++) total->lane[i] += factor * x->lane[i];
+}
+static inline void quad_multiply(quad *x, double factor) {
+    for (int i = 0; i < 4; i++) x->lane[i] *= factor;
+}
+static inline void quad_divide(quad *x, double divisor) {
+    for (int i = 0; i < 4; i++) x->lane[i] /= divisor;
+}
+#define prefetch(address) ((void)0)
+#define FLATTENED
+
+#endif
+
+/* Defines `name`, which runs `name_body` as compiled for this processor. */
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(CHOL_PORTABLE)
+#define DISPATCHED(name, parameters, arguments)                                  \
+    __attribute__((target("avx2"))) FLATTENED                                    \
+    static void name##_wide parameters { name##_body arguments; }                \
+    static inline void name parameters {                                         \
+        if (__builtin_cpu_supports("avx2"))                                      \
+            name##_wide arguments;                                               \
+        else                                                                     \
+            name##_body arguments;                                               \
+    }
+#else
+#define DISPATCHED(name, parameters, arguments) \
+    FLATTENED static void name parameters { name##_body arguments; }
+#endif
+
+/* y += factor x */
+static inline void add_multiple_body(int n, double factor, const double *x, double *y) {
+    int i = 0;
+    for (; i + 4 <= n; i += 4) quad_add_product((quad *)(y + i), factor, (const quad *)(x + i));
+    for (; i < n; i++) y[i] += factor * x[i];
+}
+DISPATCHED(add_multiple, (int n, double factor, const double *x, double *y), (n, factor, x, y))
+
+#endif
