@@ -82,7 +82,9 @@ class Sweeper:
                 part.run(threads // teams)
 
             with blas_threads(1):
-                side_by_side([partial(run, *span) for span in _batches(lanes, teams)], teams)
+                side_by_side(
+                    [partial(run, *span) for span in _batches(lanes, teams)], teams, brief=True
+                )
         return result.view(np.complex128) if block.dtype.kind == "c" else result
 
 
@@ -119,7 +121,7 @@ class _Pass:
         vectors = self._vectors
         for share in self._shares:
             vectors[share.shadows] = vectors[share.origins] if adjoint else 0
-        side_by_side([partial(work, share.ranges) for share in self._shares], threads)
+        side_by_side([partial(work, share.ranges) for share in self._shares], threads, brief=True)
         if not adjoint:
             for share in self._shares:
                 vectors[share.origins] += vectors[share.shadows]

@@ -24,7 +24,7 @@ def factor_panel(panel, rules, stop, double[::1] flops_done):
     work = np.empty(work_size(rows, columns), panel.dtype)
     cdef Front front = Front(
         &c_rules, rows, columns, rows, <int32_t*>address(ids), <double*>address(pivots),
-        address(below), address(work), True, False, &flops_done[0],
+        address(below), address(work), True, False, &flops_done[0], NULL, NULL,
     )
     cdef bint is_complex = panel.dtype.kind == "c"
     cdef int reached

@@ -18,7 +18,9 @@ class Panels:
     def transfer(
         self, ranges: Array, vectors: Array, block: Array, order: Array | None, is_outward: bool
     ) -> None: ...
-    def weigh(self, ranges: Array, vectors: Array, diagonal: Array, below: Array | None) -> None: ...
+    def weigh(
+        self, ranges: Array, vectors: Array, diagonal: Array, below: Array | None
+    ) -> None: ...
     def export(
         self,
         first: int,

@@ -29,13 +29,15 @@ cdef inline int leaf_width(Front* f, int first) noexcept nogil:
 
 cdef int cholesky_panel(Front* f, scalar* a, int first, int last) noexcept nogil:
     cdef int reached, middle
+    cdef scalar* done
     while last - first > leaf_width(f, first) and not f.rules.stop[0]:
         middle = first + min(split_point(last - first), <int>DEPTH)
         reached = cholesky_panel(f, a, first, middle)
         if reached < middle:
             return reached
-        subtract_cholesky(f, f.rows - middle, last - middle, middle - first,
-                          a + middle + first * f.stride, 1, a + middle * (f.stride + 1), f.stride)
+        done = a + middle + first * f.stride
+        subtract(f, f.rows - middle, last - middle, middle - first, done, done, f.stride, 1,
+                 a + middle * (f.stride + 1), f.stride)
         first = middle
     return first if f.rules.stop[0] else cholesky_leaf(f, a, first, last)
 

@@ -36,6 +36,19 @@ cdef struct Rules:
     int32_t* stop
 
 
+cdef struct Update:
+    # The lower trapezoid of C = beta C - A B*, where C is m × n and A, m × k, lies in the front.
+    int m
+    int n
+    int k
+    void* a
+    void* b
+    Py_ssize_t ldb
+    double beta
+    void* c
+    Py_ssize_t ldc
+
+
 cdef struct Front:
     Rules* rules
     int rows
@@ -53,6 +66,9 @@ cdef struct Front:
     # Whether rows were exchanged, or a pivot was 2×2.
     bint pivoted
     double* flops_done
+    # Other threads, or NULL. `share_update` offers them an update, and says if they made it.
+    void* team
+    bint (*share_update)(Front* f, Update* update, bint is_complex) noexcept nogil
 
 
 cdef inline Py_ssize_t work_size(Py_ssize_t rows, Py_ssize_t columns) noexcept nogil:

@@ -87,6 +87,21 @@ cdef void subtract_trapezoid(Front* f, int m, int n, int k, scalar* a, scalar* b
     subtract_product(f, m - n, n, k, a + n, b, ldb, beta, c + n, ldc)
 
 
+cdef inline void subtract_alone(Front* f, Update u, scalar* c) noexcept nogil:
+    if u.a == u.b:
+        subtract_cholesky(f, u.m, u.n, u.k, <scalar*>u.a, u.beta, c, u.ldc)
+    else:
+        subtract_trapezoid(f, u.m, u.n, u.k, <scalar*>u.a, <scalar*>u.b, u.ldb, u.beta, c, u.ldc)
+
+
+cdef inline void subtract(Front* f, int m, int n, int k, scalar* a, scalar* b, Py_ssize_t ldb,
+                          double beta, scalar* c, Py_ssize_t ldc) noexcept nogil:
+    """The lower trapezoid of C = beta C - A B*, with the team's help if there is one."""
+    cdef Update update = Update(m, n, k, a, b, ldb, beta, c, ldc)
+    if f.team == NULL or not f.share_update(f, &update, scalar is complex128):
+        subtract_alone(f, update, c)
+
+
 cdef void subtract_ldl(Front* f, scalar* a, int first, int last, int left, int right, double beta,
                        scalar* c, Py_ssize_t ldc) noexcept nogil:
     """C = beta C - L D L*, for pivots first:last and the front's columns left:right."""
@@ -105,8 +120,8 @@ cdef void subtract_ldl(Front* f, scalar* a, int first, int last, int left, int r
                 axpy(width, below[k], source + f.stride, target)
             elif k > first and below[k - 1] != 0:
                 axpy(width, conjugate(below[k - 1]), source - f.stride, target)
-        subtract_trapezoid(f, f.rows - left, width, stop - start, a + left + start * f.stride,
-                           scaled, width, beta, c, ldc)
+        subtract(f, f.rows - left, width, stop - start, a + left + start * f.stride, scaled, width,
+                 beta, c, ldc)
         start = stop
         beta = 1
 

@@ -26,8 +26,14 @@ def run_tasks(
     tasks: Sequence[Callable[[], T]],
     poll: Callable[[], None] = lambda: None,
     cancel: Callable[[], None] = lambda: None,
+    *,
+    brief: bool = False,
 ) -> list[T]:
-    """Run each task on a thread of its own, leaving this one free to hear Ctrl-C."""
+    """Run each task on a thread of its own, leaving this one free to hear Ctrl-C.
+
+    If the tasks are `brief`, this thread takes the last itself. Otherwise two new threads often
+    start on one core, and are parted only after many milliseconds.
+    """
     results: dict[int, T] = {}
     errors: list[BaseException] = []
     float_errors: Any = np.geterr()
@@ -46,11 +52,13 @@ def run_tasks(
 
     threads = [
         threading.Thread(target=run, args=(index,), name=f"{THREAD_PREFIX}{index}", daemon=True)
-        for index in range(len(tasks))
+        for index in range(len(tasks) - 1 if brief else len(tasks))
     ]
     try:
         for thread in threads:
             thread.start()
+        if brief:
+            results[len(threads)] = tasks[-1]()
         for thread in threads:
             while thread.is_alive():
                 thread.join(_POLL_SECONDS)
@@ -66,7 +74,7 @@ def run_tasks(
     return [results[index] for index in range(len(tasks))]
 
 
-def side_by_side(tasks: Sequence[Callable[[], T]], threads: int) -> list[T]:
+def side_by_side(tasks: Sequence[Callable[[], T]], threads: int, *, brief: bool = False) -> list[T]:
     """The tasks' results, computed on at most `threads` threads."""
     lanes = min(threads, len(tasks))
     if lanes <= 1:
@@ -75,7 +83,7 @@ def side_by_side(tasks: Sequence[Callable[[], T]], threads: int) -> list[T]:
     def lane(first: int) -> Callable[[], list[T]]:
         return lambda: [task() for task in tasks[first::lanes]]
 
-    results = run_tasks([lane(first) for first in range(lanes)])
+    results = run_tasks([lane(first) for first in range(lanes)], brief=brief)
     return [results[index % lanes][index // lanes] for index in range(len(tasks))]
 
 

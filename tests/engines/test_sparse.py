@@ -179,6 +179,35 @@ def test_an_arrow_matrix_does_not_fill(ordering):
     assert f.L.nnz <= 2 * n
 
 
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("ldl", [False, True])
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads_share_large_fronts(field, ldl, threads):
+    """Two dense blocks, each coupled to most of a third, make three large fronts."""
+    rng = np.random.default_rng(threads)
+    part = np.repeat([0, 1, 2, 3], [200, 200, 350, 50])
+    apart = (part[:, None] + part == 1) | ((part[:, None] == 0) & (part == 3))
+    A = (
+        indefinite(rng, len(part), field, zero_share=0.5)
+        if ldl
+        else definite(rng, len(part), field)
+    )
+    A[apart | apart.T] = 0
+    f = cholcli.factor(sp.csc_array(A), ldl=ldl, ordering="natural", threads=threads)
+    x = rng.standard_normal(len(part))
+    middle = f.L.conj().T @ x[f.perm]
+    product = f.L @ (f.D @ middle if ldl else middle)
+    np.testing.assert_allclose(product, (A @ x)[f.perm], rtol=0, atol=1e-8)
+
+
+def test_fill_that_decays_to_nothing_keeps_its_place_in_l():
+    A = grid(40, shift=1e12)
+    f = cholcli.factor(A, ordering="metis")
+    assert_factors(A, f)
+    assert f.L.nnz == cholcli.factor(grid(40), ordering="metis").L.nnz
+    assert (f.L.data == 0).any()
+
+
 def test_the_same_run_gives_the_same_bits():
     A = grid(20, 3, shift=-0.5)
     first, *others = (cholcli.factor(A, ldl=True, threads=2) for _ in range(3))

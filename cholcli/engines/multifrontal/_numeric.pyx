@@ -90,8 +90,10 @@ cdef class Forest:
         return [arena.chunks for arena in self.panel_arenas]
 
 
+include "crew.pxi"
 include "complement.pxi"
 include "assemble.pxi"
+include "teamwork.pxi"
 include "worker.pxi"
 include "delays.pxi"
 include "finish.pxi"

@@ -41,52 +41,58 @@ cdef void add_delayed(Node* child, int32_t* local, scalar* panel, Py_ssize_t str
                 panel[column + row * stride] = conjugate(source[i])
 
 
+cdef struct Target:
+    # The front's columns left:right. They are the panel if left is 0, and else the complement.
+    void* values
+    int left
+    int right
+    Py_ssize_t stride
+
+
 cdef struct Placement:
-    # The front's row for each row of a child's complement.
+    # The front's row for each of the `size` rows of a child's complement.
     int32_t* places
+    int size
+    # Its columns first:last are to be added.
+    int first
+    int last
     # Where each run of consecutive places ends, if the runs are long. Otherwise NULL.
     int32_t* run_ends
-    int size
 
 
-cdef inline Placement place_child(Node* child, int32_t* local, int32_t* room) noexcept nogil:
+cdef inline Placement place_child(Node* child, int32_t* local, Target target,
+                                  int32_t* room) noexcept nogil:
     """`room` holds twice the rows of the child's complement."""
     cdef int i, runs = 0, offset = child.eliminated + child.delayed, size = child.rows - offset
+    cdef Placement where = Placement(room, size, 0, 0, NULL)
     cdef int32_t* run_ends = room + size
     for i in range(size):
         room[i] = local[child.ids[offset + i]]
-    if size < 2 * LONG_RUN:
-        return Placement(room, NULL, size)
-    for i in range(1, size):
-        run_ends[runs] = i
-        runs += room[i] != room[i - 1] + 1
-    run_ends[runs] = size
-    if size < LONG_RUN * (runs + 1):
-        run_ends = NULL
-    return Placement(room, run_ends, size)
+        where.first += room[i] < target.left
+        where.last += room[i] < target.right
+    if size >= 2 * LONG_RUN:
+        for i in range(1, size):
+            run_ends[runs] = i
+            runs += room[i] != room[i - 1] + 1
+        run_ends[runs] = size
+        if size >= LONG_RUN * (runs + 1):
+            where.run_ends = run_ends
+    return where
 
 
-cdef void extend_add(Node* child, Placement where, int left, int right, scalar* target,
-                     Py_ssize_t stride) noexcept nogil:
-    """Add the columns of a child's complement that fall on the front's left:right.
-
-    The target is the panel if left is 0, and otherwise the complement.
-    """
+cdef void extend_add(Node* child, Placement where, Target target, scalar* values) noexcept nogil:
+    """Add columns of a child's complement to the target, whose values these are."""
     cdef Py_ssize_t i, j, run, first_run = 0
     cdef int32_t* places = where.places
     cdef scalar one = 1
     cdef scalar* source
     cdef scalar* column
-    for j in range(where.size):
-        if places[j] >= right:
-            break
-        if places[j] < left:
-            continue
+    for j in range(where.first, where.last):
         source = <scalar*>child.complement + complement_column(where.size, j)
-        if left:
-            column = target + complement_column(stride, places[j] - left) - left
+        if target.left:
+            column = values + complement_column(target.stride, places[j] - target.left) - target.left
         else:
-            column = target + places[j] * stride
+            column = values + places[j] * target.stride
         if where.run_ends == NULL:
             for i in range(j, where.size):
                 column[places[i]] = column[places[i]] + source[i]

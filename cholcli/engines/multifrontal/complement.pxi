@@ -33,6 +33,7 @@ cdef void schur_complement(Front* f, scalar* a, int eliminated, scalar* c) noexc
             subtract_ldl(f, a, 0, eliminated, f.columns + left, f.columns + left + width, 0, c,
                          height)
         else:
-            subtract_cholesky(f, height, width, eliminated, a + f.columns + left, 0, c, height)
+            subtract(f, height, width, eliminated, a + f.columns + left, a + f.columns + left,
+                     f.stride, 0, c, height)
         c += <Py_ssize_t>height * width
         left += width

@@ -13,13 +13,18 @@ from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.engines.blas import engine_blas
-from cholcli.engines.multifrontal._numeric import Forest, Worker
+from cholcli.engines.multifrontal._numeric import Crew, Forest, Worker
 from cholcli.engines.multifrontal.plan import Plan
 from cholcli.kernels.rules import Rules
 from cholcli.system.threads import blas_threads, run_tasks
 
-# So many entries of L are done before anyone could press Ctrl-C, and need no thread to hear it.
-_BRIEF_ENTRIES = 300_000
+# Work of this cost, in flops, is over in a second or so, and Ctrl-C can wait for it.
+_BRIEF_COST = 3e10
+# From this many flops in the top, a crew repays the start of its threads.
+_CREW_FLOPS = 3e7
+# From this many, the BLAS's own threads do better than a crew. Until then it
+# counts for more that they leave assembly to one core, and spin for 0.1 s when they are done.
+_THREADED_BLAS_FLOPS = 2e10
 
 
 class TooMuchFill(Exception):
@@ -56,25 +61,37 @@ def factor_fronts(
     def report_progress() -> None:
         context.progress.advance(sum(worker.flops_done for worker in workers) / plan.flops)
 
-    def run(tasks: list[Callable[[], None]], blas: int) -> None:
+    def run(tasks: list[Callable[[], None]], blas: int = 1) -> None:
+        is_brief = plan.cost < _BRIEF_COST and not (rules.pivoting and spare_entries == math.inf)
         with blas_threads(blas, engine_blas("multifrontal").path):
-            if len(tasks) == 1 and plan.needs.panels < _BRIEF_ENTRIES and not rules.pivoting:
-                tasks[0]()
-            else:
-                run_tasks(tasks, report_progress, lambda: stop.fill(1))
+            run_tasks(tasks, report_progress, lambda: stop.fill(1), brief=is_brief)
         if sum(worker.added_entries for worker in workers) > spare_entries:
             raise TooMuchFill
         _raise_first_failure(workers, plan.tree.perm, scale)
 
-    schedule = plan.factoring
+    schedule, leader = plan.factoring, workers[0]
     if len(schedule.subtrees):
         queue = deque(schedule.subtrees[:, None])
-        run([partial(_drain, worker, queue) for worker in workers], blas=1)
+        run([partial(_drain, worker, queue) for worker in workers])
         for worker in workers[1:]:
             worker.trim()
-    run([partial(workers[0].run, schedule.top)], blas=context.threads)
-    workers[0].trim()
+    if context.threads == 1 or plan.top_flops < _CREW_FLOPS:
+        run([partial(leader.run, schedule.top)])
+    elif plan.top_flops >= _THREADED_BLAS_FLOPS:
+        run([partial(leader.run, schedule.top)], blas=context.threads)
+    else:
+        crew = Crew(context.threads)
+        helpers = [partial(crew.serve, helper) for helper in range(context.threads - 1)]
+        run([*helpers, partial(_lead, leader, crew, schedule.top)])
+    leader.trim()
     return Fronts(forest, any(worker.pivoted for worker in workers))
+
+
+def _lead(leader: Worker, crew: Crew, ranges: Array) -> None:
+    try:
+        leader.run(ranges, crew)
+    finally:
+        crew.dismiss()
 
 
 def _drain(worker: Worker, queue: deque[Array]) -> None:

@@ -93,19 +93,25 @@ class Plan:
     sweeping: Schedule
     needs: Needs
     flops: float
+    top_flops: float
+    # The flops, and all other work counted as flops.
+    cost: float
 
     @classmethod
     def of(cls, matrix: SparseMatrix, tree: AssemblyTree, threads: int) -> "Plan":
         pattern = (matrix.lower.indptr, matrix.lower.indices)
+        factoring, flops = for_factoring(tree, threads), tree.flops
         return cls(
             tree=tree,
             threads=threads,
             pattern=pattern,
             entries=EntryMap(*_reorder.permute_lower(*pattern, tree.position)),
-            factoring=for_factoring(tree, threads),
+            factoring=factoring,
             sweeping=for_sweeps(tree, threads),
             needs=Needs.of(tree),
-            flops=max(float(tree.flops.sum()), 1.0),
+            flops=max(float(flops.sum()), 1.0),
+            top_flops=sum(flops[first:last].sum() for first, last in factoring.top.tolist()),
+            cost=float(flops.sum() + tree.overheads.sum()),
         )
 
     def serves(self, matrix: SparseMatrix, threads: int) -> bool:

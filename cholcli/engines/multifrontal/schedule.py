@@ -44,7 +44,9 @@ class Schedule:
 
     def shares(self) -> list[Array]:
         """The ranges of each thread that has any, in the tree's order."""
-        return [np.sort(self.subtrees[self.lanes == lane], axis=0) for lane in np.unique(self.lanes)]
+        return [
+            np.sort(self.subtrees[self.lanes == lane], axis=0) for lane in np.unique(self.lanes)
+        ]
 
 
 def for_factoring(tree: AssemblyTree, threads: int) -> Schedule:

@@ -4,6 +4,7 @@ cdef class Worker:
 
     cdef Forest forest
     cdef Arena panels, indices, even, odd, scratch
+    cdef Team* team
     cdef int32_t[::1] local
     # By node: how many columns this worker has delayed to it.
     cdef int32_t[::1] waiting
@@ -25,9 +26,12 @@ cdef class Worker:
         self.waiting = np.zeros(len(forest.parent), np.int32)
         self.failed = -1
 
-    def run(self, Ranges ranges):
+    def run(self, Ranges ranges, Crew crew=None):
         """Factor these nodes, until one fails or the stop flag is set."""
         cdef Py_ssize_t index, node
+        self.team = NULL
+        if crew is not None:
+            self.team = &crew.team
         with nogil:
             for index in range(ranges.shape[0]):
                 for node in range(ranges[index, 0], ranges[index, 1]):
@@ -85,16 +89,8 @@ cdef int open_front(Worker worker, Forest forest, Py_ssize_t node, Front* f,
     f.below = worker.scratch.take(f.columns * item)
     f.work = worker.scratch.take(work_size(f.rows, f.columns) * item)
     f.rules, f.keep_upper, f.flops_done = &forest.rules, False, &worker.flops_done
+    f.team, f.share_update = worker.team, share_update
     return 0
-
-
-cdef inline void clear_front(Front* f, scalar* panel) noexcept nogil:
-    """Above the diagonal, the kernels touch only the nearest tile."""
-    cdef Py_ssize_t j, top, columns = min(f.columns, <int>TILE)
-    memset(panel, 0, f.stride * columns * sizeof(scalar))
-    for j in range(columns, f.columns):
-        top = j - TILE
-        memset(panel + top + j * f.stride, 0, (f.rows - top) * sizeof(scalar))
 
 
 cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* panel) except -1 nogil:
@@ -107,15 +103,14 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* pane
         return 0
     open_front(worker, forest, node, &f, sizeof(scalar))
     panel = <scalar*>worker.panels.take(f.stride * f.columns * sizeof(scalar))
-    clear_front(&f, panel)
+    clear_front(&f, <char*>panel, sizeof(scalar))
     add_original(forest, node, local, panel, f.stride)
     cdef Py_ssize_t child = earlier_child(forest, node, node)
     while child >= 0:
         source = forest.nodes + child
         if source.delayed:
             add_delayed(source, local, panel, f.stride)
-        extend_add(source, place_child(source, local, <int32_t*>f.work), 0, f.columns, panel,
-                   f.stride)
+        add_child(&f, source, local, Target(panel, 0, f.columns, f.stride), panel)
         child = earlier_child(forest, node, child)
 
     cdef int eliminated = factor_front(&f, panel)
@@ -157,8 +152,7 @@ cdef int pass_up(Arena stack, Arena children, Forest forest, Py_ssize_t node, Fr
     cdef Py_ssize_t child = earlier_child(forest, node, node)
     while child >= 0 and not forest.rules.stop[0]:
         source = forest.nodes + child
-        extend_add(source, place_child(source, local, <int32_t*>f.work), f.columns, f.rows,
-                   complement, size)
+        add_child(f, source, local, Target(complement, f.columns, f.rows, size), complement)
         # The root of a subtree that ran beside others lies among theirs, and is not on top.
         if forest.in_top[child] == forest.in_top[node]:
             children.release(source.mark)

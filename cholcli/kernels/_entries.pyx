@@ -1,0 +1,170 @@
+"""Loops over the entries of a real sparse symmetric matrix, one after another.
+
+A column often holds an entry or two, and the processor then spends longer guessing where it ends
+than on its arithmetic. These loops do not know of columns.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs
+from libc.stdint cimport int32_t
+
+from cholcli.kernels.cell cimport QUAD, add_product, cell, multiply, quad
+from cholcli.kernels.scalar cimport address
+
+
+cdef struct Coordinates:
+    Py_ssize_t n
+    Py_ssize_t count
+    int32_t* rows
+    int32_t* columns
+    double* values
+
+
+cdef inline void product(Coordinates a, double* diagonal, cell* x, cell* y,
+                         Py_ssize_t step) noexcept nogil:
+    cdef Py_ssize_t t, i, j, lane
+    cdef double value
+    cdef cell own
+    for i in range(a.n):
+        for lane in range(i * step, (i + 1) * step):
+            own = x[lane]
+            multiply(&own, diagonal[i])
+            y[lane] = own
+    for t in range(a.count):
+        i, j, value = a.rows[t] * step, a.columns[t] * step, a.values[t]
+        for lane in range(step):
+            add_product(y + i + lane, value, x + j + lane)
+            add_product(y + j + lane, value, x + i + lane)
+
+
+cdef inline void subtract_terms(Py_ssize_t lanes, double value, double* x, double* residual,
+                                double* terms) noexcept nogil:
+    cdef Py_ssize_t lane
+    cdef double term
+    for lane in range(lanes):
+        term = value * x[lane]
+        residual[lane] -= term
+        terms[lane] += fabs(term)
+
+
+cdef inline void residual_of(Coordinates a, double* diagonal, double* x, double* b,
+                             double* residual, double* terms, Py_ssize_t lanes) noexcept nogil:
+    cdef Py_ssize_t t, i, j
+    cdef double term
+    for i in range(a.n):
+        for t in range(i * lanes, (i + 1) * lanes):
+            term = diagonal[i] * x[t]
+            residual[t] = b[t] - term
+            terms[t] = fabs(b[t]) + fabs(term)
+    for t in range(a.count):
+        i, j = a.rows[t] * lanes, a.columns[t] * lanes
+        subtract_terms(lanes, a.values[t], x + j, residual + i, terms + i)
+        subtract_terms(lanes, a.values[t], x + i, residual + j, terms + j)
+
+
+cdef inline double scaled_size(Coordinates a, Py_ssize_t t, double* scale) noexcept nogil:
+    """One factor at a time, since their product may overflow where the scaled entry does not."""
+    return fabs(a.values[t]) * scale[a.rows[t]] * scale[a.columns[t]]
+
+
+cdef double* doubles(array, Py_ssize_t rows) except? NULL:
+    assert array.dtype.char == "d" and array.flags.c_contiguous and len(array) == rows
+    return <double*>address(array)
+
+
+@cython.final
+cdef class Entries:
+    """From the strict lower triangle in CSC. Blocks of vectors are stored row by row."""
+
+    cdef Coordinates a
+    cdef readonly object rows, columns, values
+
+    def __init__(self, const int32_t[::1] starts, rows, values):
+        cdef Py_ssize_t j, t, n = len(starts) - 1, count = starts[n]
+        self.rows, self.values = np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(values)
+        self.columns = np.zeros(count + 1, np.int32)[:count]
+        self.a = Coordinates(n, count, <int32_t*>address(self.rows),
+                             <int32_t*>address(self.columns), doubles(self.values, count))
+        cdef int32_t* columns = self.a.columns
+        cdef int32_t column = 0
+        with nogil:
+            for j in range(n):
+                columns[starts[j]] = j
+            for t in range(count):
+                column = max(column, columns[t])
+                columns[t] = column
+
+    def product(self, diagonal, block):
+        """For one vector, or a multiple of four."""
+        cdef Py_ssize_t lanes = block.shape[1]
+        assert lanes == 1 or lanes % QUAD == 0
+        result = np.empty(block.shape)
+        cdef double* d = doubles(diagonal, self.a.n)
+        cdef double* x = doubles(block, self.a.n)
+        cdef double* y = doubles(result, self.a.n)
+        with nogil:
+            if lanes == 1:
+                product(self.a, d, x, y, 1)
+            elif lanes == QUAD:
+                product(self.a, d, <quad*>x, <quad*>y, 1)
+            else:
+                product(self.a, d, <quad*>x, <quad*>y, lanes // QUAD)
+        return result
+
+    def residual(self, diagonal, solution, right):
+        """b - A x, and |A| |x| + |b|."""
+        assert solution.shape == right.shape
+        cdef Py_ssize_t n = self.a.n, lanes = right.shape[1]
+        residual, terms = np.empty(right.shape), np.empty(right.shape)
+        cdef double* d = doubles(diagonal, n)
+        cdef double* x = doubles(solution, n)
+        cdef double* b = doubles(right, n)
+        cdef double* r = doubles(residual, n)
+        cdef double* t = doubles(terms, n)
+        with nogil:
+            if lanes == 1:
+                residual_of(self.a, d, x, b, r, t, 1)
+            else:
+                residual_of(self.a, d, x, b, r, t, lanes)
+        return residual, terms
+
+    def row_norms(self, scale):
+        """Of S A S off its diagonal: each row's sum and maximum, and the sum of squares."""
+        cdef Coordinates a = self.a
+        row_sums, row_maxima = np.zeros(a.n), np.zeros(a.n)
+        cdef double* s = doubles(scale, a.n)
+        cdef double* sums = doubles(row_sums, a.n)
+        cdef double* maxima = doubles(row_maxima, a.n)
+        cdef double size, squares = 0
+        cdef Py_ssize_t t, i, j
+        with nogil:
+            for t in range(a.count):
+                i, j, size = a.rows[t], a.columns[t], scaled_size(a, t, s)
+                sums[i] += size
+                sums[j] += size
+                maxima[i] = max(maxima[i], size)
+                maxima[j] = max(maxima[j], size)
+                squares += size * size
+        return row_sums, row_maxima, 2 * squares
+
+    def row_sizes(self, diagonal, scale, bint by_sums, result):
+        """Write each row's sum or maximum in |S A S| to `result`."""
+        cdef Coordinates a = self.a
+        cdef double* d = doubles(diagonal, a.n)
+        cdef double* s = doubles(scale, a.n)
+        cdef double* sizes = doubles(result, a.n)
+        cdef double size
+        cdef Py_ssize_t t, i, j
+        with nogil:
+            for i in range(a.n):
+                sizes[i] = fabs(d[i]) * s[i] * s[i]
+            for t in range(a.count):
+                i, j, size = a.rows[t], a.columns[t], scaled_size(a, t, s)
+                if by_sums:
+                    sizes[i] += size
+                    sizes[j] += size
+                else:
+                    sizes[i] = max(sizes[i], size)
+                    sizes[j] = max(sizes[j], size)
