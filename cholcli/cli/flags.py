@@ -70,7 +70,7 @@ _FLAGS = {
     ),
     "uplo": _choice("--uplo", ("U", "L"), "The triangle that is read.  [default: U]"),
     "ordering": click.option(
-        "--ordering", metavar="NAME|FILE", help="Sparse: auto, amd, metis, natural, or a file."
+        "--ordering", metavar="NAME|FILE", help="Sparse: auto, amd, nd, metis, natural, or a file."
     ),
     "dense": _switch("--dense/--sparse", help="Convert the matrix.  [default: as it is stored]"),
     "packed": _switch("--packed", help="The input is a LAPACK packed triangle."),

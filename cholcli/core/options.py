@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from cholcli.core.errors import UsageError
 
 ENGINES = ("auto", "lapack", "cholmod", "multifrontal", "mumps")
-ORDERINGS = ("auto", "amd", "metis", "natural")
+ORDERINGS = ("auto", "amd", "nd", "metis", "natural")
 ERROR_METHODS = ("auto", "exact", "estimate", "none")
 NORMS = ("fro", "1", "2")
 INPUT_FORMATS = ("table", "triplets", "triplets0", "triplets1")

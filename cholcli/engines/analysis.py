@@ -1,5 +1,7 @@
 """All that a sparse factorization knows before any arithmetic. It is made once for a pattern."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,12 +10,14 @@ from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.engines.pairing import find_pairs
 from cholcli.engines.protocol import wants_pivoting
-from cholcli.ordering.choice import Orderings, requested_ordering
+from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
 from cholcli.ordering.pairs import Pairs
+from cholcli.ordering.suitesparse import suitesparse_order
 from cholcli.ordering.tree import AssemblyTree
 from cholcli.prepare.scaling import Scaling
+from cholcli.system import availability
 
 
 class Analyser:
@@ -22,18 +26,44 @@ class Analyser:
     def __init__(
         self, matrix: SparseMatrix, scaling: Scaling, options: Options, context: Context
     ) -> None:
-        self._options = options
+        self._options, self._progress = options, context.progress
         # An automatic shift makes the matrix definite, and then no row needs a partner.
         needs_pairs = wants_pivoting(options) and options.imult != "auto"
         self._pairs = find_pairs(matrix, scaling) if needs_pairs else None
-        self._orderings = Orderings(Graph.of(matrix), context.threads, self._pairs)
+        self._graph = Graph.of(matrix)
+        self._orderings = Orderings(self._graph, context.threads, self._pairs)
 
     def requested(self) -> "Analysis":
         """Under the ordering that the options ask for."""
-        return Analysis(self._orderings.get(requested_ordering(self._options)), self._pairs)
+        if not self._options.perm:
+            return self.named("natural")
+        if not isinstance(self._options.ordering, str):
+            return Analysis(self._orderings.get(self._options.ordering), self._pairs)
+        return self.named(self._options.ordering)
 
     def named(self, ordering: str) -> "Analysis":
-        return Analysis(self._orderings.get(ordering), self._pairs)
+        if ordering in ("auto", "amd") and self._follows_r:
+            with self._holding_the_interpreter():
+                elimination = Elimination.of("amd", self._graph, suitesparse_order(self._graph))
+        elif ordering == "metis":
+            with self._holding_the_interpreter():
+                elimination = self._orderings.get(ordering)
+        else:
+            elimination = self._orderings.get(ordering)
+        return Analysis(elimination, self._pairs)
+
+    @property
+    def _follows_r(self) -> bool:
+        """Whether the flags are those of R's `Cholesky(A)`, and its very order can be had."""
+        return self._options.ldl and self._options.super is False and bool(availability.cholmod())
+
+    @contextmanager
+    def _holding_the_interpreter(self) -> Iterator[None]:
+        self._progress.stage("analysing", blocking=True)
+        try:
+            yield
+        finally:
+            self._progress.stage("analysing")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,6 @@ def require_room(
     if elimination.is_fixed:
         advice = "drop --no-perm and --ordering to reorder for less fill"
     elif elimination.name == "amd":
-        advice = f"--ordering metis may fill less; {advice}"
+        advice = f"--ordering nd may fill less; {advice}"
     what = f"factoring {matrix.origin.source} (L has {elimination.nnz:,} entries)"
     context.require_memory(size, what, advice)

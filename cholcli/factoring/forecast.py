@@ -18,7 +18,6 @@ from cholcli.engines.multifrontal.engine import predicted_memory
 from cholcli.engines.protocol import Job
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
-from cholcli.system import availability
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +50,6 @@ def forecast(table: Table, options: Options, context: Context) -> Forecast:
         costs = [_mumps_cost(matrix, options, context)]
         chosen = costs[0].ordering
     else:
-        if not availability.cholmod():
-            warnings += (f"amd is left out: {availability.cholmod().problem}",)
         with np.errstate(all="ignore"):
             costs, chosen = _sparse_costs(matrix, options, context)
     return Forecast(
@@ -70,9 +67,9 @@ def _sparse_costs(
     matrix: SparseMatrix, options: Options, context: Context
 ) -> tuple[list[Cost], str]:
     analyser = Analyser(matrix, equilibrate(matrix), options, context)
-    names = ["natural", "amd", "metis"] if availability.cholmod() else ["natural", "metis"]
-    if options.ordering_name == "given":
-        names.append("given")
+    names = ["natural", "amd", "nd"]
+    if options.ordering_name in ("metis", "given"):
+        names.append(options.ordering_name)
     costs = []
     for name in names:
         start = time.perf_counter()

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 include "cholcli/kernels/indices.pxi"
 include "adjacency.pxi"
 include "quotient.pxi"
-include "levels.pxi"
+include "twins.pxi"
 include "pairing.pxi"
 include "etree.pxi"
 include "postorder.pxi"

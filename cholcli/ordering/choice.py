@@ -1,5 +1,6 @@
-"""Choosing the order of elimination."""
+"""Choosing the order of elimination. Counts decide, never a clock, so a run can be repeated."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -7,26 +8,24 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import InputError
-from cholcli.core.options import Options
 from cholcli.ordering.amd import minimum_degree
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
-from cholcli.ordering.metis import Dissection
+from cholcli.ordering.metis import metis_order
+from cholcli.ordering.nested import Hopeless, nested_dissection
 from cholcli.ordering.pairs import Pairs
-from cholcli.system import availability
+from cholcli.ordering.reduction import Reduction
 
-# METIS spends about as long on an edge as a factorization on 30,000 flops. Counts decide, and
-# never a clock, so that a run can be repeated.
-_WORTH_METIS = 3e4
-_WORTH_THOROUGH = 3e5
-
-
-def requested_ordering(options: Options) -> str | Sequence[int]:
-    if not options.perm:
-        return "natural"
-    if options.ordering_name == "auto" and options.super is False and availability.cholmod():
-        return "amd"
-    return options.ordering
+# In flops an edge. Dissection halves a cost above this, and takes less time than that saves.
+_WORTH_DISSECTING = 2e4
+# In flops an edge. Above this, a trial of minimum degree adds a twentieth to the time.
+_WORTH_A_SECOND_OPINION = 1.5e5
+# A dissection costs at least about this many times the cube of its first separator's rows.
+_LEAST_FLOPS_PER_CUBE = 2
+# A graph has hubs if its mean squared degree is this many times its squared mean degree.
+_HUBS_FROM = 3
+# A tree has a mean degree of 2. A graph under this is mostly paths and trees, which have no fill.
+_LEAST_MESH_DEGREE = 2.3
 
 
 class Orderings:
@@ -34,62 +33,61 @@ class Orderings:
 
     def __init__(self, graph: Graph, threads: int, pairs: Pairs | None = None) -> None:
         self._graph, self._threads, self._pairs = graph, threads, pairs
-        self._dissected: dict[bool, Elimination] = {}
+        self._found: dict[str, Elimination] = {}
 
     def get(self, ordering: str | Sequence[int]) -> Elimination:
         if not isinstance(ordering, str):
             perm = checked_permutation(ordering, self._graph.n)
             return Elimination.of("given", self._graph, perm)
-        if ordering == "natural":
-            return self._natural
-        if ordering == "amd":
-            return self._minimum_degree
-        with Dissection(self._compressed, self._threads) as dissection:
-            if ordering == "metis":
-                return self._best_with(dissection, [])
-            return self._automatic(dissection)
+        if ordering == "auto":
+            return self._automatic()
+        if ordering not in self._found:
+            self._found[ordering] = Elimination.of(ordering, self._graph, self._order(ordering))
+        return self._found[ordering]
 
-    def _automatic(self, dissection: Dissection) -> Elimination:
-        if availability.cholmod():
-            dissection.begin()
-            if self._minimum_degree.flops <= _WORTH_METIS * self._edges:
-                return self._minimum_degree
-            return self._best_with(dissection, [self._minimum_degree])
-        if self._pairs:
-            return self._best_with(dissection, [])
-        has_no_fill = self._natural.nnz == self._graph.n + len(self._graph.neighbours) // 2
-        return self._natural if has_no_fill else self._best_with(dissection, [self._natural])
+    def _automatic(self) -> Elimination:
+        """On a large mesh, dissection fills less and is no slower on two threads."""
+        graph = self._reduction.graph
+        if self._reduction.is_large and _is_like_a_mesh(graph):
+            dissected = self.get("nd")
+            if dissected.flops <= _WORTH_A_SECOND_OPINION * graph.edges:
+                return dissected
+            return _cheaper(dissected, self.get("amd"))
+        by_degree = self.get("amd")
+        if by_degree.flops <= _WORTH_DISSECTING * graph.edges:
+            return by_degree
+        largest_separator = math.cbrt(by_degree.flops / _LEAST_FLOPS_PER_CUBE)
+        try:
+            order = nested_dissection(self._reduction, self._threads, largest_separator)
+        except Hopeless:
+            return by_degree
+        return _cheaper(by_degree, Elimination.of("nd", self._graph, self._reduction.expand(order)))
 
-    def _best_with(self, dissection: Dissection, rivals: list[Elimination]) -> Elimination:
-        tried = [*rivals, self._by_dissection(dissection, thorough=False)]
-        if min(candidate.flops for candidate in tried) > _WORTH_THOROUGH * self._edges:
-            tried.append(self._by_dissection(dissection, thorough=True))
-        return min(tried, key=lambda candidate: candidate.flops)
-
-    def _by_dissection(self, dissection: Dissection, *, thorough: bool) -> Elimination:
-        if thorough not in self._dissected:
-            perm = dissection.thorough() if thorough else dissection.quick()
-            self._dissected[thorough] = self._expanded("metis", perm)
-        return self._dissected[thorough]
-
-    @cached_property
-    def _natural(self) -> Elimination:
-        return Elimination.of("natural", self._graph, np.arange(self._graph.n))
-
-    @cached_property
-    def _minimum_degree(self) -> Elimination:
-        return self._expanded("amd", minimum_degree(self._compressed))
+    def _order(self, name: str) -> Array:
+        if name == "natural":
+            return np.arange(self._graph.n, dtype=np.int32)
+        if name == "amd":
+            order = minimum_degree(self._reduction)
+        elif name == "nd":
+            order = nested_dissection(self._reduction, self._threads)
+        else:
+            order = metis_order(self._reduction)
+        return self._reduction.expand(order)
 
     @cached_property
-    def _compressed(self) -> Graph:
-        return self._pairs.compress(self._graph) if self._pairs else self._graph
+    def _reduction(self) -> Reduction:
+        return Reduction.of(self._graph, self._pairs)
 
-    @property
-    def _edges(self) -> int:
-        return max(len(self._compressed.neighbours), 1)
 
-    def _expanded(self, name: str, perm: Array) -> Elimination:
-        return Elimination.of(name, self._graph, self._pairs.expand(perm) if self._pairs else perm)
+def _is_like_a_mesh(graph: Graph) -> bool:
+    degrees = graph.degrees
+    mean = graph.edges / graph.n
+    mean_square = float(np.einsum("i,i->", degrees, degrees, dtype=np.float64)) / graph.n
+    return mean >= _LEAST_MESH_DEGREE and mean_square <= _HUBS_FROM * mean * mean
+
+
+def _cheaper(one: Elimination, other: Elimination) -> Elimination:
+    return one if one.flops <= other.flops else other
 
 
 def checked_permutation(ordering: Sequence[int] | Array, n: int) -> Array:

@@ -1,6 +1,6 @@
 """The graph of a sparse Hermitian matrix: a node a row, an edge a stored entry."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +22,17 @@ class Graph(NamedTuple):
         return len(self.starts) - 1
 
     @property
+    def edges(self) -> int:
+        """Each edge counts from both of its ends."""
+        return len(self.neighbours)
+
+    @property
     def degrees(self) -> Array:
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     def merged(self, group: Array, groups: int) -> "Graph":
         """A node for each group; nodes of group -1 are left out."""
         return Graph(*_symbolic.quotient(*self, group.astype(np.int32, copy=False), groups))
-
-    def for_metis(self) -> Any:
-        import pymetis
-
-        return pymetis.CSRAdjacency(*(part.astype(pymetis.zero_copy_dtype()) for part in self))
 
     def induced(self, nodes: Array) -> "Graph":
         group = np.full(self.n, -1, np.int32)

@@ -14,9 +14,18 @@ class Pairs:
     leaders: Array
     followers: Array
 
+    @property
+    def sizes(self) -> Array:
+        """The rows that each leader stands for."""
+        return np.where(self.followers >= 0, np.int32(2), np.int32(1))
+
     def compress(self, graph: Graph) -> Graph:
+        """A node for each leader."""
+        # The spare last entry takes the writes for absent followers.
         group = np.empty(graph.n + 1, np.int32)
-        group[self.followers] = group[self.leaders] = np.arange(len(self.leaders))
+        nodes = np.arange(len(self.leaders), dtype=np.int32)
+        group[self.followers] = nodes
+        group[self.leaders] = nodes
         return graph.merged(group[:-1], len(self.leaders))
 
     def expand(self, order: Array) -> Array:

@@ -10,7 +10,7 @@ from cholcli.ordering.elimination import Elimination
 
 # In flops: storing an entry of L, setting up a front, and passing an entry to the parent.
 ENTRY_COST = 200.0
-FRONT_COST = 20_000.0
+FRONT_COST = 3_000.0
 ASSEMBLY_COST = 20.0
 
 

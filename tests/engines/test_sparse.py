@@ -59,7 +59,7 @@ def test_indefinite_with_delays_and_empty_rows(blocks, field, seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(2, 120))
     A = indefinite(rng, n, field, density=rng.uniform(1, 6) / n, zero_share=rng.choice([0.5, 1]))
-    ordering = ["auto", "metis", "natural", rng.permutation(n)][seed % 4]
+    ordering = ["auto", "metis", "natural", rng.permutation(n), "nd"][seed % 5]
     f = cholcli.factor(sp.csc_array(A), ldl=True, ordering=ordering, threads=3)
     assert_factors(A, f)
     assert f.inertia == inertia_by_eigenvalues(A, 1e-13)
@@ -166,11 +166,11 @@ def test_a_laplacian_has_a_zero_pivot_for_each_component(engine):
 def test_a_shifted_laplacian_has_the_inertia_of_its_closed_form():
     line = 2 - 2 * np.cos(np.pi * np.arange(22) / 22)
     negative = int((line[:, None, None] + line[:, None] + line < 0.5).sum())
-    f = cholcli.factor(grid(22, 3, shift=-0.5), ldl=True, ordering="metis")
+    f = cholcli.factor(grid(22, 3, shift=-0.5), ldl=True, ordering="nd")
     assert f.inertia == (22**3 - negative, negative, 0)
 
 
-@pytest.mark.parametrize("ordering", ["auto", "metis"])
+@pytest.mark.parametrize("ordering", ["auto", "nd", "metis"])
 def test_an_arrow_matrix_does_not_fill(ordering):
     n = 50_000
     edge = sp.coo_array((np.ones(n - 1), (np.zeros(n - 1, int), np.arange(1, n))), shape=(n, n))
@@ -215,16 +215,16 @@ def test_the_same_run_gives_the_same_bits():
         assert other.L.data.tobytes() == first.L.data.tobytes()
 
 
-def test_everything_but_amd_works_without_cholmod(without_cholmod):
+def test_everything_but_its_engine_works_without_cholmod(without_cholmod):
     A = write("A.mtx", grid(12))
-    assert chol("factor", A, "--json").report["options"]["ordering"] == "metis"
+    assert chol("factor", A, "--json").report["options"]["ordering"] == "amd"
     run = chol("factor", A, "--ldl", "--no-super", "--json")
     assert run.report["method"]["algorithm"] == "multifrontal LDL, no pivoting"
     assert "only CHOLMOD" in run.err
-    for flags in (["--engine", "cholmod"], ["--ordering", "amd"]):
-        run = chol("factor", A, *flags)
-        assert run.code == 5
-        assert "pip install" in run.err
+    assert chol("factor", A, "--ordering", "amd").code == 0
+    run = chol("factor", A, "--engine", "cholmod")
+    assert run.code == 5
+    assert "pip install" in run.err
 
 
 @needs_cholmod

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.csgraph import shortest_path
 
 import cholcli
 from cholcli.core.context import Context
@@ -14,7 +13,6 @@ from cholcli.ordering import _symbolic
 from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
-from cholcli.ordering.separator import SEPARATOR, bisect
 from cholcli.ordering.tree import AssemblyTree
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
@@ -86,18 +84,13 @@ def test_postorder_keeps_subtrees_together_and_counts_are_exact(case):
         )
 
 
-def test_levels_are_distances(case):
-    A, graph, _ = case
-    distances = shortest_path(sp.csr_array(A != 0), unweighted=True, indices=0)
-    assert list(_symbolic.levels(*graph, 0)) == list(np.where(np.isinf(distances), -1, distances))
-
-
-@pytest.mark.parametrize("A", [grid(30), grid(12, 3), sp.block_diag([grid(20), grid(21)])])
-def test_a_separator_is_small_and_leaves_no_edge_between_its_sides(A):
-    sides = bisect(Graph.of(matrix_of(A)))
-    assert sp.csr_array(A)[sides == 0][:, sides == 1].count_nonzero() == 0
-    assert np.bincount(sides)[:2].min() > 0.35 * len(sides)
-    assert (sides == SEPARATOR).sum() <= 0.75 * 12 * 12
+def test_twins_are_the_rows_with_one_pattern(case):
+    A, _, perm = case
+    copies = np.concatenate([perm, perm[::2], perm[::3]])
+    pattern = (A != 0)[np.ix_(copies, copies)]
+    group, groups = _symbolic.twin_groups(*Graph.of(matrix_of(pattern * 1.0)))
+    assert groups == len(np.unique(pattern, axis=0))
+    assert (np.equal.outer(group, group) == (pattern[:, None] == pattern).all(axis=2)).all()
 
 
 @pytest.mark.parametrize("relax", [0, 0.02, 1])
@@ -126,14 +119,6 @@ def test_a_zero_diagonal_is_paired_with_its_largest_entry():
     A = np.array([[4, 1, 0.1], [1, 4, 3], [0.1, 3, 0]])
     pairs = find_pairs(matrix_of(A), equilibrate(matrix_of(A)))
     assert list(zip(pairs.leaders, pairs.followers, strict=True)) == [(0, -1), (1, 2)]
-
-
-def test_a_split_dissection_is_the_same_on_any_number_of_threads():
-    graph = Graph.of(matrix_of(grid(24, 3)))
-    one, two = (order(graph, "metis", threads) for threads in (1, 2))
-    assert list(one.perm) == list(two.perm)
-    assert sorted(one.perm) == list(range(graph.n))
-    assert one.nnz < order(graph, "natural", 1).nnz / 3
 
 
 @pytest.mark.parametrize("engine", ["multifrontal", pytest.param("cholmod", marks=needs_cholmod)])

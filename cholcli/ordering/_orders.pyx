@@ -1,0 +1,24 @@
+"""The orderings that reduce fill. They hold no GIL and share no state between calls."""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdlib cimport abs
+from libc.string cimport memcpy, memmove, memset
+
+include "cholcli/kernels/indices.pxi"
+include "workspace.pxi"
+include "degree/quotient_graph.pxi"
+include "degree/pivot.pxi"
+include "degree/merge.pxi"
+include "degree/order.pxi"
+include "dissection/split.pxi"
+include "dissection/sweep.pxi"
+include "dissection/refine.pxi"
+include "dissection/groups.pxi"
+include "dissection/coarsen.pxi"
+include "dissection/bisect.pxi"
+include "dissection/pieces.pxi"
+include "dissection/divide.pxi"
+include "dissection/steps.pxi"

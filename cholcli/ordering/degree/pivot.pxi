@@ -1,0 +1,146 @@
+# One step of the elimination: the pivot becomes an element, and its variables get new degrees.
+
+cdef struct Front:
+    # The element that the pivot is becoming.
+    int32_t pivot
+    int32_t* members
+    int32_t length
+    int32_t rows
+    # The most rows in any element that shares a variable with it.
+    int32_t largest_met
+
+
+cdef inline void gather(QuotientGraph* graph, Front* front, const int32_t* variables,
+                        int32_t count) noexcept nogil:
+    """Adds the variables that are neither gone nor in the front already."""
+    cdef Vertex* vertices = graph.vertices
+    cdef int32_t* members = front.members
+    cdef int32_t t, variable, weight, length = front.length
+    for t in range(count):
+        variable = variables[t]
+        weight = vertices[variable].weight
+        members[length] = variable
+        length += weight > 0
+        vertices[variable].weight = -abs(weight)
+    front.length = length
+
+
+cdef inline Front open_front(QuotientGraph* graph, int32_t pivot) noexcept nogil:
+    """The union of the pivot's variables and of its elements, which are absorbed."""
+    cdef Vertex* vertex = &graph.vertices[pivot]
+    cdef const int32_t* entries = graph.lists + vertex.start
+    cdef Vertex* element
+    cdef Front front
+    cdef int32_t t
+    if graph.pool_used + min(vertex.degree, graph.n) > graph.pool_size:
+        compact_pool(graph)
+    front.pivot = pivot
+    front.members = graph.pool + graph.pool_used
+    front.length = front.rows = front.largest_met = 0
+    graph.rows_left -= vertex.weight
+    vertex.weight = 0
+    for t in range(vertex.elements - 1, -1, -1):
+        element = &graph.vertices[entries[t]]
+        gather(graph, &front, graph.pool + element.start, element.length)
+        element.outside = ABSORBED
+    gather(graph, &front, entries + vertex.elements, vertex.length - vertex.elements)
+    return front
+
+
+cdef inline void measure_elements(QuotientGraph* graph, Front* front) noexcept nogil:
+    """Finds how many rows of each element that meets the front lie outside it."""
+    cdef Vertex* vertices = graph.vertices
+    cdef Vertex* member
+    cdef Vertex* element
+    cdef const int32_t* entries
+    cdef int32_t k, t, weight, outside, fresh, rows = 0, largest = 0, stamp = graph.stamp
+    for k in range(front.length):
+        member = &vertices[front.members[k]]
+        if front.members[k] < graph.inner:
+            delist(graph, member)
+        weight = -member.weight
+        rows += weight
+        entries = graph.lists + member.start
+        for t in range(member.elements):
+            element = &vertices[entries[t]]
+            outside = element.outside
+            largest = max(largest, element.degree)
+            fresh = stamp + element.degree
+            fresh = (outside if outside >= stamp else fresh) - weight
+            # A mask in place of a branch, which would be mispredicted half the time.
+            element.outside = fresh & -<int32_t>(outside != ABSORBED)
+    front.rows = rows
+    front.largest_met = largest
+
+
+cdef inline void update_member(QuotientGraph* graph, Front* front, int32_t variable) noexcept nogil:
+    """Drops from a variable's list all that the front covers, and adds the front.
+
+    This leaves the rows outside the front in `degree`, and the list's key in `previous`.
+    """
+    cdef Vertex* vertices = graph.vertices
+    cdef Vertex* member = &vertices[variable]
+    cdef int32_t* entries = graph.lists + member.start
+    cdef int32_t t, entry, rows, is_kept, elements, kept = 0, stamp = graph.stamp
+    cdef int64_t degree = 0
+    cdef uint32_t key = 0
+    for t in range(member.elements):
+        entry = entries[t]
+        rows = vertices[entry].outside - stamp
+        # An element with no row outside the front is absorbed too.
+        is_kept = rows > 0
+        vertices[entry].outside &= -is_kept
+        degree += rows & -is_kept
+        key += entry & -is_kept
+        entries[kept] = entry
+        kept += is_kept
+    elements = kept
+    for t in range(member.elements, member.length):
+        entry = entries[t]
+        rows = vertices[entry].weight
+        is_kept = rows > 0
+        degree += rows & -is_kept
+        key += entry & -is_kept
+        entries[kept] = entry
+        kept += is_kept
+    if kept == 0 and variable < graph.inner:
+        # It touches the front alone, so eliminating it with the pivot makes no fill.
+        front.rows += member.weight
+        graph.rows_left += member.weight
+        member.weight = 0
+        member.next = front.pivot
+        return
+    # The list has lost the pivot or one of its elements, so there is room.
+    entries[kept] = entries[elements]
+    entries[elements] = front.pivot
+    member.elements = elements + 1
+    member.length = kept + 1
+    member.degree = min(member.degree, degree)
+    member.previous = <int32_t>key
+
+
+cdef inline void close_front(QuotientGraph* graph, Front* front) noexcept nogil:
+    """Stores the element, and gives its variables their degrees."""
+    cdef Vertex* vertex
+    cdef int32_t k, variable, degree, kept = 0
+    for k in range(front.length):
+        variable = front.members[k]
+        vertex = &graph.vertices[variable]
+        if vertex.weight == 0:
+            continue
+        vertex.weight = -vertex.weight
+        degree = min(vertex.degree, graph.rows_left - front.rows) + front.rows - vertex.weight
+        if variable < graph.inner:
+            enlist(graph, variable, degree)
+        else:
+            vertex.degree = degree
+        front.members[kept] = variable
+        kept += 1
+    vertex = &graph.vertices[front.pivot]
+    vertex.start = graph.pool_used
+    vertex.length = kept
+    vertex.degree = front.rows
+    vertex.next = NONE
+    graph.pool_used += kept
+    graph.pooled[graph.pooled_count] = front.pivot
+    graph.pooled_count += 1

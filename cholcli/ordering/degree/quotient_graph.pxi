@@ -1,0 +1,134 @@
+# The graph that is left during an elimination, in no more room than the first one took.
+#
+# A variable is a set of rows with the same neighbours that are yet to be eliminated. An element
+# is an eliminated pivot, and stands for the clique of the variables that it lists.
+
+cdef struct Vertex:
+    # A variable lists its elements and then its variables, in the graph's own array. An element
+    # lists its variables in the pool.
+    uint32_t start
+    int32_t length
+    int32_t elements
+    # A variable's rows: negated while it is in the pivot's element, and 0 once it is gone.
+    int32_t weight
+    # A bound on the rows that a variable touches, or the rows that an element holds.
+    int32_t degree
+    # The stamp plus an element's rows outside the pivot's element, or ABSORBED.
+    int32_t outside
+    # The links among variables of one degree. In the pivot's element they are a chain of
+    # candidates for merging and its key. Once a variable is merged, `next` is its host.
+    int32_t next
+    int32_t previous
+
+
+cdef enum:
+    ABSORBED = 0
+    FIRST_STAMP = 2
+
+
+cdef struct QuotientGraph:
+    Vertex* vertices
+    int32_t n
+    # Variables from this one on are the halo: they count in degrees but are never eliminated.
+    int32_t inner
+    int32_t* lists
+    int32_t* pool
+    Py_ssize_t pool_used
+    Py_ssize_t pool_size
+    # The elements in the order of their places in the pool.
+    int32_t* pooled
+    int32_t pooled_count
+    # The first variable of each degree, and a degree that none is under.
+    int32_t* heads
+    int32_t least_degree
+    int32_t rows_left
+    # Values of `outside` under the stamp are left over from earlier pivots.
+    int32_t stamp
+
+
+cdef inline void enlist(QuotientGraph* graph, int32_t variable, int32_t degree) noexcept nogil:
+    """Ties go to the variable that was enlisted last."""
+    cdef Vertex* vertex = &graph.vertices[variable]
+    cdef int32_t head = graph.heads[degree]
+    vertex.degree = degree
+    vertex.next = head
+    vertex.previous = NONE
+    # The vertex before the first is a spare, so NONE needs no test.
+    graph.vertices[head].previous = variable
+    graph.heads[degree] = variable
+    graph.least_degree = min(graph.least_degree, degree)
+
+
+cdef inline void delist(QuotientGraph* graph, const Vertex* vertex) noexcept nogil:
+    cdef int32_t following = vertex.next, previous = vertex.previous
+    cdef int32_t* link = &graph.vertices[previous].next
+    if previous == NONE:
+        link = &graph.heads[vertex.degree]
+    link[0] = following
+    graph.vertices[following].previous = previous
+
+
+cdef QuotientGraph quotient_graph_of(Net* net, int32_t inner, Workspace* space) noexcept nogil:
+    """Takes over the net's list of neighbours."""
+    cdef QuotientGraph graph
+    cdef Vertex* vertex
+    cdef int32_t node, degree
+    cdef Py_ssize_t t
+    graph.n = net.n
+    graph.inner = inner
+    graph.vertices = <Vertex*>take(space, (net.n + 1) * (sizeof(Vertex) // sizeof(int32_t))) + 1
+    graph.lists = net.neighbours
+    graph.heads = take_filled(space, net.total_weight + 1, NONE)
+    graph.least_degree = graph.rows_left = net.total_weight
+    graph.stamp = FIRST_STAMP
+    graph.pooled = take(space, inner)
+    graph.pooled_count = 0
+    # An element is no longer than the lists that it replaces, so the live ones always fit.
+    graph.pool_size = <Py_ssize_t>net.starts[net.n] + net.n
+    graph.pool = take(space, graph.pool_size + 1)
+    graph.pool_used = 0
+    for node in range(net.n):
+        vertex = &graph.vertices[node]
+        vertex.start = net.starts[node]
+        vertex.length = net.starts[node + 1] - net.starts[node]
+        vertex.elements = 0
+        vertex.weight = net.weights[node]
+        vertex.outside = FIRST_STAMP - 1
+        degree = vertex.length
+        if net.total_weight != net.n:
+            degree = 0
+            for t in range(net.starts[node], net.starts[node + 1]):
+                degree += net.weights[net.neighbours[t]]
+        vertex.degree = degree
+        if node < inner:
+            enlist(&graph, node, degree)
+    return graph
+
+
+cdef void compact_pool(QuotientGraph* graph) noexcept nogil:
+    """Closes the gaps that absorbed elements have left."""
+    cdef int32_t t, kept = 0
+    cdef Vertex* element
+    graph.pool_used = 0
+    for t in range(graph.pooled_count):
+        element = &graph.vertices[graph.pooled[t]]
+        if element.outside != ABSORBED:
+            memmove(graph.pool + graph.pool_used, graph.pool + element.start,
+                    element.length * sizeof(int32_t))
+            element.start = graph.pool_used
+            graph.pool_used += element.length
+            graph.pooled[kept] = graph.pooled[t]
+            kept += 1
+    graph.pooled_count = kept
+
+
+cdef inline void advance_stamp(QuotientGraph* graph, int32_t step) noexcept nogil:
+    """Leaves room above the new stamp for the rows of any element."""
+    cdef int32_t node
+    if <int64_t>graph.stamp + step + graph.rows_left < INT32_MAX:
+        graph.stamp += step
+        return
+    for node in range(graph.n):
+        if graph.vertices[node].outside != ABSORBED:
+            graph.vertices[node].outside = FIRST_STAMP - 1
+    graph.stamp = FIRST_STAMP

@@ -1,0 +1,71 @@
+# The two searches for a separator. Each replaces `best` only by a cheaper split.
+
+cdef enum:
+    # The first sweep finds a far end of the graph, and the next two go there and back.
+    SWEEP_COUNT = 3
+    # Coarsening ends at this many nodes.
+    COARSEST = 60
+    # It also ends when the coarse graphs have this many times the edges of the first. That happens
+    # in social networks, which lose nodes much faster than edges.
+    COARSE_EDGES = 3
+    # With at most 4/5 of the nodes kept in each step, no graph has more levels than this.
+    MOST_LEVELS = 100
+
+cdef double LEAST_SHRINKAGE = 0.8
+
+
+cdef Py_ssize_t room_for_bisection(Py_ssize_t nodes, Py_ssize_t edges) noexcept nogil:
+    """Enough for a piece's net, its splits, and either search."""
+    # All levels together have 5 times the nodes, with under 5 integers each. The net, the splits
+    # and the scratch of one step take under 15 more.
+    cdef Py_ssize_t for_nodes = 40 * nodes
+    # The net, the coarse edges with their strengths, and those of the level being made.
+    cdef Py_ssize_t for_edges = (1 + 2 * COARSE_EDGES + 2) * edges
+    return for_nodes + for_edges + BUCKETS + MOST_LEVELS * 10 * LINE
+
+
+cdef void split_by_sweeps(const Net* net, Split* best, Workspace space) noexcept nogil:
+    cdef Split rival = new_split(net, &space)
+    cdef int32_t root = 0
+    for _ in range(SWEEP_COUNT):
+        root = sweep(net, root, &rival, space)
+        keep_cheaper(best, &rival, net.n)
+        if is_cancelled(&space):
+            return
+    refine(net, best, space)
+
+
+cdef void split_coarsest(const Net* net, Split* best, Workspace space) noexcept nogil:
+    """Refines a sweep from the first node, and one from where that ends."""
+    cdef Split rival = new_split(net, &space)
+    cdef int32_t far_end = sweep(net, 0, best, space)
+    refine(net, best, space)
+    sweep(net, far_end, &rival, space)
+    refine(net, &rival, space)
+    keep_cheaper(best, &rival, net.n)
+
+
+cdef void split_on_level(const Net* net, Split* split, int32_t seed, Py_ssize_t edges_left,
+                         Workspace space) noexcept nogil:
+    cdef int32_t* group_of
+    cdef Net coarse
+    cdef Split coarse_split
+    if net.n > COARSEST and net.starts[net.n] <= edges_left and not is_cancelled(&space):
+        group_of = take(&space, net.n)
+        coarse = coarsen(net, group_of, seed, &space)
+        if coarse.n <= LEAST_SHRINKAGE * net.n:
+            coarse_split = new_split(&coarse, &space)
+            edges_left -= coarse.starts[coarse.n]
+            split_on_level(&coarse, &coarse_split, seed, edges_left, space)
+            project(&coarse_split, group_of, net.n, split)
+            refine(net, split, space)
+            return
+    split_coarsest(net, split, space)
+
+
+cdef void split_by_coarsening(const Net* net, Split* best, int32_t seed,
+                              Workspace space) noexcept nogil:
+    """Splits a much coarser graph, and refines that split on each level on the way back."""
+    cdef Split rival = new_split(net, &space)
+    split_on_level(net, &rival, seed, COARSE_EDGES * <Py_ssize_t>net.starts[net.n], space)
+    keep_cheaper(best, &rival, net.n)

@@ -1,0 +1,123 @@
+# Whether a piece is divided, and with how much effort.
+#
+# The fronts at a separator of s rows cost some multiple of s**3 flops, and a search for it some
+# multiple of the piece's edges. So s**3 over the edges, the stake, says what a search may save.
+
+cdef enum:
+    SWEEPS = 1
+    COARSENING = 2
+    # Up to this many rows, minimum degree does about as well as further separators.
+    LARGEST_LEAF = 800
+    MOST_CAREFUL_SEARCHES = 4
+
+# The stake from which the halves are divided in their turn.
+cdef double WORTH_DIVIDING = 25
+# The stake that pays for each slower search, which coarsens by pairs alone and with a new seed.
+cdef double WORTH_CARE = 8e3
+# A separator is about this share of the one before it. One that is far smaller, at a bottleneck,
+# says nothing about the halves.
+cdef double GIRTH_DECAY = 0.7
+# In flops an edge. A piece that minimum degree leaves costlier is divided whatever its stake.
+cdef double COSTLIEST_LEAF = 2e4
+# Sweeps are kept up while they lose by less than this. Coarsening is slower, and must win.
+cdef double SWEEP_TOLERANCE = 1.15
+
+
+cdef struct Candidates:
+    Split swept
+    Split coarsened
+
+
+cdef inline Candidates new_candidates(const Net* net, Workspace* space) noexcept nogil:
+    cdef Candidates found
+    found.swept = new_split(net, space)
+    found.coarsened = new_split(net, space)
+    return found
+
+
+cdef inline Split* cheaper(Candidates* found) noexcept nogil:
+    if split_cost(&found.swept) < split_cost(&found.coarsened):
+        return &found.swept
+    return &found.coarsened
+
+
+cdef inline double girth_of(Piece piece, const Split* split) noexcept nogil:
+    return max(split.weights[SEPARATOR], GIRTH_DECAY * piece.girth)
+
+
+cdef inline double stake_of(const Net* net, double girth) noexcept nogil:
+    return girth * girth * girth / (<double>net.starts[net.n] + net.n)
+
+
+cdef int searches_to_keep(Candidates* found) noexcept nogil:
+    cdef double cost = split_cost(cheaper(found))
+    cdef int searches = 0
+    if split_cost(&found.swept) <= SWEEP_TOLERANCE * cost:
+        searches |= SWEEPS
+    if split_cost(&found.coarsened) <= cost:
+        searches |= COARSENING
+    return searches
+
+
+cdef bint settle(Layout* layout, Piece piece, const Net* net, Candidates* found, Piece* halves,
+                 Workspace space) noexcept nogil:
+    """Divides the piece by its best separator. Returns False if none gives even enough sides."""
+    cdef double stake = stake_of(net, girth_of(piece, cheaper(found)))
+    cdef int seed, side, careful_searches = <int>min(stake / WORTH_CARE, MOST_CAREFUL_SEARCHES)
+    cdef Split* best
+    cdef Piece* half
+    for seed in range(QUICK + 1, QUICK + 1 + careful_searches):
+        if not is_cancelled(&space):
+            split_by_coarsening(net, &found.coarsened, seed, space)
+    best = cheaper(found)
+    if split_cost(best) >= LOPSIDED:
+        return False
+    arrange(layout, piece, best, halves, space)
+    for side in range(2):
+        half = &halves[side]
+        half.rows = best.weights[side]
+        half.searches = SWEEPS | COARSENING if careful_searches else searches_to_keep(found)
+        half.parent_cost = split_cost(best)
+        half.girth = girth_of(piece, best)
+        # The smaller side has fewer edges to search.
+        stake = stake_of(net, half.girth) * net.total_weight / (2.0 * half.rows)
+        half.is_promising = stake > WORTH_DIVIDING
+        half.is_heavy = piece.is_heavy and not half.is_promising
+    return True
+
+
+cdef bint divide(Layout* layout, Piece piece, Piece* halves, Workspace space) noexcept nogil:
+    cdef Net net = net_within(layout, piece, &space)
+    cdef Candidates found = new_candidates(&net, &space)
+    if piece.searches & SWEEPS:
+        split_by_sweeps(&net, &found.swept, space)
+    # A half should have a smaller separator than the whole had.
+    if piece.searches & COARSENING or split_cost(&found.swept) > piece.parent_cost:
+        split_by_coarsening(&net, &found.coarsened, QUICK, space)
+    return settle(layout, piece, &net, &found, halves, space)
+
+
+cdef bint advance(Layout* layout, Piece piece, Piece* halves, int32_t* halo_index,
+                  Workspace space) noexcept nogil:
+    """Divides the piece and returns True, or orders all of it."""
+    cdef double most_flops
+    if is_cancelled(&space):
+        return False
+    if piece.rows > LARGEST_LEAF:
+        if not (piece.is_promising or piece.is_heavy):
+            most_flops = COSTLIEST_LEAF * (edges_from(layout, piece) + piece.end - piece.begin)
+            if order_leaf(layout, piece, halo_index, most_flops, space) or is_cancelled(&space):
+                return False
+            piece.is_heavy = True
+            piece.searches = SWEEPS | COARSENING
+        if divide(layout, piece, halves, space):
+            return True
+    order_leaf(layout, piece, halo_index, INFINITY, space)
+    return False
+
+
+cdef void dissect(Layout* layout, Piece piece, int32_t* halo_index, Workspace space) noexcept nogil:
+    cdef Piece halves[2]
+    if advance(layout, piece, halves, halo_index, space):
+        dissect(layout, halves[LEFT], halo_index, space)
+        dissect(layout, halves[RIGHT], halo_index, space)

@@ -1,0 +1,71 @@
+# A vertex separator: no edge joins the left side to the right.
+
+cdef enum:
+    LEFT = 0
+    RIGHT = 1
+    SEPARATOR = 2
+
+# The most of the weight that one side may hold.
+cdef double LARGEST_SIDE = 0.7
+# Sides of 30% and 70% must have a separator a sixth lighter than even ones do.
+cdef double IMBALANCE_PENALTY = 1.1
+# Any split with too large a side costs more than this, and any other less.
+cdef double LOPSIDED = 1e30
+
+
+cdef struct Split:
+    uint8_t* sides
+    # The weight of each side and of the separator.
+    int32_t weights[3]
+    # The nodes of the separator.
+    int32_t* border
+    int32_t border_length
+
+
+cdef inline Split new_split(const Net* net, Workspace* space) noexcept nogil:
+    """Room for a split. Until it is filled, any other is cheaper."""
+    cdef Split split
+    split.sides = <uint8_t*>take(space, net.n // sizeof(int32_t) + 1)
+    split.weights[LEFT] = split.weights[RIGHT] = split.weights[SEPARATOR] = 0
+    split.border_length = 0
+    split.border = take(space, net.n + 1)
+    return split
+
+
+cdef inline double cost_of(double left, double right, double separator) noexcept nogil:
+    """The separator's weight, raised by any imbalance. Lower is better."""
+    cdef double total = left + right + separator
+    cdef double evenness = 4 * left * right / (total * total)
+    if max(left, right) > LARGEST_SIDE * total or evenness == 0:
+        return LOPSIDED * (2 - evenness)
+    return (separator + 1) * (1 + IMBALANCE_PENALTY * (1 / evenness - 1))
+
+
+cdef inline double split_cost(const Split* split) noexcept nogil:
+    if split.weights[LEFT] == split.weights[RIGHT] == split.weights[SEPARATOR] == 0:
+        return INFINITY
+    return cost_of(split.weights[LEFT], split.weights[RIGHT], split.weights[SEPARATOR])
+
+
+cdef void keep_cheaper(Split* best, const Split* rival, int32_t n) noexcept nogil:
+    if split_cost(rival) < split_cost(best):
+        memcpy(best.sides, rival.sides, n)
+        memcpy(best.border, rival.border, rival.border_length * sizeof(int32_t))
+        memcpy(best.weights, rival.weights, sizeof(rival.weights))
+        best.border_length = rival.border_length
+
+
+cdef void project(const Split* coarse, const int32_t* group, int32_t n, Split* fine) noexcept nogil:
+    """Each node takes the side of its group."""
+    cdef const uint8_t* coarse_sides = coarse.sides
+    cdef uint8_t* sides = fine.sides
+    cdef int32_t* border = fine.border
+    cdef int32_t node, side, length = 0
+    for node in range(n):
+        side = coarse_sides[group[node]]
+        sides[node] = side
+        border[length] = node
+        length += side == SEPARATOR
+    fine.border_length = length
+    for side in range(3):
+        fine.weights[side] = coarse.weights[side]

@@ -1,0 +1,64 @@
+cdef inline bint are_twins(Indices starts, Indices neighbours, int32_t node, int32_t other,
+                           int32_t[::1] seen) noexcept nogil:
+    """For two neighbours of one degree. `seen` holds `node` at that node and all around it."""
+    cdef Py_ssize_t t
+    for t in range(starts[other], starts[other + 1]):
+        if seen[neighbours[t]] != node:
+            return False
+    return True
+
+
+def twin_groups(Indices starts, Indices neighbours):
+    """Each node's group, and the number of groups.
+
+    Twins touch each other and the same other nodes, as the unknowns of one mesh point do (Ashcraft).
+    """
+    cdef int32_t n = len(starts) - 1, node, other, groups = 0
+    cdef int32_t[::1] group = filled(n, -1), seen = filled(n, -1)
+    cdef uint32_t[::1] keys = np.empty(n, np.uint32)
+    cdef uint32_t key
+    cdef Py_ssize_t t, u, degree
+    with nogil:
+        for node in range(n):
+            key = node
+            for t in range(starts[node], starts[node + 1]):
+                key += neighbours[t]
+            keys[node] = key
+        for node in range(n):
+            if group[node] >= 0:
+                continue
+            group[node] = groups
+            degree = starts[node + 1] - starts[node]
+            for t in range(starts[node], starts[node + 1]):
+                other = neighbours[t]
+                if keys[other] != keys[node] or group[other] >= 0:
+                    continue
+                if seen[node] != node:
+                    seen[node] = node
+                    for u in range(starts[node], starts[node + 1]):
+                        seen[neighbours[u]] = node
+                if starts[other + 1] - starts[other] == degree:
+                    if are_twins(starts, neighbours, node, other, seen):
+                        group[other] = groups
+            groups += 1
+    return np.asarray(group), groups
+
+
+def members_in_order(Indices group, Indices order):
+    """The nodes of each group in turn, and then those of group -1."""
+    cdef Py_ssize_t n = len(group), groups = len(order), node, k
+    cdef int32_t[::1] places = filled(groups + 1, 0), members = blank(n)
+    cdef int32_t size, end = 0
+    with nogil:
+        # A group's place is kept one further on, to make room for group -1.
+        for node in range(n):
+            places[group[node] + 1] += 1
+        for k in range(groups):
+            size = places[order[k] + 1]
+            places[order[k] + 1] = end
+            end += size
+        places[0] = end
+        for node in range(n):
+            members[places[group[node] + 1]] = node
+            places[group[node] + 1] += 1
+    return np.asarray(members)

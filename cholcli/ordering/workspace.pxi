@@ -1,0 +1,63 @@
+cdef struct Net:
+    # A graph whose nodes stand for several rows each, and whose edges for several entries.
+    int32_t n
+    int32_t* starts
+    int32_t* neighbours
+    int32_t* weights
+    # NULL where each edge counts once.
+    int32_t* strengths
+    int32_t total_weight
+
+
+cdef struct Workspace:
+    # Memory is taken from the front. A function that gets a workspace by value gives back all
+    # that it took when it returns.
+    int32_t* free
+    # Set by another thread to stop the work.
+    const uint8_t* cancelled
+
+
+cdef enum:
+    NONE = -1
+    # Arrays start on a cache line, which is this many integers long.
+    LINE = 16
+
+
+cdef inline int32_t* take(Workspace* space, Py_ssize_t size) noexcept nogil:
+    cdef int32_t* taken = space.free + (-(<size_t>space.free // sizeof(int32_t))) % LINE
+    space.free = taken + size
+    return taken
+
+
+cdef inline int32_t* take_filled(Workspace* space, Py_ssize_t size, int32_t value) noexcept nogil:
+    cdef int32_t* taken = take(space, size)
+    cdef Py_ssize_t t
+    for t in range(size):
+        taken[t] = value
+    return taken
+
+
+cdef inline bint is_cancelled(const Workspace* space) noexcept nogil:
+    return (<const volatile uint8_t*>space.cancelled)[0]
+
+
+cdef Workspace workspace_in(int32_t[::1] memory, const uint8_t[::1] cancelled) noexcept nogil:
+    cdef Workspace space
+    space.free = &memory[0]
+    space.cancelled = &cancelled[0]
+    return space
+
+
+cdef Net net_of(Indices starts, Indices neighbours, Indices weights) noexcept nogil:
+    """A view of a graph that has at least one edge."""
+    cdef Net net
+    cdef Py_ssize_t node
+    net.n = weights.shape[0]
+    net.starts = <int32_t*>&starts[0]
+    net.neighbours = <int32_t*>&neighbours[0]
+    net.weights = <int32_t*>&weights[0]
+    net.strengths = NULL
+    net.total_weight = 0
+    for node in range(net.n):
+        net.total_weight += weights[node]
+    return net

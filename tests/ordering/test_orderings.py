@@ -1,0 +1,182 @@
+"""The orderings: valid on any graph, about as good as the libraries', and chosen by counts."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import cholcli
+from cholcli.ordering import choice
+from cholcli.ordering.choice import Orderings
+from cholcli.ordering.elimination import Elimination
+from cholcli.ordering.graph import Graph
+from cholcli.ordering.pairs import Pairs
+from cholcli.ordering.reduction import Reduction
+from cholcli.ordering.suitesparse import suitesparse_order
+
+from support import chol, grid, needs_cholmod, write
+
+
+def graph_of(A):
+    pattern = sp.triu(abs(sp.csr_array(A)) + abs(sp.csr_array(A)).T, 1)
+    pattern = sp.csr_array(pattern + pattern.T)
+    pattern.eliminate_zeros()
+    pattern.sort_indices()
+    return Graph(pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32))
+
+
+def linked(first, second, n):
+    return sp.coo_array((np.ones(len(first)), (first, second)), shape=(n, n))
+
+
+def scattered(rng, n, degree):
+    return linked(*rng.integers(0, n, (2, int(n * degree / 2))), n)
+
+
+def social(rng, n, links):
+    """Each node links to earlier ones, and mostly to the very first."""
+    nodes = np.repeat(np.arange(1, n), links)
+    return linked(nodes, (nodes * rng.random(len(nodes)) ** 2).astype(int), n)
+
+
+def shuffled(rng, A):
+    perm = rng.permutation(A.shape[0])
+    return sp.csr_array(A)[perm][:, perm]
+
+
+def awkward(rng):
+    """A few of the shapes that upset orderings, side by side and loosely joined."""
+    n = int(rng.integers(2, 1500))
+    shapes = [
+        lambda: scattered(rng, n, rng.uniform(0, 6)),
+        lambda: social(rng, n, int(rng.integers(1, 4))),
+        lambda: grid(int(rng.integers(2, 40))),
+        lambda: sp.kron(grid(int(rng.integers(2, 9)), 3), np.ones((3, 3))),
+        lambda: np.ones((n // 10 + 1, n // 10 + 1)),
+        lambda: linked(np.zeros(n, int), np.arange(n), n),
+        lambda: sp.eye_array(n, k=1),
+        lambda: sp.eye_array(n),
+    ]
+    chosen = rng.integers(0, len(shapes), rng.integers(1, 5))
+    A = sp.block_diag([sp.coo_array(shapes[index]()) for index in chosen])
+    A = abs(A) + scattered(rng, A.shape[0], rng.choice([0, 0.01]))
+    return shuffled(rng, A) if rng.random() < 0.5 else A
+
+
+def ordered(A, ordering, threads=2):
+    return Orderings(graph_of(A), threads).get(ordering)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_each_ordering_is_a_permutation_whatever_the_threads(seed):
+    rng = np.random.default_rng(seed)
+    graph, pairs = graph_of(awkward(rng)), None
+    if seed % 3 == 0:
+        rows, count = rng.permutation(graph.n).astype(np.int32), graph.n // 3
+        followers = np.full(graph.n - count, -1, np.int32)
+        followers[:count] = rows[:count]
+        pairs = Pairs(rows[count:], followers)
+    for name in ("amd", "nd", "auto"):
+        one, many = (Orderings(graph, threads, pairs).get(name).asked for threads in (1, 3))
+        assert np.array_equal(np.sort(one), np.arange(graph.n))
+        assert np.array_equal(one, many)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 16])
+def test_a_shared_dissection_is_the_same_as_one_threads(threads):
+    A = grid(26, 3)
+    assert np.array_equal(ordered(A, "nd", threads).perm, ordered(A, "nd", 1).perm)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_minimum_degree_fills_nothing_in_a_tree(seed):
+    rng = np.random.default_rng(seed)
+    assert ordered(shuffled(rng, social(rng, 2000, 1)), "amd").nnz == 2 * 2000 - 1
+
+
+def families():
+    rng = np.random.default_rng(0)
+    return [
+        grid(70),
+        shuffled(rng, grid(70)),
+        grid(17, 3),
+        sp.kron(grid(12, 3), np.ones((3, 3))),
+        scattered(rng, 3000, 3),
+        social(rng, 8000, 2),
+    ]
+
+
+@needs_cholmod
+def test_minimum_degree_fills_as_little_as_suitesparses():
+    ratios = []
+    for A in families():
+        graph = graph_of(A)
+        theirs = Elimination.of("given", graph, suitesparse_order(graph))
+        ratios.append(ordered(A, "amd").nnz / theirs.nnz)
+    assert max(ratios) < 1.1
+    assert np.mean(ratios) < 1.02
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+@pytest.mark.parametrize("A", [grid(22, 3), sp.kron(grid(14, 3), np.ones((3, 3)))])
+def test_dissection_costs_a_cube_no_more_than_metis_does(A, shuffle):
+    A = shuffled(np.random.default_rng(0), A) if shuffle else A
+    assert ordered(A, "nd").flops < 1.05 * ordered(A, "metis").flops
+
+
+def test_costly_blocks_are_dissected_though_no_separator_lies_between_them():
+    block = sp.kron(grid(17, 3), np.ones((3, 3)))
+    A = sp.block_diag([block] * 4)
+    assert ordered(A, "nd").flops < 1.1 * 4 * ordered(block, "nd").flops
+
+
+def test_twins_are_merged_and_dense_rows_go_last():
+    mesh = sp.kron(grid(50), np.ones((3, 3)))
+    full = np.ones((1, mesh.shape[0]))
+    reduction = Reduction.of(graph_of(sp.block_array([[None, full], [full.T, mesh]])))
+    assert list(reduction.weights) == [3] * 2500
+    assert list(reduction.expand(np.arange(2500))) == [*range(1, 7501), 0]
+
+
+@pytest.mark.parametrize(
+    ("A", "unused", "chosen"),
+    [
+        (grid(30), "nested_dissection", "amd"),
+        (sp.eye_array(50_000, k=1), "nested_dissection", "amd"),
+        (social(np.random.default_rng(0), 40_000, 1), "nested_dissection", "amd"),
+        (grid(24, 3), "minimum_degree", "nd"),
+    ],
+)
+def test_auto_runs_one_ordering_where_the_choice_is_plain(A, unused, chosen, monkeypatch):
+    monkeypatch.delattr(choice, unused)
+    assert ordered(A, "auto").name == chosen
+
+
+def test_auto_keeps_the_cheaper_where_much_is_at_stake():
+    rng = np.random.default_rng(0)
+    small_cube = sp.kron(grid(14, 3), np.ones((3, 3)))
+    cases = [
+        (small_cube, "nd"),
+        (social(rng, 20_000, 2), "amd"),
+        (scattered(rng, 22_000, 3), "amd"),
+    ]
+    for A, chosen in cases:
+        found = ordered(A, "auto")
+        assert found.name == chosen
+        assert found.flops == min(ordered(A, name).flops for name in ("amd", "nd"))
+
+
+@pytest.mark.parametrize("ordering", ["auto", "amd"])
+def test_the_extra_does_not_change_the_order(ordering, request):
+    with_extra = cholcli.factor(grid(15), ordering=ordering).perm
+    request.getfixturevalue("without_cholmod")
+    assert np.array_equal(cholcli.factor(grid(15), ordering=ordering).perm, with_extra)
+
+
+@pytest.mark.parametrize("ordering", ["amd", "nd", "metis"])
+def test_reports_name_the_ordering_that_ran(ordering):
+    A = write("A.mtx", grid(12))
+    report = chol("factor", A, "--ordering", ordering, "--json").report
+    assert report["options"]["ordering"] == ordering
+    forecast = chol("analyze", A, "--ordering", ordering, "--json").report
+    assert forecast["chosen"] == ordering
+    assert {row["ordering"] for row in forecast["orderings"]} == {"natural", "amd", "nd", ordering}
