@@ -23,10 +23,10 @@ fi
 install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check "$@"; }
 
 echo "Building chol, which takes a minute or two."
-install --editable ".[formats,test,lint]"
+install --editable ".[test,lint]"
 
-# An engine that does not build must not stop the rest, so each extra is installed by itself.
-for extra in cholmod mpi; do
+# An extra that does not build must not stop the rest, so each is installed by itself.
+for extra in cholmod formats mpi; do
     .venv/bin/python scripts/requirements.py "$extra" >".venv/$extra.txt"
     install --requirement ".venv/$extra.txt" >".venv/$extra.log" 2>&1 ||
         echo "The extra '$extra' did not build (see .venv/$extra.log); chol works without it."

@@ -101,9 +101,11 @@ def _fail(
     session, Session.current = Session.current, None
     wants_json = "--json" in arguments
     on_stderr = session is not None and session.stdout_has_data
+    in_report = error.record.warnings if error.record else ()
+    in_session = session.warnings if session else []
+    further = [warning for warning in in_session if warning not in in_report]
     if not (wants_json and on_stderr):
-        warnings = error.record.warnings if error.record else ()
-        for warning in warnings:
+        for warning in (*in_report, *further):
             say("warning", warning)
         if usage is not None:
             usage.show()
@@ -113,6 +115,7 @@ def _fail(
         from cholcli.core.report import failure_report
         from cholcli.io.documents import to_json
 
+        report = failure_report(error).warned(*further)
         with suppress(OSError):
-            click.echo(to_json(failure_report(error)), nl=False, err=on_stderr)
+            click.echo(to_json(report), nl=False, err=on_stderr)
     return error.exit_code
