@@ -7,11 +7,9 @@ Inertia(positive=1, negative=1, zero=0)
 
 from typing import TYPE_CHECKING, Any
 
-from cholcli.core.errors import (
-    CheckError,
+from cholcli.core.plain_errors import (
     CholError,
     CholWarning,
-    FactorError,
     InputError,
     ResourceError,
     UsageError,
@@ -20,6 +18,8 @@ from cholcli.core.version import VERSION
 
 if TYPE_CHECKING:
     from cholcli.api import (
+        CheckError,
+        FactorError,
         Factorization,
         Inertia,
         analyze,

@@ -29,6 +29,7 @@ NARROWER = {
 # What the command line may name from further down: records, and MPI's serving loop.
 RECORDS = {
     "cholcli.checks.expectations",
+    "cholcli.engines.blas",
     "cholcli.engines.mumps.team",
     "cholcli.factoring.factored",
     "cholcli.factoring.forecast",

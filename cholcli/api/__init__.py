@@ -6,9 +6,12 @@ public functions turn it into arrays, warnings and exceptions.
 
 from cholcli.api.factorization import Factorization
 from cholcli.api.functions import analyze, factor, general_inverse, load, lstsq, verify
+from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.factors import Inertia
 
 __all__ = [
+    "CheckError",
+    "FactorError",
     "Factorization",
     "Inertia",
     "analyze",

@@ -1,9 +1,14 @@
 """From the records of tasks to what a Python caller gets: arrays, warnings and exceptions."""
 
+import os
+import sys
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
 from typing import Any
 
+from cholcli.api.wording import in_python
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError, CholWarning, UsageError
 from cholcli.core.report import Report
@@ -11,8 +16,7 @@ from cholcli.core.rows import Rows
 from cholcli.operations.result import Result
 from cholcli.system.threads import computing
 
-# Past `warn`, its caller here or in Factorization, and the public function: the user's own line.
-_CALLER = 4
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
 
 
 def require_type(kind: Any, **arguments: Any) -> None:
@@ -24,7 +28,15 @@ def require_type(kind: Any, **arguments: Any) -> None:
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, CholWarning, stacklevel=_CALLER)
+        warnings.warn(in_python(message), CholWarning, stacklevel=_depth_of_the_callers_line())
+
+
+def _depth_of_the_callers_line() -> int:
+    frame: FrameType | None = sys._getframe(1)
+    depth = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def require_ok(report: Report, result: Any) -> None:

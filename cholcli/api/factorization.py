@@ -3,28 +3,34 @@
 import numbers
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.api import tasks
-from cholcli.api.convert import require_type, values_of, warn
+from cholcli.api.convert import require_ok, require_type, values_of, warn
+from cholcli.api.wording import speaks_python
 from cholcli.core.arrays import Array
-from cholcli.core.errors import CheckError
-from cholcli.core.factors import Inertia
+from cholcli.core.errors import CheckError, FactorError
+from cholcli.core.factors import Factors, Inertia
 from cholcli.core.parts import part
 from cholcli.core.records import as_data
 from cholcli.factoring.factored import Factored
 
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
 
 class Factorization:
-    """`(A + imult I)[perm][:, perm]` equals `L L*`, or `L D L*` in the LDL form.
+    """A checked factorization: ``(A + imult I)[perm][:, perm]`` is ``L L*`` or ``L D L*``.
 
-    It never changes: a modification returns a new one. Parts are the caller's own copies, dense
-    or SciPy sparse as the matrix was. Operations speak in the matrix's row order, count from 0,
-    and raise CheckError where their result fails its check.
+    It never changes, so threads may share it: a modification returns a new one. Parts are the
+    caller's own copies, dense or SciPy sparse as the matrix was. Methods take and give rows in the
+    matrix's order, count from 0, and raise `CheckError` where their result fails its check. Any
+    array may also be a data frame or a file's path.
     """
 
     def __init__(self, factored: Factored) -> None:
@@ -33,9 +39,21 @@ class Factorization:
     def __repr__(self) -> str:
         return f"<Factorization of order {self.n}: {self._factored.equation}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._factored.solver, Factors):
+            return Factorization, (self._factored,)
+        # MUMPS keeps its factor to itself, so a copy has to compute its own.
+        return _recomputed, (replace(self._factored, solver=None),)  # type: ignore[arg-type]
+
     @property
     def n(self) -> int:
+        """The order of the matrix."""
         return self._factored.n
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.n, self.n
 
     @cached_property
     def report(self) -> dict[str, Any]:
@@ -70,62 +88,212 @@ class Factorization:
     def perm(self) -> Array:
         return np.asarray(self.part("perm"))
 
+    @speaks_python
     def part(self, name: str) -> Any:
-        """L, U, D, diag, perm, P or F, as `chol expand` writes them."""
+        """One part of the factorization, as `chol expand` writes it.
+
+        Parameters
+        ----------
+        name : str
+            "L", "U", "D", "diag", "perm", "P" or "F", where ``F @ F.conj().T`` is the matrix.
+        """
         values = part(self._factored.factors, name)
         return values.copy() if sp.issparse(values) or name == "diag" else values
 
+    @speaks_python
     def as_ldl(self) -> "Factorization":
+        """The same factorization as ``L D L*``."""
         return Factorization(tasks.in_form(self._factored, ldl=True))
 
+    @speaks_python
     def as_cholesky(self) -> "Factorization":
-        """Raises FactorError where D is not nonnegative."""
+        """The same factorization as ``L L*``. Raises `FactorError` if D has a negative pivot."""
         return Factorization(tasks.in_form(self._factored, ldl=False))
 
+    @speaks_python
     def save(
         self, folder: str | os.PathLike[str], format: str | None = None, *, force: bool = False
     ) -> None:
-        """As `chol factor -o` does. The format is "mtx" or "npy"; by default the input's."""
+        """Write the factor and its report to a folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder : path
+            A new or empty folder. `cholcli.load` opens it again.
+        format : {"mtx", "npy"}, optional
+            By default "npy" for binary input and arrays, and "mtx" for text.
+        force : bool
+            Replace a factor that was saved there before.
+        """
         saved = tasks.save(self._factored, folder, format, force=force)
         self.report["seconds"] = as_data(saved.seconds)
 
-    def solve(self, b: Any) -> Array:
-        """For a vector, or for each column of a matrix."""
-        return values_of(tasks.solve(self._factored, b))
+    @speaks_python
+    def refactor(
+        self, B: Any, *, imult: float | str | None = None, mass: Any = None
+    ) -> "Factorization":
+        """Factor and check another matrix with the same options, and with no new analysis.
 
+        Parameters
+        ----------
+        B : array_like or sparse array
+            Of the same order. If sparse, its nonzeros must lie within the first matrix's pattern.
+        imult : float or "auto", optional
+            The shift. By default it is the one that this factorization was asked for.
+        mass : array_like or sparse array, optional
+            The matrix that `imult` multiplies. By default it is this factorization's.
+        """
+        factored = tasks.refactor(self._factored, B, imult=imult, mass=mass)
+        result = Factorization(factored)
+        require_ok(factored.report, result)
+        return result
+
+    @speaks_python
+    def solve(self, b: Any, system: str = "A") -> Array:
+        """Solve ``A x = b``, refining x until every row is met.
+
+        Parameters
+        ----------
+        b : array_like
+            A vector, or a matrix with one right-hand side in each column.
+        system : str
+            "A" solves with the matrix. "L", "Lt", "D", "LD", "DLt" and "LDLt" solve with that part
+            of the factor, in the factor's order. "P" gives ``b[perm]``, and "Pt" undoes that.
+        """
+        return values_of(tasks.solve(self._factored, b, system))
+
+    @speaks_python
     def inverse(self, *, diagonal: bool = False) -> Array:
+        """The inverse, as a dense array.
+
+        Parameters
+        ----------
+        diagonal : bool
+            Give only its diagonal, which costs a sparse matrix little more than its factor.
+        """
         return values_of(tasks.inverse(self._factored, diagonal=diagonal))
 
+    @speaks_python
+    def inverse_operator(self) -> "LinearOperator":
+        """The inverse as a SciPy operator, for ``eigsh(OPinv=...)`` and ``cg(M=...)``."""
+        from scipy.sparse.linalg import LinearOperator
+
+        self._factored.require_sound()
+        if self._factored.solver.inertia.zero:
+            raise FactorError("the matrix is singular, so it has no inverse; --imult shifts it")
+        matrix = self._factored.matrix
+        return LinearOperator(
+            self.shape,
+            dtype=matrix.dtype if matrix else self._factored.factors.L.dtype,
+            matvec=self.solve,
+            rmatvec=self.solve,
+            matmat=self.solve,
+            rmatmat=self.solve,
+        )
+
+    @speaks_python
     def sample(
-        self, count: int, *, mean: Any = None, seed: int | None = None, precision: bool = False
+        self,
+        count: int,
+        *,
+        mean: Any = None,
+        seed: "int | np.random.Generator | None" = None,
+        precision: bool = False,
     ) -> Array:
-        """Normal samples, one a row. With `precision` the matrix is the inverse covariance."""
-        require_type(numbers.Integral, count=count, seed=seed)
+        """Draw normal samples whose covariance is the matrix, one in each row.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        mean : array_like, optional
+            By default zero.
+        seed : int or numpy.random.Generator, optional
+            A generator is advanced, so each call gives new samples.
+        precision : bool
+            The matrix is the inverse of the covariance.
+        """
+        require_type(numbers.Integral, count=count)
+        if not isinstance(seed, np.random.Generator):
+            require_type(numbers.Integral, seed=seed)
         return values_of(tasks.sample(self._factored, count, mean, seed, precision=precision))
 
+    @speaks_python
     def sigma_points(self, *, mean: Any = None, scale: float | None = None) -> Array:
-        """2n rows: the mean plus, then minus, each column of a root of scale·A (by default n·A)."""
+        """The unscented filter's 2n rows: the mean plus, then minus, each column of a root.
+
+        Parameters
+        ----------
+        mean : array_like, optional
+            By default zero.
+        scale : float, optional
+            The root is that of `scale` times the matrix. By default it is n.
+        """
         require_type(numbers.Real, scale=scale)
         return values_of(tasks.sigma_points(self._factored, mean, scale))
 
+    @speaks_python
     def whiten(self, data: Any, *, mean: Any = None, precision: bool = False) -> Array:
-        """The inverse of sampling; each row of `data` is an observation."""
+        """Decorrelate observations: the inverse of `sample`.
+
+        Parameters
+        ----------
+        data : array_like
+            One observation in each row.
+        mean : array_like, optional
+            By default zero.
+        precision : bool
+            The matrix is the inverse of the covariance.
+        """
         return values_of(tasks.whiten(self._factored, data, mean, precision=precision))
 
+    @speaks_python
     def update(self, x: Any, *, downdate: bool = False) -> "Factorization":
-        """The factorization of A + X X*, or with `downdate` of A − X X*."""
+        """The factorization of ``A + x x*``.
+
+        Parameters
+        ----------
+        x : array_like or sparse array
+            A vector, or a matrix with k columns for a change of rank k.
+        downdate : bool
+            Subtract instead. Raises `FactorError` if a definite matrix would stop being so.
+        """
         return _checked(tasks.update(self._factored, x, downdate=downdate))
 
     def downdate(self, x: Any) -> "Factorization":
+        """The factorization of ``A - x x*``, as ``update(x, downdate=True)``."""
         return self.update(x, downdate=True)
 
+    @speaks_python
     def insert(self, columns: Any, at: int | None = None) -> "Factorization":
-        """`columns` are the k new columns of the larger matrix, from `at`; by default the last."""
+        """The factorization of the matrix with k more rows and columns.
+
+        Parameters
+        ----------
+        columns : array_like
+            The k new columns of the larger matrix, with n + k entries each.
+        at : int, optional
+            The first new row. By default the new rows come last.
+        """
         require_type(numbers.Integral, at=at)
         return _checked(tasks.insert(self._factored, columns, at))
 
+    @speaks_python
     def delete(self, rows: int | Sequence[int]) -> "Factorization":
+        """The factorization of the matrix without some rows and their columns.
+
+        Parameters
+        ----------
+        rows : int or sequence of int
+            The rows to remove.
+        """
         return _checked(tasks.delete(self._factored, np.atleast_1d(rows).tolist()))
+
+
+def _recomputed(without_solver: Factored) -> Factorization:
+    from cholcli.factoring.again import with_new_solver
+
+    return Factorization(with_new_solver(without_solver))
 
 
 def _checked(changed: Factored) -> Factorization:

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from cholcli.api import tasks
-from cholcli.api.convert import require_ok, values_of
+from cholcli.api.convert import require_ok, values_of, warn
 from cholcli.api.factorization import Factorization
+from cholcli.api.wording import speaks_python
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
+from cholcli.core.errors import CholError
 from cholcli.core.options import Options
 from cholcli.core.records import as_data
 
 
+@speaks_python
 def factor(
     A: Any,
     *,
@@ -21,6 +24,7 @@ def factor(
     tol: float = -1.0,
     super: bool | None = None,
     imult: float | str = 0.0,
+    mass: Any = None,
     uplo: str | None = None,
     ordering: str | Sequence[int] = "auto",
     storage: str | None = None,
@@ -36,18 +40,75 @@ def factor(
     select: str | int | None = None,
     input_format: str | None = None,
 ) -> Factorization:
-    """Factor and check A. The arguments are the flags of `chol factor`.
+    """Factor a real symmetric or complex Hermitian matrix, and check the factor against it.
 
-    `storage` is "dense" or "sparse", and an `ordering` of your own counts from 0. Past the error
-    limit, the CheckError's `result` holds the factorization. `select` names a matrix in a file as
-    on the command line, so the matrices of a stack count from 1.
+    Parameters
+    ----------
+    A : array_like, sparse array, data frame or path
+        The matrix. It is never changed.
+    ldl : bool
+        Give ``L D L*``, which any such matrix has, in place of ``L L*``.
+    perm : bool
+        Pivot a dense matrix, and reorder a sparse one for less fill.
+    tol : float
+        A pivot at or under it counts as zero. If negative, each row is judged in its own scale.
+    super : bool, optional
+        For sparse matrices, False asks for the simplicial method, which does not pivot.
+    imult : float or "auto"
+        Factor ``A + imult I``. "auto" is the least shift that makes it definite, within a factor
+        of two.
+    mass : array_like, sparse array or path, optional
+        A matrix, or its diagonal, that takes the place of ``I`` in the shift.
+    uplo : {"U", "L"}, optional
+        Read only this triangle. By default the upper one is read, and compared with the lower.
+    ordering : str or sequence of int
+        For sparse matrices: "auto", "amd", "nd", "metis", "natural", or a permutation from 0.
+    storage : {"dense", "sparse"}, optional
+        Convert the matrix first.
+    packed : bool
+        `A` is one triangle in LAPACK's packed storage.
+    gram : bool
+        Factor ``A* A`` of a rectangular `A`.
+    engine : {"auto", "lapack", "multifrontal", "cholmod", "mumps"}
+        The last two need their extras.
+    error : {"auto", "exact", "estimate", "none"}
+        How the reconstruction error is measured.
+    norm : {"fro", 1, 2}
+        The norm in which it is reported.
+    max_error : float, optional
+        Fail past this relative error.
+    out_of_core : path, optional
+        A folder in which MUMPS keeps the factor.
+    threads : int, optional
+        By default, every core that this process may use.
+    max_memory : int or str, optional
+        Bytes, or a size such as "8G". By default, what is available.
+    select : str or int, optional
+        The variable, sheet or dataset of a file that has several. A stack counts from 1.
+    input_format : str, optional
+        "table", "triplets", "triplets0" or "triplets1", where a file's content leaves that open.
+
+    Returns
+    -------
+    Factorization
+
+    Raises
+    ------
+    FactorError
+        If the matrix has no factorization of this form.
+    CheckError
+        If the factor fails its check. The exception's `result` holds it all the same.
+    InputError
+        If `A` cannot be read, or is no valid matrix.
     """
+    context = Context.create(threads, max_memory)
     options = Options(
         ldl=ldl,
         perm=perm,
         tol=tol,
         super=super,
         imult=imult,
+        mass=tasks.read_mass(mass, context),
         uplo=uplo,
         ordering=ordering,
         storage=storage,
@@ -61,41 +122,101 @@ def factor(
         select=select,
         input_format=input_format,
     )
-    factored = tasks.factor(A, options, Context.create(threads, max_memory))
+    try:
+        factored = tasks.factor(A, options, context)
+    except CholError as failure:
+        warn(failure.record.warnings if failure.record else ())
+        raise
     result = Factorization(factored)
     require_ok(factored.report, result)
     return result
 
 
+@speaks_python
 def load(
     folder: str | os.PathLike[str],
     *,
     threads: int | None = None,
     max_memory: int | str | None = None,
 ) -> Factorization:
-    """Open a saved factor."""
-    return Factorization(tasks.load(folder, Context.create(threads, max_memory)))
+    """Open a saved factor.
+
+    Parameters
+    ----------
+    folder : path
+        Written by `Factorization.save` or ``chol factor -o``, in this release or an earlier one.
+    threads, max_memory : optional
+        As in `factor`, for what is done with the factor.
+    """
+    factored = tasks.load(folder, Context.create(threads, max_memory))
+    if factored.report.is_ok and factored.flaw:
+        warn([f"{factored.origin.source}: {factored.flaw}"])
+    return Factorization(factored)
 
 
+@speaks_python
 def lstsq(A: Any, b: Any, **options: Any) -> Array:
-    """The x that minimises |A x − b|² + imult |x|². The options are those of `factor`."""
+    """The x that minimises ``|A x - b|² + imult |x|²``, by the normal equations with refinement.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, data frame or path
+        One observation in each row.
+    b : array_like or path
+        A vector, or a matrix with one right-hand side in each column.
+    **options
+        Those of `factor`, for ``A* A``. `imult` is the ridge.
+    """
     result = tasks.lstsq(A, b, *_settings({"ldl": True, **options}))
     return values_of(result, result.factored.report.warnings)
 
 
+@speaks_python
 def general_inverse(B: Any, **options: Any) -> Array:
-    """The inverse of any square B, as B* (B B*)⁻¹. The options are those of `factor`."""
+    """The inverse of any square matrix, as ``B* (B B*)⁻¹`` with refinement.
+
+    Parameters
+    ----------
+    B : array_like, sparse array, data frame or path
+        Its condition number must be under about 1e7, once its rows and columns are balanced.
+    **options
+        Those of `factor`, for ``B B*``.
+    """
     chosen, context = _settings({"ldl": True, **options})
     return values_of(tasks.general_inverse(B, chosen, context, diagonal=False))
 
 
+@speaks_python
 def analyze(A: Any, **options: Any) -> dict[str, Any]:
-    """Fill, flops and memory under each ordering. The options are those of `factor`."""
+    """Predict the fill, flops and memory under each ordering, as ``chol analyze --json`` does.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, data frame or path
+        The matrix. It is not factored.
+    **options
+        Those of `factor`.
+    """
     return dict(as_data(tasks.analyze(A, *_settings(options))))
 
 
+@speaks_python
 def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> dict[str, Any]:
-    """The report on any program's factor of A. Raises CheckError if it is not one."""
+    """The report on any program's factor of a matrix. Raises `CheckError` if it is not one.
+
+    Parameters
+    ----------
+    A : array_like, sparse array, data frame or path
+        The matrix.
+    L : array_like, sparse array or path
+        The lower triangular factor, with ``A[perm][:, perm] = L D L*``.
+    D : array_like, sparse array or path, optional
+        The block diagonal matrix, or its diagonal. By default the identity.
+    perm : array_like or path, optional
+        The permutation, counted from 0 or 1, or its matrix.
+    **options
+        Those of `factor` that say how `A` is read and shifted, and how the error is judged.
+    """
     from cholcli.api.verification import verify_parts
 
     report = verify_parts(A, L, *_settings(options), D=D, perm=perm)
@@ -105,4 +226,5 @@ def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> d
 
 def _settings(options: dict[str, Any]) -> tuple[Options, Context]:
     context = Context.create(options.pop("threads", None), options.pop("max_memory", None))
+    options["mass"] = tasks.read_mass(options.get("mass"), context)
     return Options(**{**options, "norm": str(options.get("norm", "fro"))}), context

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from cholcli.api.tasks import read
+from cholcli.api.tasks import read, read_mass
 from cholcli.checks.expectations import Expectations
 from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
@@ -12,6 +12,7 @@ from cholcli.core.options import FACTORING, ORDERINGS, Options
 from cholcli.core.parts import permutation_of
 from cholcli.core.report import Report
 from cholcli.io.request import file_of
+from cholcli.io.saved import load_order
 
 Flags: TypeAlias = Mapping[str, Any]
 
@@ -28,6 +29,11 @@ def options_of(flags: Flags, context: Context) -> Options:
             names = ", ".join(ORDERINGS)
             raise UsageError(f"--ordering {ordering!r} is no file, and none of {names}")
         chosen["ordering"] = permutation_of(read(ordering, context))
+    if "like" in flags:
+        if "ordering" in chosen or chosen.get("perm") is False:
+            raise UsageError("--like gives the order, so it cannot go with --ordering or --no-perm")
+        chosen["ordering"] = load_order(flags["like"], context)
+    chosen["mass"] = read_mass(chosen.get("mass"), context)
     is_covariance = flags.get("is_covariance") or flags.get("expect") == "semidefinite"
     return Options(**chosen, is_covariance=bool(is_covariance))
 

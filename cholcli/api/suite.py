@@ -156,19 +156,25 @@ def _judged(report: Report, old: Entry | None, new: Entry, changes: list[Differe
     return report.failing(*map(str, changes))
 
 
+def _naming_files(flags: Flags) -> list[str]:
+    """A baseline keeps their paths relative to itself."""
+    names = ["mass"] if "mass" in flags else []
+    return names if flags.get("ordering", "auto") in ORDERINGS else [*names, "ordering"]
+
+
 def _recalled(baseline: Baseline | None, entry: Entry | None) -> dict[str, Any]:
     if baseline is None or entry is None:
         return {}
     flags = dict(entry.options)
-    if flags.get("ordering", "auto") not in ORDERINGS:
-        flags["ordering"] = baseline.locate(flags["ordering"])
+    for name in _naming_files(flags):
+        flags[name] = baseline.locate(flags[name])
     return flags
 
 
 def _kept(baseline: Baseline, flags: Flags) -> dict[str, Any]:
     kept = {name: flags[name] for name in _KEPT if name in flags}
-    if kept.get("ordering", "auto") not in ORDERINGS:
-        kept["ordering"] = f"./{baseline.key(kept['ordering'])}"
+    for name in _naming_files(kept):
+        kept[name] = f"./{baseline.key(kept[name])}"
     if "expect_inertia" in kept:
         kept["expect_inertia"] = list(kept["expect_inertia"])
     return kept

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, UsageError
-from cholcli.core.options import Options
+from cholcli.core.options import SYSTEMS, Options
 from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
 from cholcli.core.table import Table
@@ -28,6 +28,8 @@ from cholcli.system.threads import computing
 
 # Each operation is imported when it runs: start-up is most of a small run.
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from cholcli.factoring.forecast import Forecast
 
 Path = str | os.PathLike[str]
@@ -56,6 +58,26 @@ def factor(A: Any, options: Options, context: Context, *, keep_matrix: bool = Tr
     read_it = partial(read_matrix, A, options, context)
     with computing(context.threads):
         return factorize(read_it, options, context, keep_matrix=keep_matrix)
+
+
+def read_mass(data: Any, context: Context) -> Table | None:
+    return None if data is None else read(data, context, "mass", Request(Role.HERMITIAN))
+
+
+def refactor(earlier: Factored, B: Any, *, imult: float | str | None, mass: Any) -> Factored:
+    """None keeps the earlier shift, or the earlier mass."""
+    from cholcli.factoring.again import options_like, refactor
+
+    options, context = options_like(earlier), earlier.context
+    options = replace(
+        options,
+        imult=options.imult if imult is None else imult,
+        mass=read_mass(mass, context) or options.mass,
+    )
+    if earlier.options.mass and options.imult and options.mass is None:
+        raise UsageError("this factor has not kept its mass matrix; pass --mass again")
+    with computing(context.threads):
+        return refactor(earlier, read_matrix(B, options, context, "B"), options)
 
 
 def analyze(A: Any, options: Options, context: Context) -> "Forecast":
@@ -94,12 +116,15 @@ def save(factored: Factored, folder: Path, format: str | None, *, force: bool) -
     )
 
 
-def solve(factored: Factored, b: Any) -> Result:
+def solve(factored: Factored, b: Any, system: str = "A") -> Result:
     from cholcli.operations.solve import solve
+    from cholcli.operations.systems import solve_system
 
+    if system not in SYSTEMS:
+        raise UsageError(f"system must be one of {', '.join(SYSTEMS)}, not {system!r}")
     right = read(b, factored.context, "b")
     with _using(factored, "solving"):
-        return solve(factored, right)
+        return solve(factored, right) if system == "A" else solve_system(factored, right, system)
 
 
 def inverse(factored: Factored, *, diagonal: bool) -> Result:
@@ -110,7 +135,7 @@ def inverse(factored: Factored, *, diagonal: bool) -> Result:
 
 
 def sample(
-    factored: Factored, count: int, mean: Any, seed: int | None, *, precision: bool
+    factored: Factored, count: int, mean: Any, seed: "int | Generator | None", *, precision: bool
 ) -> Result:
     from cholcli.operations.gaussian import sample
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cholcli.api.tasks import read, read_matrix
 from cholcli.core.context import Context
+from cholcli.core.errors import UsageError
 from cholcli.core.options import Options
 from cholcli.core.parts import entry_above_diagonal
 from cholcli.core.report import Report
@@ -19,6 +20,8 @@ from cholcli.system.threads import computing
 
 
 def verify_saved(A: Any, saved: Factored, options: Options) -> Report:
+    if saved.options.mass and options.imult and options.mass is None:
+        raise UsageError(f"the factor's shift is a multiple of {saved.options.mass}; pass --mass")
     matrix = read_matrix(A, options, saved.context)
     report = _verify(matrix, Claim.of_saved(saved), options, saved.context)
     return report.warned(*saved.origin.warnings)

@@ -6,15 +6,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.norms import estimate_two
-from cholcli.core.arrays import Array, adjoint, euclidean, largest, ratio
+from cholcli.core.arrays import Array, euclidean, largest, ratio, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Matrix
+from cholcli.core.products import multiplied_out
 from cholcli.core.triangle import SparseTriangle
 
 _CHEAP_ORDER = 500
 _CHEAP_SPARSE_FLOPS = 1e7
 _LANCZOS_STEPS = 300
+# The memory that L, the product and the matrix take at once.
+_COPIES_OF_L = 10
 
 
 def is_cheap(factors: Factors, norm: str) -> bool:
@@ -29,28 +32,36 @@ def exact_error(
 ) -> float:
     """The relative error. It is formed under the first scaling and measured under the second."""
     context.require_memory(
-        (10 if factors.is_sparse else 12) * factors.nnz * factors.L.dtype.itemsize,
+        _COPIES_OF_L * factors.nnz * factors.L.dtype.itemsize,
         "the exact error",
         "pass --error estimate",
     )
     perm = factors.perm
     inner, outer = (scale[perm] for scale in scales)
-    lower = factors.L.explicit()
-    wanted = _scale(matrix.explicit()[perm][:, perm], inner, inner)
     if factors.D is None:
-        lower = _scale(lower, inner, np.ones(len(perm)))
-        product = lower @ adjoint(lower)
+        product = multiplied_out(_scaled(factors.L.explicit(), inner, np.ones(len(perm))), None)
     else:
-        lower = _scale(lower, inner, 1 / inner)
-        product = lower @ (factors.D.scaled(inner).explicit() @ adjoint(lower))
+        lower = _scaled(factors.L.explicit(), inner, 1 / inner)
+        product = multiplied_out(lower, factors.D.scaled(inner))
+        del lower
+    wanted = _scaled(_permuted(matrix.explicit(), perm), inner, inner)
+    product = product.astype(working_dtype(product, wanted), copy=False)
+    product -= wanted
     back = outer / inner
-    return ratio(*(_norm(_scale(part, back, back), norm) for part in (wanted - product, wanted)))
+    return ratio(*(_norm(_scaled(part, back, back), norm) for part in (product, wanted)))
 
 
-def _scale(values: Any, by_row: Array, by_column: Array) -> Any:
+def _permuted(values: Any, perm: Array) -> Any:
+    return values[perm][:, perm] if sp.issparse(values) else values[np.ix_(perm, perm)]
+
+
+def _scaled(values: Any, by_row: Array, by_column: Array) -> Any:
+    """A dense array is scaled in place."""
     if sp.issparse(values):
         return sp.diags_array(by_row) @ values @ sp.diags_array(by_column)
-    return by_row[:, None] * values * by_column
+    values *= by_row[:, None]
+    values *= by_column
+    return values
 
 
 def _norm(values: Any, norm: str) -> float:

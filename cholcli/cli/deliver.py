@@ -130,7 +130,10 @@ class ToFile:
     def solution(self, result: Result, right: Table) -> int:
         """A row for each unknown, and a column for each column of the right-hand side."""
         are_columns = result.values.shape[1:] == right.values.shape[1:]
-        labels = Labels(result.factored.origin.labels, right.labels if are_columns else None)
+        names = result.factored.origin.labels
+        if names and result.summary.system not in (None, "Pt"):
+            names = tuple(names[row] for row in result.factored.factors.perm)
+        labels = Labels(names, right.labels if are_columns else None)
         return self.result(result, right.format, labels)
 
     def observations(self, result: Result) -> int:

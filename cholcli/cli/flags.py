@@ -58,6 +58,9 @@ _FLAGS = {
         metavar="X|auto",
         help="Factor A + X I. auto finds the least X that makes it definite, within a factor of 2.",
     ),
+    "mass": click.option(
+        "--mass", type=PATH, metavar="FILE", help="Shift by X M: a matrix M, or its diagonal."
+    ),
     "select": click.option(
         "--select",
         metavar="NAME|K",

@@ -12,7 +12,7 @@ import click
 
 from cholcli.cli.group import chol
 from cholcli.cli.terminal import say, silence_stdout
-from cholcli.core.errors import CholError, ResourceError, UsageError
+from cholcli.core.plain_errors import CholError, ResourceError, UsageError
 from cholcli.system.launcher import launch
 
 # Exit codes 1 to 5 all say something about the input; this one is a bug in chol.

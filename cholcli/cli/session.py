@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from cholcli.core.errors import UsageError
 from cholcli.core.options import FACTORING, ORDERINGS, Options
+from cholcli.core.plain_errors import UsageError
 
 if TYPE_CHECKING:
     from cholcli.checks.expectations import Expectations
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 # Ignoring one of these would answer another question than the one that was asked.
-_CHANGE_THE_ANSWER = ("imult", "gram", "max_error")
+_CHANGE_THE_ANSWER = ("imult", "mass", "gram", "max_error")
 
 
 class Session:
@@ -28,8 +28,7 @@ class Session:
     def __init__(self, flags: Mapping[str, Any], *inputs: str | None) -> None:
         self.flags = {name: value for name, value in flags.items() if value is not None}
         self.inputs = [name for name in inputs if name is not None]
-        if "mean" in self.flags:
-            self.inputs.append(self.flags["mean"])
+        self.inputs += [self.flags[name] for name in ("mean", "mass") if name in self.flags]
         if self.flags.get("ordering", "auto") not in ORDERINGS:
             self.inputs.append(self.flags["ordering"])
         self.stdout_has_data = False

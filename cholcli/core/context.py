@@ -47,6 +47,10 @@ class Context:
             max_memory = parse_size(max_memory)
         return cls(threads or default_threads(), max_memory, progress or Progress())
 
+    def __reduce__(self) -> tuple[type["Context"], tuple[int, int | None]]:
+        """Another process has other memory, and nobody watching."""
+        return Context, (self.threads, self.memory_limit)
+
     @cached_property
     def max_memory(self) -> int:
         return available_memory() if self.memory_limit is None else self.memory_limit

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -58,6 +58,10 @@ class Matrix(ABC):
     @abstractmethod
     def some_entries(self, count: int) -> Array:
         """About this many of the entries off the diagonal, from all over the matrix."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which may hold addresses."""
+        return {member.name: getattr(self, member.name) for member in fields(self)}
 
     @property
     def n(self) -> int:

@@ -4,8 +4,13 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from cholcli.core.errors import UsageError
+from cholcli.core.plain_errors import UsageError
+
+if TYPE_CHECKING:
+    from cholcli.core.table import Table
+
 
 ENGINES = ("auto", "lapack", "cholmod", "multifrontal", "mumps")
 ORDERINGS = ("auto", "amd", "nd", "metis", "natural")
@@ -13,6 +18,7 @@ ERROR_METHODS = ("auto", "exact", "estimate", "none")
 NORMS = ("fro", "1", "2")
 INPUT_FORMATS = ("table", "triplets", "triplets0", "triplets1")
 PARTS = ("L", "U", "D", "diag", "perm", "P", "F")
+SYSTEMS = ("A", "LDLt", "LD", "DLt", "L", "Lt", "D", "P", "Pt")
 DEFINITENESS = ("definite", "semidefinite", "indefinite")
 
 # The flags that decide a factorization and its verdict, by the names that a baseline keeps.
@@ -20,7 +26,7 @@ CHOOSING = ("select", "input_format")
 READING = (*CHOOSING, "uplo", "dense", "packed", "gram")
 METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
 ERROR = ("error", "norm", "max_error")
-FACTORING = (*METHOD, *READING, *ERROR)
+FACTORING = (*METHOD, "mass", *READING, *ERROR)
 EXPECTING = ("expect_inertia", "expect_rank", "expect", "max_fill", "strict")
 
 
@@ -33,6 +39,7 @@ class Options:
     tol: float = -1.0
     super: bool | None = None
     imult: float | str = 0.0
+    mass: "Table | None" = None
     uplo: str | None = None
     ordering: str | Sequence[int] = "auto"
     storage: str | None = None
@@ -95,6 +102,7 @@ class Options:
                 not self.perm and self.ordering_name not in ("auto", "natural"),
                 "--no-perm keeps the rows in place, so it cannot go with --ordering",
             ),
+            (self.packed and self.mass is not None, "--packed cannot go with --mass"),
             (self.packed and self.gram, "--packed holds one triangle, so it cannot go with --gram"),
             (
                 self.packed and (self.storage is not None or sparse_engine),

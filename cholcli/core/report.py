@@ -52,6 +52,8 @@ class OptionsSection:
     uplo: str
     ordering: str | None = None
     gram: bool
+    # Where the mass matrix came from, if the shift is a multiple of one.
+    mass: str | None = optional()
 
     @property
     def asked_tol(self) -> float:
@@ -132,6 +134,7 @@ class ResultSection:
     backward_error: float | None = optional()
     forward_error: float | None = optional()
     refinement_steps: int | None = optional()
+    system: str | None = optional()
     against: str | None = optional()
     residual_norms: tuple[float, ...] | None = optional()
     observations: int | None = optional()
@@ -173,11 +176,13 @@ def failure_report(error: CholError) -> Report:
     return replace(error.record or Report(), status=status, message=str(error))
 
 
-def equation(*, ldl: bool, is_complex: bool, shift: float = 0.0, gram: bool = False) -> str:
+def equation(
+    *, ldl: bool, is_complex: bool, shift: float = 0.0, gram: bool = False, mass: bool = False
+) -> str:
     star = "*" if is_complex else "'"
     left = f"A{star}A" if gram else "A"
     if shift:
-        left += f" {'+' if shift > 0 else '-'} {abs(shift)!r} I"
+        left += f" {'+' if shift > 0 else '-'} {abs(shift)!r} {'M' if mass else 'I'}"
     if left != "A":
         left = f"({left})"
     right = f"L D L{star}" if ldl else f"L L{star}"

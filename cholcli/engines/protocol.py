@@ -35,12 +35,10 @@ class Job:
     second_opinion: bool = False
     # Delayed pivots may fill L. Without this, the engine relaxes its pivot test instead.
     may_fill: bool = False
-    # Pivots are chosen under this scaling, where it is not the one that judges the factor.
-    pivot_scale: Array | None = None
 
     @property
     def scale(self) -> Array:
-        return self.scaling.equilibrated.scale if self.pivot_scale is None else self.pivot_scale
+        return self.scaling.equilibrated.scale
 
     def tolerance(self, *, pivoting: bool) -> float:
         """The user's is in the matrix's units, and the default in the equilibrated matrix's."""

@@ -25,6 +25,7 @@ def opening_report(matrix: Matrix, options: Options) -> Report:
             imult=math.nan if options.imult == "auto" else float(options.imult),
             uplo=options.uplo or "U",
             gram=options.gram,
+            mass=options.mass.source if options.mass else None,
         ),
     )
 
@@ -50,7 +51,11 @@ def closing_report(
             engine=method.engine,
             algorithm=method.algorithm,
             equation=equation(
-                ldl=options.ldl, is_complex=is_complex, shift=shift, gram=options.gram
+                ldl=options.ldl,
+                is_complex=is_complex,
+                shift=shift,
+                gram=options.gram,
+                mass=options.mass is not None,
             ),
             blas=blas_of(method.engine),
             threads=threads,

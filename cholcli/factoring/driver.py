@@ -5,7 +5,7 @@ from collections.abc import Callable
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, PivotError, ResourceError
 from cholcli.core.factors import Factors
-from cholcli.core.matrix import SparseMatrix
+from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.report import Report
 from cholcli.core.table import Table
@@ -13,9 +13,11 @@ from cholcli.engines.choose import require_engine
 from cholcli.factoring.account import closing_report, opening_report
 from cholcli.factoring.attempts import Attempts
 from cholcli.factoring.diagnose import explain
-from cholcli.factoring.factored import Factored
+from cholcli.factoring.factored import Factored, Recipe
 from cholcli.factoring.plan import Heritage, Plan, make_plan
 from cholcli.factoring.verdict import final_attempt
+from cholcli.prepare.pattern import on_pattern_of
+from cholcli.prepare.pencil import Pencil, make_pencil
 from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
 from cholcli.system.threads import computing
@@ -37,21 +39,25 @@ def factorize(
 
     Without `keep_matrix`, a large packed matrix is overwritten by its factor.
     """
+    heritage = heritage or Heritage()
     report, watch = Report(), Stopwatch(context.progress.stage)
     try:
         require_engine(options)
         with watch.stage("read"):
-            matrix = validate(read(), options, context)
+            pencil = _within(
+                make_pencil(validate(read(), options, context), options, context), heritage
+            )
+        matrix = pencil.matrix
         report = opening_report(matrix, options)
         # A sparse engine raises its own BLAS's thread count just where that pays.
         with computing(1 if isinstance(matrix, SparseMatrix) else context.threads):
             with watch.stage("analyze"):
                 plan = make_plan(
-                    matrix,
+                    pencil,
                     options,
                     context,
                     keep_matrix=keep_matrix,
-                    heritage=heritage or Heritage(),
+                    heritage=heritage,
                 )
             return _carry_out(plan, options, context, report, watch)
     except MemoryError:
@@ -60,6 +66,17 @@ def factorize(
         failure = error
     failure.record = report.timed(watch.seconds)
     raise failure
+
+
+def _within(pencil: Pencil, heritage: Heritage) -> Pencil:
+    if heritage.pattern is None:
+        return pencil
+
+    def placed(matrix: Matrix) -> Matrix:
+        assert isinstance(matrix, SparseMatrix)
+        return on_pattern_of(matrix, heritage.pattern)
+
+    return Pencil(placed(pencil.matrix), pencil.mass and placed(pencil.mass))
 
 
 def _carry_out(
@@ -83,5 +100,6 @@ def _carry_out(
         matrix=None if plan.overwrites else matrix,
         origin=matrix.origin,
         context=context,
+        recipe=Recipe(options, plan.analysis),
         account=report.timed(watch.seconds),
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -14,9 +14,13 @@ from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix, Origin
+from cholcli.core.options import Options
 from cholcli.core.report import ErrorSection, OptionsSection, Report
 from cholcli.prepare.precision import Precision, of_type, precision_of
 from cholcli.prepare.scaling import Scaling
+
+if TYPE_CHECKING:
+    from cholcli.engines.analysis import Analysis
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,14 @@ class Drift:
     is_clear: bool = False
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How a factor was made from its matrix, so that another can be made alike."""
+
+    options: Options
+    analysis: "Analysis | None"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Factored:
     solver: Solver
@@ -44,6 +56,7 @@ class Factored:
     # A modified factor's report costs more than the modification, so it is made on demand.
     account: Report | Callable[[], Report]
     drift: Drift | None = None
+    recipe: Recipe | None = None
     # The equilibration under which the factor was checked, where the matrix is at hand.
     scaling: Scaling | None = None
     # Where a modification or a saved factor told them.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, Sparse
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix, SparseMatrix
@@ -14,6 +14,7 @@ from cholcli.engines.choose import analyse, choose
 from cholcli.engines.protocol import Engine, Job
 from cholcli.factoring.diagnose import CHEAP_ORDER, explain
 from cholcli.factoring.shift import least_shift
+from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.scaling import equilibrate
 
 if TYPE_CHECKING:
@@ -25,6 +26,8 @@ class Heritage:
     """What a factorization takes over from an earlier one."""
 
     analysis: "Analysis | None" = None
+    # The analysed pattern, which the matrix must lie within.
+    pattern: Sparse | None = None
     scale: Array | None = None
 
 
@@ -41,10 +44,10 @@ class Plan:
 
 
 def make_plan(
-    matrix: Matrix, options: Options, context: Context, *, keep_matrix: bool, heritage: Heritage
+    pencil: Pencil, options: Options, context: Context, *, keep_matrix: bool, heritage: Heritage
 ) -> Plan:
     shift = 0.0 if options.imult == "auto" else float(options.imult)
-    matrix = matrix.shifted(shift)
+    matrix = pencil.shifted(shift)
     if isinstance(matrix, SparseMatrix) and not options.ldl and options.imult != "auto":
         _require_no_negative_diagonal(matrix, options)
     scaling = equilibrate(matrix, heritage.scale)
@@ -53,9 +56,9 @@ def make_plan(
     engine = choose(matrix, analysis, options, context, overwrite=overwrites)
     if options.imult == "auto":
         context.progress.stage("factoring")
-        shift = least_shift(engine, matrix, scaling, options.tol)
+        shift = least_shift(engine, pencil, scaling, options.tol)
         if shift:
-            matrix = matrix.shifted(shift)
+            matrix = pencil.shifted(shift)
             scaling = equilibrate(matrix)
     job = Job(matrix, scaling, ldl=options.ldl, tol=options.tol)
     return Plan(job=job, shift=shift, analysis=analysis, engine=engine, overwrites=overwrites)

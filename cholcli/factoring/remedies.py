@@ -7,7 +7,6 @@ from cholcli.core.arrays import EPS
 from cholcli.core.errors import ResourceError
 from cholcli.engines.protocol import Job
 from cholcli.factoring.attempts import Attempt, Attempts
-from cholcli.prepare.scaling import uniform
 
 # Threshold pivoting may lose a few digits for speed, but no more than this.
 _GOOD_ERROR = 3e-12
@@ -92,16 +91,6 @@ def _is_better(new: Attempt, old: Attempt) -> bool:
     return not new.found.frobenius_error >= old.found.frobenius_error
 
 
-def _is_poor_in_the_users_units(attempt: Attempt) -> bool:
-    is_regular = attempt.job.tol < 0 and not attempt.inertia.zero
-    return attempt.method.pivoting and is_regular and not _is_accurate(attempt, _GOOD_ERROR)
-
-
-def _unscaled(job: Job) -> Job:
-    scale = uniform(job.matrix, job.scaling).scale
-    return replace(job, pivot_scale=scale, careful=True, tol_factor=0)
-
-
 def _may_have_kept_a_zero(attempt: Attempt) -> bool:
     is_suspect = attempt.has_suspect_pivot and not attempt.found.has_false_zero
     return attempt.method.pivoting and is_suspect
@@ -127,12 +116,6 @@ REMEDIES = (
         has_helped=_is_better,
     ),
     Remedy(
-        name="unscaled pivots",
-        symptom=_is_poor_in_the_users_units,
-        change=_unscaled,
-        has_helped=_is_better,
-    ),
-    Remedy(
         name="no tolerance",
         symptom=lambda attempt: attempt.method.pivoting and attempt.found.has_false_zero,
         change=lambda job: replace(job, careful=True, tol_factor=0),
@@ -141,7 +124,7 @@ REMEDIES = (
     Remedy(
         name="wider tolerance",
         symptom=_may_have_kept_a_zero,
-        change=lambda job: replace(job, careful=True, tol_factor=_MAGNIFICATION, pivot_scale=None),
+        change=lambda job: replace(job, careful=True, tol_factor=_MAGNIFICATION),
         has_helped=lambda new, old: new.found.is_reliable and _is_accurate(new, 2 * _GOOD_ERROR),
     ),
 )

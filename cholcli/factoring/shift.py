@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from cholcli.checks.assessment import MARGIN
 from cholcli.checks.norms import scaled, spectrum_ends
 from cholcli.core.arrays import EPS, largest
-from cholcli.core.errors import PivotError
+from cholcli.core.errors import FactorError, PivotError
 from cholcli.core.matrix import Matrix
 from cholcli.engines.protocol import Engine, Job
+from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.scaling import Scaling, equilibrate, uniform
 
 # The answer is ROOM times a shift that works, which is at most BRACKET times one that fails.
@@ -39,17 +41,19 @@ def rounding_share(matrix: Matrix, scaling: Scaling) -> float:
     return _ROUNDINGS * EPS * (scaling.equilibrated.one_norm + math.sqrt(matrix.n))
 
 
-def least_shift(engine: Engine, matrix: Matrix, scaling: Scaling, tol: float) -> float:
+def least_shift(engine: Engine, pencil: Pencil, scaling: Scaling, tol: float) -> float:
     """Bounds give a shift that is too small, and trial factorizations close in from there."""
-    kept = 1 - rounding_share(matrix, scaling)
+    kept = 1 - rounding_share(pencil.matrix, scaling)
 
     def is_enough(shift: float) -> bool:
-        diagonal = matrix.shifted(shift).diagonal * kept
-        return is_definite(engine, replace(matrix, diagonal=diagonal), tol)
+        matrix = pencil.shifted(shift)
+        return is_definite(engine, replace(matrix, diagonal=matrix.diagonal * kept), tol)
 
     if is_enough(0.0):
         return 0.0
-    low, high = _bounds(matrix, scaling, tol)
+    low, high = _bounds(pencil.matrix, scaling, tol)
+    if pencil.mass is not None:
+        low, high = _bounds_for_mass(pencil, _floor(scaling), high, is_enough)
     trial = _BRACKET * low
     while high > _BRACKET * low * (1 + _SLACK):
         if is_enough(trial):
@@ -68,7 +72,24 @@ def _bounds(matrix: Matrix, scaling: Scaling, tol: float) -> tuple[float, float]
     least, _ = spectrum_ends(scaled(matrix.multiply, view.scale), matrix.n)
     # Lanczos sees nothing under the rounding of the largest rows.
     by_lanczos = -least / unit / unit - EPS * norm / _SLACK
-    finest = largest(scaling.equilibrated.scale)
-    floor = max(EPS / finest / finest, sys.float_info.min)
-    low = max(by_lanczos, -float(np.min(matrix.diagonal)), floor)
+    low = max(by_lanczos, -float(np.min(matrix.diagonal)), _floor(scaling))
     return low, _BRACKET * max(norm + max(tol, 0), low)
+
+
+def _floor(scaling: Scaling) -> float:
+    finest = largest(scaling.equilibrated.scale)
+    return max(EPS / finest / finest, sys.float_info.min)
+
+
+def _bounds_for_mass(
+    pencil: Pencil, low: float, high: float, is_enough: Callable[[float], bool]
+) -> tuple[float, float]:
+    """From those for the identity. Only a trial tells what an ill-conditioned mass needs."""
+    masses = pencil.mass_diagonal[pencil.mass_diagonal > 0]
+    for widening in (1.0, 1 / math.sqrt(EPS), 1 / EPS):
+        if len(masses) and is_enough(enough := widening * high / float(masses.min())):
+            return low / float(masses.max()), enough
+    raise FactorError(
+        f"{pencil.matrix.origin.source}: no multiple of the mass matrix makes it definite; "
+        "--imult auto needs a definite mass"
+    )

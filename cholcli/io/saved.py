@@ -170,6 +170,12 @@ def load(name: str | os.PathLike[str], context: Context, *, allow_changes: bool 
     )
 
 
+def load_order(name: str | os.PathLike[str], context: Context) -> Array:
+    """The permutation alone, without the cost of reading L."""
+    _, seal = _read_report(Path(name))
+    return permutation_of(read_table(Path(name) / _file_name("perm", seal.format, True), context))
+
+
 def _read_report(folder: Path) -> tuple[Report, _Seal]:
     path = folder / REPORT
     if not path.exists():

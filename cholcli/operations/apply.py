@@ -14,6 +14,7 @@ from cholcli.core.factors import Factors
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
+from cholcli.core.products import multiplied_out
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
 from cholcli.factoring.factored import Factored
@@ -126,9 +127,8 @@ def _refactor(factored: Factored, modification: Modification, *, definite: bool)
     if factored.matrix is not None:
         matrix = factored.matrix.explicit()
     else:
-        lower = factors.L.explicit()
-        weighted = factors.D.explicit() @ adjoint(lower) if factors.D else adjoint(lower)
-        matrix = (lower @ weighted)[factors.position][:, factors.position]
+        product = multiplied_out(factors.L.explicit(), factors.D)
+        matrix = product[factors.position][:, factors.position]
     changed = modification.on_matrix(matrix)
     changed = changed if factors.is_sparse else np.asarray(changed)
     table = replace(
@@ -149,9 +149,12 @@ def _refactor(factored: Factored, modification: Modification, *, definite: bool)
         raise _lost(modification, None)
     fresh.require_sound()
     assert fresh.report.method is not None
-    method = replace(fresh.report.method, equation=equation_of(fresh.factors, known.imult))
-    shifted = replace(fresh.options, imult=known.imult)
-    return fresh.reporting(replace(fresh.report, options=shifted, method=method))
+    method = replace(fresh.report.method, equation=equation_of(fresh.factors, known))
+    shifted = replace(fresh.options, imult=known.imult, mass=known.mass)
+    # Its recipe knows nothing of the shift, which is already in the matrix.
+    return replace(
+        fresh, account=replace(fresh.report, options=shifted, method=method), recipe=None
+    )
 
 
 def _lost(modification: Modification, row: int | None) -> FactorError:

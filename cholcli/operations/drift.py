@@ -88,7 +88,7 @@ def _report(step: Step, drift: Drift, context: Context) -> Report:
         method=replace(
             ancestor.method,
             algorithm=step.name,
-            equation=equation_of(factors, ancestor.options.imult),
+            equation=equation_of(factors, ancestor.options),
         ),
         seconds=Seconds(factor=round(step.seconds, 6)),
     ).timed(watch.seconds)

@@ -3,12 +3,17 @@
 from dataclasses import replace
 
 from cholcli.core.factors import Factors
-from cholcli.core.report import equation
+from cholcli.core.report import OptionsSection, equation
 from cholcli.factoring.factored import Factored
 
 
-def equation_of(factors: Factors, shift: float) -> str:
-    return equation(ldl=factors.D is not None, is_complex=factors.L.dtype.kind == "c", shift=shift)
+def equation_of(factors: Factors, options: OptionsSection) -> str:
+    return equation(
+        ldl=factors.D is not None,
+        is_complex=factors.L.dtype.kind == "c",
+        shift=options.imult,
+        mass=options.mass is not None,
+    )
 
 
 def in_form(factored: Factored, *, ldl: bool) -> Factored:
@@ -18,7 +23,7 @@ def in_form(factored: Factored, *, ldl: bool) -> Factored:
     report = factored.report
     assert report.options and report.method
     left, _, _ = report.method.equation.partition(" = ")
-    _, _, right = equation_of(factors, 0).partition(" = ")
+    _, _, right = equation_of(factors, report.options).partition(" = ")
     report = replace(
         report,
         options=replace(report.options, ldl=ldl),

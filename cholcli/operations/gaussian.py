@@ -5,6 +5,7 @@ data is one observation.
 """
 
 import math
+import numbers
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -88,15 +89,21 @@ class Root:
 
 
 def sample(
-    factored: Factored, count: int, mean: Table | None, seed: int | None, *, precision: bool
+    factored: Factored,
+    count: int,
+    mean: Table | None,
+    seed: int | np.random.Generator | None,
+    *,
+    precision: bool,
 ) -> Result:
-    if count < 0 or (seed or 0) < 0:
+    if count < 0 or (isinstance(seed, numbers.Integral) and seed < 0):
         raise UsageError("the number of samples and the seed must not be negative")
     root, centre, n = Root(factored, precision=precision), _mean(factored, mean), factored.n
     is_complex = factored.factors.L.dtype.kind == "c"
     if seed is None:
         seed = int(np.random.default_rng().integers(2**53))
     generator = np.random.default_rng(seed)
+    reported = None if isinstance(seed, np.random.Generator) else int(seed)
 
     def blocks() -> Iterator[Array]:
         for first, last in _blocks(count, n):
@@ -106,7 +113,7 @@ def sample(
             yield root.colour(white.T).T + centre
 
     rows = Rows((count, n), working_dtype(factored.factors.L, centre), blocks())
-    return Result(factored, rows, replace(root.summary("sample"), seed=seed))
+    return Result(factored, rows, replace(root.summary("sample"), seed=reported))
 
 
 def sigma_points(factored: Factored, mean: Table | None, scale: float | None) -> Result:

@@ -17,8 +17,8 @@ from cholcli.core.arrays import (
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError
 from cholcli.core.factors import Factors
-from cholcli.core.layouts import mirror_upper
 from cholcli.core.pivots import Pivots
+from cholcli.core.products import gram_matrix
 from cholcli.core.report import ResultSection
 from cholcli.core.triangle import SparseTriangle
 from cholcli.factoring.factored import Factored
@@ -71,8 +71,9 @@ def _full(factored: Factored) -> Array:
         values = factors.solve(np.eye(n))
         return np.asarray(values / 2 + adjoint(values) / 2)
     lower = factors.as_cholesky().L.explicit()
-    values, _ = get_lapack_funcs("potri", (lower,))(lower, lower=True, overwrite_c=True)
-    mirror_upper(values.T)
+    inverted, _ = get_lapack_funcs("trtri", (lower,))(lower, lower=True, overwrite_c=True)
+    values = gram_matrix(inverted, is_lower=True)
+    del lower, inverted
     return np.asarray(values[np.ix_(factors.position, factors.position)])
 
 

@@ -60,6 +60,10 @@ class PatchedTriangle(SparseTriangle):
         self.counts = np.diff(starts).astype(np.int32)
         self.owners = [rows, values]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Addresses mean nothing in a copy."""
+        return SparseTriangle, self.arrays
+
     @property
     def is_bloated(self) -> bool:
         return sum(owner.nbytes for owner in self.owners) > 3 * self.nnz * self.dtype.itemsize

@@ -16,6 +16,7 @@ from cholcli.core.arrays import (
     working_dtype,
 )
 from cholcli.core.errors import UsageError
+from cholcli.core.products import gram_matrix
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.factoring.factored import Factored
 from cholcli.operations.apply import Modification, apply
@@ -58,7 +59,7 @@ def update(factored: Factored, table: Table, *, downdate: bool = False) -> Facto
         high = _leading_bits(vectors)
         low = vectors - high
         rest = high @ adjoint(low) + low @ adjoint(vectors)
-        return (matrix + sign * (high @ adjoint(high))) + sign * rest
+        return (matrix + sign * _outer_products(high)) + sign * rest
 
     modification = Modification(
         name=f"rank-{vectors.shape[1]} {'downdate' if downdate else 'update'}",
@@ -71,6 +72,10 @@ def update(factored: Factored, table: Table, *, downdate: bool = False) -> Facto
         may_lose=downdate,
     )
     return apply(factored, modification)
+
+
+def _outer_products(vectors: Any) -> Any:
+    return vectors @ adjoint(vectors) if sp.issparse(vectors) else gram_matrix(adjoint(vectors))
 
 
 def _leading_bits(vectors: Any) -> Any:
@@ -119,6 +124,8 @@ def insert(factored: Factored, table: Table, at: int | None = None) -> Factored:
     at = n if at is None else at
     if not 0 <= at <= n:
         raise UsageError(f"a row can go before any of the factor's {n} rows, or after the last")
+    if factored.options.mass and factored.options.imult:
+        raise UsageError("the new rows' mass is not known; factor the larger matrix with --mass")
     columns = _new_columns(factored, table, at)
     new = np.arange(at, at + columns.shape[1])
     old = np.delete(np.arange(len(columns)), new)

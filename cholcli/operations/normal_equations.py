@@ -46,6 +46,8 @@ def lstsq(design: Table, table: Table, options: Options, context: Context) -> Re
     """Minimises |A x − b|² + imult |x|²."""
     if options.imult != "auto" and float(options.imult) < 0:
         raise UsageError("the ridge, --imult, must not be negative")
+    if options.mass is not None:
+        raise UsageError("the ridge is a multiple of the identity, so it cannot go with --mass")
     matrix = _operand(design, context)
     given = as_columns(table, matrix.shape[0], context, design.row_labels)
     # A* b could underflow, and with it the gradient that checks the result.

@@ -25,6 +25,7 @@ from cholcli.core.parts import (
 from cholcli.core.report import MethodSection, Report, equation
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
+from cholcli.prepare.pencil import make_pencil
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
@@ -107,7 +108,9 @@ def _triangular_order(rows: Any) -> Array:
 
 def verify(table: Table, claim: Claim, options: Options, context: Context) -> Report:
     with np.errstate(all="ignore"):
-        matrix = validate(table, options, context).shifted(float(options.imult))
+        matrix = make_pencil(validate(table, options, context), options, context).shifted(
+            float(options.imult)
+        )
         if claim.lower.shape[0] != matrix.n:
             raise table.fail(f"is of order {matrix.n}, and the factor of {claim.lower.shape[0]}")
         checker = Checker(matrix, equilibrate(matrix), options, context)
@@ -132,7 +135,11 @@ def _judge(
             engine=None,
             algorithm="verification",
             equation=equation(
-                ldl=ldl, is_complex=is_complex, shift=float(options.imult), gram=options.gram
+                ldl=ldl,
+                is_complex=is_complex,
+                shift=float(options.imult),
+                gram=options.gram,
+                mass=options.mass is not None,
             ),
             blas=None,
             threads=context.threads,

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from cholcli.core.arrays import EPS, Sparse, adjoint, first_true
 from cholcli.core.context import Context
+from cholcli.core.products import gram_matrix
 from cholcli.core.table import Table, concatenated
 
 # Under this, a sum of squares has begun to lose digits to underflow.
@@ -24,7 +25,7 @@ def gram(table: Table, context: Context) -> Table:
         entries = 6 * min(entries, int(np.square(row_counts).sum()))
     context.require_memory(entries * values.dtype.itemsize, f"the {n} × {n} Gram matrix")
     with np.errstate(all="ignore"):
-        product = _sparse_gram(values) if table.is_sparse else adjoint(values) @ values
+        product = _sparse_gram(values) if table.is_sparse else gram_matrix(values)
     squares = product.diagonal().real
     used = np.asarray((values != 0).sum(axis=0)).ravel() > 0
     if (

@@ -17,7 +17,7 @@ from cholcli.ordering.tree import AssemblyTree
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
 
-from support import assert_factors, definite, grid, needs_cholmod
+from support import assert_factors, definite, needs_cholmod
 
 
 def matrix_of(A):

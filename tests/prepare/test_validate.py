@@ -37,11 +37,11 @@ def test_asymmetry_is_recorded_at_rounding_level_and_named_beyond(storage):
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        ([[2, 0], [1, 2]], "--uplo L"),
+        ([[2, 0], [1, 2]], 'uplo="L"'),
         ([[2, np.nan], [np.nan, 2]], "row ., column . is not a number"),
         ([[2, 0], [0, np.inf]], "row 2, column 2 is infinite"),
         ([[2 + 1j, 0], [0, 2]], "not Hermitian"),
-        ([[1, 2, 3], [4, 5, 6]], "2 × 3.*--gram"),
+        ([[1, 2, 3], [4, 5, 6]], "2 × 3.*gram=True"),
     ],
 )
 def test_an_invalid_matrix_is_refused_with_its_cause(storage, values, words):

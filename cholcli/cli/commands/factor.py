@@ -9,6 +9,9 @@ from cholcli.core.options import EXPECTING, FACTORING
 
 @click.command("factor")
 @click.argument("matrix", type=PATH)
+@click.option(
+    "--like", type=PATH, metavar="FACTOR", help="Sparse: reuse the order of this saved factor."
+)
 @flags(*FACTORING, *EXPECTING, *TO_FOLDER, *RUNNING)
 def command(matrix: str, **given: Any) -> int:
     """Factor MATRIX, and check the factor against it.

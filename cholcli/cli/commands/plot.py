@@ -6,8 +6,8 @@ import click
 
 from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
-from cholcli.core.errors import ResourceError
 from cholcli.core.options import FACTORING
+from cholcli.core.plain_errors import ResourceError
 
 _KINDS = ("png", "svg", "pdf")
 

@@ -4,14 +4,20 @@ import click
 
 from cholcli.cli.flags import PATH, RUNNING, TO_FILE, flags
 from cholcli.cli.session import Session
-from cholcli.core.options import FACTORING
+from cholcli.core.options import FACTORING, SYSTEMS
 
 
 @click.command("solve")
 @click.argument("a", type=PATH)
 @click.argument("b", type=PATH)
+@click.option(
+    "--system",
+    type=click.Choice(SYSTEMS),
+    default="A",
+    help="Solve with a part of the factor alone, as in R's Matrix.  [default: A]",
+)
 @flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
-def command(a: str, b: str, **given: Any) -> int:
+def command(a: str, b: str, system: str, **given: Any) -> int:
     """Solve A X = B for each column of B, and report the backward error.
 
     A is a saved factor, or a matrix, which is factored with --ldl unless you say otherwise. A
@@ -26,4 +32,4 @@ def command(a: str, b: str, **given: Any) -> int:
         from cholcli.cli.deliver import ToFile
 
         target, right = ToFile(session, given["output"]), session.read_operand(b)
-        return target.solution(tasks.solve(session.open(a, ldl=True), right), right)
+        return target.solution(tasks.solve(session.open(a, ldl=True), right, system), right)

@@ -14,7 +14,7 @@ from cholcli.core.options import ERROR, EXPECTING, READING
 @click.option("--U", "upper", type=PATH, metavar="FILE", help="U, with A[p][:, p] = U* D U.")
 @click.option("--D", "middle", type=PATH, metavar="FILE", help="D, or its diagonal.")
 @click.option("--perm", "order", type=PATH, metavar="FILE", help="p, counted from 0 or 1; or P.")
-@flags("imult", "tol", *READING, *ERROR, *EXPECTING, *RUNNING)
+@flags("imult", "mass", "tol", *READING, *ERROR, *EXPECTING, *RUNNING)
 def command(
     matrix: str,
     factor: str | None,

@@ -1,0 +1,94 @@
+"""Forward and back substitution alone, with the systems of R Matrix's `solve`.
+
+Only P and Pt permute: the others take and give rows in the factor's order.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cholcli.core.arrays import Array, worst_ratio
+from cholcli.core.errors import FactorError
+from cholcli.core.factors import Factors
+from cholcli.core.pivots import Pivots
+from cholcli.core.report import ResultSection
+from cholcli.core.table import Table
+from cholcli.core.triangle import Triangle
+from cholcli.factoring.factored import Factored
+from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
+
+# The matrices of each system, from left to right. P x = b is not meant: P applies P, as in R.
+_PRODUCTS = {
+    "LDLt": ("L", "D", "Lt"),
+    "LD": ("L", "D"),
+    "DLt": ("D", "Lt"),
+    **{name: (name,) for name in ("L", "Lt", "D", "P", "Pt")},
+}
+
+
+@dataclass(frozen=True)
+class _Part:
+    solve: Callable[[Array], Array]
+    multiply: Callable[[Array], Array]
+    # By the magnitudes of the entries.
+    bound: Callable[[Array], Array]
+
+
+def solve_system(factored: Factored, table: Table, system: str) -> Result:
+    factors, context = factored.factors, factored.context
+    labels = factored.origin.labels
+    if labels and system != "P":
+        labels = tuple(labels[row] for row in factors.perm)
+    right = as_columns(table, factored.n, context, labels)
+    context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
+    parts = [_part(factors, name) for name in _PRODUCTS[system]]
+    solution = right
+    for part in parts:
+        solution = part.solve(solution)
+    product, terms = solution, np.abs(solution)
+    for part in reversed(parts):
+        product, terms = part.multiply(product), part.bound(terms)
+    error = worst_ratio(np.abs(right - product), terms + np.abs(right))
+    if not np.isfinite(solution).all():
+        raise FactorError("the solution does not fit a double; rescale the system")
+    if factors.inertia.zero and not error <= LIMIT:
+        raise FactorError(f"the factor has zero pivots, and the system {system} is inconsistent")
+    summary = ResultSection(
+        operation="solve",
+        check="backward error",
+        error=error,
+        limit=LIMIT,
+        backward_error=error,
+        refinement_steps=0,
+        system=system,
+        against="factor",
+    )
+    return Result(factored, shaped_like(solution, table), summary)
+
+
+def _part(factors: Factors, name: str) -> _Part:
+    if name == "P":
+        return _Part(factors.to_factor_order, factors.to_user_order, factors.to_user_order)
+    if name == "Pt":
+        return _Part(factors.to_user_order, factors.to_factor_order, factors.to_factor_order)
+    if name == "D":
+        pivots = factors.D or Pivots.plain(np.ones(factors.n))
+        return _Part(
+            pivots.inverse.multiply,
+            pivots.multiply,
+            Pivots(np.abs(pivots.diagonal), np.abs(pivots.below)).multiply,
+        )
+    lower, adjoint = factors.L, name == "Lt"
+    return _Part(
+        partial(lower.solve, adjoint=adjoint),
+        partial(lower.multiply, adjoint=adjoint),
+        partial(_absolute_product, lower, adjoint=adjoint),
+    )
+
+
+def _absolute_product(lower: Triangle, block: Array, *, adjoint: bool) -> Array:
+    transposed = adjoint != lower.columns.is_upper
+    lanes = [lower.columns.absolute_product(x, not transposed, transposed) for x in block.T]
+    return np.asarray(np.transpose(lanes) + np.abs(lower.diagonal)[:, None] * block)

@@ -1,0 +1,80 @@
+"""A + shift·M, where M is the identity or a mass matrix."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import Array
+from cholcli.core.context import Context
+from cholcli.core.errors import InputError
+from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
+from cholcli.core.options import Options
+from cholcli.core.table import Table
+from cholcli.prepare.pattern import on_pattern_of, union_pattern
+from cholcli.prepare.validate import validate
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """A sparse matrix and its mass have one pattern, so every shift has the same analysis."""
+
+    matrix: Matrix
+    mass: Matrix | None = None
+
+    def shifted(self, shift: float) -> Matrix:
+        matrix, mass = self.matrix, self.mass
+        if mass is None or shift == 0:
+            return matrix.shifted(shift)
+        total: Matrix
+        with np.errstate(over="ignore", invalid="ignore"):
+            diagonal = matrix.diagonal + shift * mass.diagonal
+            if isinstance(matrix, SparseMatrix) and isinstance(mass, SparseMatrix):
+                entries = matrix.lower.data + shift * mass.lower.data
+                parts = (entries, matrix.lower.indices, matrix.lower.indptr)
+                total = SparseMatrix(
+                    diagonal, matrix.origin, sp.csc_array(parts, matrix.lower.shape)
+                )
+            else:
+                entries = np.asfortranarray(matrix.explicit() + shift * mass.explicit())
+                total = DenseMatrix(diagonal, matrix.origin, entries)
+        if not (np.isfinite(diagonal).all() and np.isfinite(entries).all()):
+            raise InputError(f"{matrix.origin.source}: adding --imult {shift:g} overflows")
+        return total
+
+    @property
+    def mass_diagonal(self) -> Array:
+        return np.ones(self.matrix.n) if self.mass is None else self.mass.diagonal
+
+
+def make_pencil(matrix: Matrix, options: Options, context: Context) -> Pencil:
+    if options.mass is None:
+        return Pencil(matrix)
+    table = _as_square(options.mass)
+    table.require_order(table.labels, matrix.origin.labels)
+    mass = validate(table, Options(uplo=options.uplo, storage=matrix.storage), context)
+    if mass.n != matrix.n:
+        raise table.fail(f"the mass matrix is of order {mass.n}, and the matrix of {matrix.n}")
+    warnings = [f"{table.source}: {warning}" for warning in mass.origin.warnings]
+    origin = replace(
+        matrix.origin,
+        warnings=(*matrix.origin.warnings, *warnings),
+        conflict=matrix.origin.conflict
+        or (mass.origin.conflict and f"in {table.source}, {mass.origin.conflict}"),
+    )
+    matrix = replace(matrix, origin=origin)
+    if isinstance(matrix, SparseMatrix) and isinstance(mass, SparseMatrix):
+        pattern = union_pattern(matrix, mass)
+        return Pencil(on_pattern_of(matrix, pattern), on_pattern_of(mass, pattern))
+    context.require_memory(4 * matrix.nbytes, f"adding {table.source}")
+    return Pencil(matrix, mass)
+
+
+def _as_square(table: Table) -> Table:
+    """A vector is a lumped mass: the diagonal."""
+    shape = table.values.shape
+    if len(shape) == 2 and (shape[0] == shape[1] or 1 not in shape):
+        return replace(table, owned=False)
+    values = table.values.toarray() if table.is_sparse else table.values
+    labels = table.row_labels if shape[-1] == 1 else table.labels
+    return replace(table, values=sp.diags_array(values.ravel(), format="coo"), labels=labels)

@@ -1,0 +1,105 @@
+"""The checks can fail: one row that is wrong by 1% is seen, whatever its units."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import cholcli
+from cholcli.core.parts import assemble
+from cholcli.engines.lapack import Lapack
+from cholcli.engines.multifrontal.engine import Multifrontal
+from cholcli.operations import solve
+
+from support import chol, definite, dense, stored, write
+
+N = 9
+ROWS = range(N)
+
+
+@pytest.fixture(params=["definite", "saddle", "semidefinite"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(params=["dense", "sparse"])
+def storage(request):
+    return request.param
+
+
+@pytest.fixture
+def scale():
+    return 10.0 ** np.random.default_rng(1).permutation(np.linspace(-8, 8, N))
+
+
+@pytest.fixture
+def A(kind, scale):
+    A = definite(np.random.default_rng(0), N, density=0.7)
+    if kind == "saddle":
+        A[6:, 6:] = 0
+    elif kind == "semidefinite":
+        A = A[:, :7] @ A[:, :7].T
+    A = A * np.outer(scale, scale)
+    return (A + A.T) / 2
+
+
+def spoilt(values, row):
+    values = dense(values).copy()
+    values[row] *= 1.01
+    return values
+
+
+def test_an_engine_that_spoils_a_row_of_l(A, storage, monkeypatch):
+    engine = Lapack if storage == "dense" else Multifrontal
+    honest = engine.factor
+    for row in ROWS:
+
+        def factor(self, job, row=row):
+            outcome = honest(self, job)
+            right = outcome.solver
+            wrong = assemble(spoilt(right.L.explicit(), row), right.D, right.perm)
+            return replace(outcome, solver=wrong)
+
+        monkeypatch.setattr(engine, "factor", factor)
+        assert chol("factor", write("A.npy", A), "--ldl", f"--{storage}").code == 1
+
+
+def test_verify_of_a_spoilt_row_of_l(A, storage):
+    f = cholcli.factor(stored(A, storage), ldl=True)
+    for row in ROWS:
+        with pytest.raises(cholcli.CheckError):
+            cholcli.verify(A, spoilt(f.L, row), f.D, f.perm)
+
+
+@pytest.mark.parametrize("reloaded", [False, True])
+def test_a_spoilt_row_of_a_solution(A, scale, storage, reloaded, monkeypatch):
+    f, b = cholcli.factor(stored(A, storage), ldl=True), A @ (np.arange(1, N + 1) / scale)
+    if reloaded:
+        f.save("F")
+        f = cholcli.load("F")
+    x, refined = f.solve(b), solve.refined
+    monkeypatch.setattr(solve, "_MAX_REFINEMENTS", 0)
+    for row in np.flatnonzero(x):
+        wrong = spoilt(x, row)[:, None]
+        monkeypatch.setattr(solve, "refined", lambda *given, x=wrong: refined(*given[:2], x))
+        with pytest.raises((cholcli.CheckError, cholcli.FactorError)):
+            f.solve(b)
+
+
+@pytest.mark.parametrize("part", ["row and column", "diagonal entry", "sign of an entry"])
+def test_a_spoilt_row_of_a_baselined_matrix(A, storage, part):
+    baseline = ("--baseline", "chol.json")
+    name = write("A.mtx", stored(A, storage))
+    assert chol("check", name, "--ldl", *baseline, "--update").code == 0
+    write(name, stored(A * (1 + 1e-14), storage))
+    assert chol("check", *baseline).code == 0
+    for row in ROWS:
+        changed, other = A.copy(), np.flatnonzero(A[row] * (np.arange(N) != row))[0]
+        if part == "row and column":
+            changed = spoilt(spoilt(A, row).T, row)
+        elif part == "diagonal entry":
+            changed[row, row] *= 1.01
+        else:
+            changed[row, other] = changed[other, row] = -A[row, other]
+        write(name, stored(changed, storage))
+        assert chol("check", *baseline).code == int((changed != A).any())

@@ -1,0 +1,61 @@
+"""Each remedy has a matrix whose result is right with it, and not without it."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import cholcli
+from cholcli.factoring import remedies
+
+from support import definite, indefinite, inertia_by_eigenvalues, lapack_ratio
+
+
+def small_rows_keep_rs_pivots():
+    scale = 10.0 ** np.array([-9, 3, -3, 9, -6, 0])
+    A = definite(np.random.default_rng(0), 6) * np.outer(scale, scale)
+    f = cholcli.factor(A)
+    return f.rank == 6 and list(f.perm) == list(np.argsort(-scale))
+
+
+def zero_diagonals_in_wild_units_are_settled():
+    rng = np.random.default_rng(80)
+    A = indefinite(rng, 12, density=0.4, zero_share=0.5)
+    scale = 10.0 ** rng.uniform(-12, 12, 12)
+    f = cholcli.factor(scale[:, None] * A * scale, ldl=True, uplo="U")
+    return f.inertia == inertia_by_eigenvalues(A) and f.report["inertia"]["reliable"]
+
+
+def a_weak_pivot_costs_no_digits():
+    A = indefinite(np.random.default_rng(70), 6)
+    A[0, 0] = 0.02 * abs(A[0]).max()
+    f = cholcli.factor(A, ldl=True, storage="sparse", ordering="natural")
+    return lapack_ratio(A, f.L, f.D, f.perm) < 30
+
+
+def whole_numbers_with_determinant_one_are_not_singular():
+    A = sp.block_diag([2 * 10**7 + np.array([[0, 1], [1, 2]]), sp.eye_array(100)])
+    return cholcli.factor(A, ldl=True).inertia == (101, 1, 0)
+
+
+def a_computed_low_rank_matrix_has_its_rank():
+    rng = np.random.default_rng(2)
+    G = rng.standard_normal((30, 20)) * (rng.random((30, 20)) < 0.2)
+    A = G * np.resize([1, -1], 20) @ G.T
+    return cholcli.factor((A + A.T) / 2, ldl=True).inertia == (10, 10, 10)
+
+
+NEEDS = {
+    "past R's tolerance": small_rows_keep_rs_pivots,
+    "scaling by matching": zero_diagonals_in_wild_units_are_settled,
+    "stricter pivots": a_weak_pivot_costs_no_digits,
+    "no tolerance": whole_numbers_with_determinant_one_are_not_singular,
+    "wider tolerance": a_computed_low_rank_matrix_has_its_rank,
+}
+
+
+@pytest.mark.parametrize("name", [remedy.name for remedy in remedies.REMEDIES])
+def test_a_matrix_needs_it(name, monkeypatch):
+    assert NEEDS[name]()
+    others = [remedy for remedy in remedies.REMEDIES if remedy.name != name]
+    monkeypatch.setattr(remedies, "REMEDIES", others)
+    assert not NEEDS[name]()
