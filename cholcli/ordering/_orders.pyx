@@ -10,6 +10,7 @@ from libc.string cimport memcpy, memmove, memset
 include "cholcli/kernels/indices.pxi"
 include "workspace.pxi"
 include "degree/quotient_graph.pxi"
+include "degree/hubs.pxi"
 include "degree/pivot.pxi"
 include "degree/merge.pxi"
 include "degree/order.pxi"

@@ -20,8 +20,9 @@ from cholcli.ordering.reduction import Reduction
 _WORTH_DISSECTING = 2e4
 # In flops an edge. Above this, a trial of minimum degree adds a twentieth to the time.
 _WORTH_A_SECOND_OPINION = 1.5e5
-# A dissection costs at least about this many times the cube of its first separator's rows.
-_LEAST_FLOPS_PER_CUBE = 2
+# Where dissection wins, minimum degree costs at least this many times the cube of the rows in the
+# first separator.
+_LEAST_FLOPS_PER_CUBE = 4
 # A graph has hubs if its mean squared degree is this many times its squared mean degree.
 _HUBS_FROM = 3
 # A tree has a mean degree of 2. A graph under this is mostly paths and trees, which have no fill.

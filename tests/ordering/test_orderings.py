@@ -93,6 +93,19 @@ def test_minimum_degree_fills_nothing_in_a_tree(seed):
     assert ordered(shuffled(rng, social(rng, 2000, 1)), "amd").nnz == 2 * 2000 - 1
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_hubs_that_slept_still_go_before_rows_of_higher_degree(seed):
+    """Each hub has many leaves and one edge into a clique, which then needs no fill."""
+    rng = np.random.default_rng(seed)
+    clique, hubs, leaves = 25, 12, 1500
+    n = clique + hubs + leaves
+    A = abs(sp.block_diag([np.ones((clique, clique)), sp.eye_array(hubs + leaves)]))
+    A += linked(clique + np.arange(hubs), rng.integers(0, clique, hubs), n)
+    A += linked(np.arange(n - leaves, n), clique + rng.integers(0, hubs, leaves), n)
+    found = ordered(shuffled(rng, A), "amd")
+    assert found.nnz == n + found.graph.edges // 2
+
+
 def families():
     rng = np.random.default_rng(0)
     return [
@@ -102,6 +115,7 @@ def families():
         sp.kron(grid(12, 3), np.ones((3, 3))),
         scattered(rng, 3000, 3),
         social(rng, 8000, 2),
+        abs(grid(70)) + linked(rng.integers(0, 20, 2000), rng.integers(0, 4900, 2000), 4900),
     ]
 
 

@@ -33,7 +33,7 @@ cdef inline void merge_equal_members(QuotientGraph* graph, const Front* front,
     for k in range(front.length - 1, -1, -1):
         variable = front.members[k]
         member = &vertices[variable]
-        if member.weight == 0:
+        if member.weight == 0 or member.elements == ASLEEP:
             continue
         bucket = member.previous & mask
         host = buckets[bucket]

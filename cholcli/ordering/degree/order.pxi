@@ -3,7 +3,7 @@
 cdef Py_ssize_t room_for_degrees(Py_ssize_t nodes, Py_ssize_t edges,
                                  Py_ssize_t total_weight) noexcept nogil:
     """The workspace that `order_by_degree` takes: 8 integers a vertex, and its other arrays."""
-    return 13 * nodes + edges + total_weight + 16 * LINE
+    return 14 * nodes + edges + total_weight + 16 * LINE
 
 
 cdef bint order_by_degree(Net* net, int32_t inner, int32_t* order, double most_flops,
@@ -13,6 +13,7 @@ cdef bint order_by_degree(Net* net, int32_t inner, int32_t* order, double most_f
     Gives up, and returns False, once the order is known to cost more than `most_flops`.
     """
     cdef QuotientGraph graph = quotient_graph_of(net, inner, &space)
+    cdef Hubs hubs = hubs_of(&graph, net, &space)
     cdef int32_t* pivots = take(&space, inner)
     cdef int32_t* buckets = take_filled(&space, 2 * <Py_ssize_t>net.n + LINE, NONE)
     cdef int32_t k, pivot, rows_before, count = 0, halo_rows = 0
@@ -23,14 +24,13 @@ cdef bint order_by_degree(Net* net, int32_t inner, int32_t* order, double most_f
     while graph.rows_left > halo_rows:
         if flops > most_flops or is_cancelled(&space):
             return False
-        while graph.heads[graph.least_degree] == NONE:
-            graph.least_degree += 1
-        pivot = graph.heads[graph.least_degree]
+        pivot = next_pivot(&graph, &hubs)
         delist(&graph, &graph.vertices[pivot])
         pivots[count] = pivot
         count += 1
         rows_before = graph.rows_left
         front = open_front(&graph, pivot)
+        withdraw_members(&graph, &front)
         measure_elements(&graph, &front)
         for k in range(front.length):
             update_member(&graph, &front, front.members[k])

@@ -6,6 +6,7 @@ cdef struct Front:
     int32_t* members
     int32_t length
     int32_t rows
+    bint has_sleepers
     # The most rows in any element that shares a variable with it.
     int32_t largest_met
 
@@ -47,29 +48,51 @@ cdef inline Front open_front(QuotientGraph* graph, int32_t pivot) noexcept nogil
     return front
 
 
+cdef inline void withdraw_members(QuotientGraph* graph, Front* front) noexcept nogil:
+    """Takes them out of the lists by degree, and counts their rows."""
+    cdef Vertex* member
+    cdef int32_t k
+    front.has_sleepers = False
+    for k in range(front.length):
+        member = &graph.vertices[front.members[k]]
+        front.rows -= member.weight
+        if member.elements == ASLEEP:
+            front.has_sleepers = True
+        elif front.members[k] < graph.inner:
+            delist(graph, member)
+
+
+cdef inline int32_t sleeping_rows_in_front(const QuotientGraph* graph,
+                                           const Vertex* element) noexcept nogil:
+    cdef const int32_t* sleepers = graph.pool + element.start
+    cdef int32_t t, rows = 0
+    for t in range(element.elements):
+        rows -= min(graph.vertices[sleepers[t]].weight, 0)
+    return rows
+
+
 cdef inline void measure_elements(QuotientGraph* graph, Front* front) noexcept nogil:
     """Finds how many rows of each element that meets the front lie outside it."""
     cdef Vertex* vertices = graph.vertices
     cdef Vertex* member
     cdef Vertex* element
     cdef const int32_t* entries
-    cdef int32_t k, t, weight, outside, fresh, rows = 0, largest = 0, stamp = graph.stamp
+    cdef int32_t k, t, weight, outside, fresh, largest = 0, stamp = graph.stamp
+    cdef bint has_sleepers = front.has_sleepers
     for k in range(front.length):
         member = &vertices[front.members[k]]
-        if front.members[k] < graph.inner:
-            delist(graph, member)
         weight = -member.weight
-        rows += weight
         entries = graph.lists + member.start
         for t in range(member.elements):
             element = &vertices[entries[t]]
             outside = element.outside
             largest = max(largest, element.degree)
             fresh = stamp + element.degree
+            if has_sleepers and ABSORBED < outside < stamp:
+                fresh -= sleeping_rows_in_front(graph, element)
             fresh = (outside if outside >= stamp else fresh) - weight
             # A mask in place of a branch, which would be mispredicted half the time.
             element.outside = fresh & -<int32_t>(outside != ABSORBED)
-    front.rows = rows
     front.largest_met = largest
 
 
@@ -84,6 +107,8 @@ cdef inline void update_member(QuotientGraph* graph, Front* front, int32_t varia
     cdef int32_t t, entry, rows, is_kept, elements, kept = 0, stamp = graph.stamp
     cdef int64_t degree = 0
     cdef uint32_t key = 0
+    if member.elements == ASLEEP:
+        return
     for t in range(member.elements):
         entry = entries[t]
         rows = vertices[entry].outside - stamp
@@ -130,7 +155,7 @@ cdef inline void close_front(QuotientGraph* graph, Front* front) noexcept nogil:
             continue
         vertex.weight = -vertex.weight
         degree = min(vertex.degree, graph.rows_left - front.rows) + front.rows - vertex.weight
-        if variable < graph.inner:
+        if variable < graph.inner and vertex.elements != ASLEEP:
             enlist(graph, variable, degree)
         else:
             vertex.degree = degree
@@ -139,6 +164,9 @@ cdef inline void close_front(QuotientGraph* graph, Front* front) noexcept nogil:
     vertex = &graph.vertices[front.pivot]
     vertex.start = graph.pool_used
     vertex.length = kept
+    vertex.elements = 0
+    if front.has_sleepers:
+        vertex.elements = sleepers_first(graph.vertices, front.members, kept)
     vertex.degree = front.rows
     vertex.next = NONE
     graph.pool_used += kept

@@ -8,6 +8,8 @@ cdef struct Vertex:
     # lists its variables in the pool.
     uint32_t start
     int32_t length
+    # How many entries of a variable's list are elements, or ASLEEP (see hubs.pxi). For an element,
+    # how many of its variables are asleep: they come first.
     int32_t elements
     # A variable's rows: negated while it is in the pivot's element, and 0 once it is gone.
     int32_t weight
@@ -17,11 +19,13 @@ cdef struct Vertex:
     int32_t outside
     # The links among variables of one degree. In the pivot's element they are a chain of
     # candidates for merging and its key. Once a variable is merged, `next` is its host.
+    # While it sleeps, `next` keeps its count of elements.
     int32_t next
     int32_t previous
 
 
 cdef enum:
+    ASLEEP = -1
     ABSORBED = 0
     FIRST_STAMP = 2
 
