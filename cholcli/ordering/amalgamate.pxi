@@ -1,28 +1,33 @@
-def amalgamate(Indices parent, Indices count, const uint8_t[::1] tied, double entry_cost,
-               double front_cost, double assembly_cost):
-    """Relaxed supernodes of a postordered tree: a new order, and where each supernode starts.
+def amalgamate(Indices parent, Indices count, Indices perm, const uint8_t[::1] tied,
+               double entry_cost, double front_cost, double assembly_cost):
+    """Relaxed supernodes of a postordered tree: each one's columns, at the last of them, else 0.
 
-    A child joins its parent where it is tied to it, or where the zeros that it would be padded
+    A child joins its parent where its row is tied, or where the zeros that it would be padded
     with cost less than a front of its own. Costs are in flops.
     """
-    cdef Py_ssize_t n = len(parent), j, child, supernodes = 0
-    cdef int32_t[::1] width = filled(n, 1), head = filled(n, -1), sibling = blank(n)
-    cdef int32_t[::1] owner = filled(n, 0), first = filled(n + 2, 0), order = blank(n)
+    cdef Py_ssize_t n = len(parent), j, child
+    cdef int32_t[::1] width = blank(n), head = filled(n, -1), sibling = blank(n)
+    cdef int32_t own, joining
     cdef double below, front, padding, cost
+    cdef bint joins
     with nogil:
         for j in range(n):
+            own = 1
             child = head[j]
             while child >= 0:
                 below = count[child] - 1
-                front = width[j] + count[j] - 1
+                front = own + count[j] - 1
                 padding = width[child] * (front - below)
                 # A panel is stored as a rectangle, so the block above the diagonal costs too.
                 cost = (padding * (entry_cost + front + below + width[child])
-                        + entry_cost * width[child] * width[j])
-                if tied[child] or padding == 0 or cost <= front_cost + assembly_cost * below * below:
-                    width[j] += width[child]
-                    owner[child] = -1
+                        + entry_cost * width[child] * own)
+                joins = (tied[perm[child]] | (padding == 0)
+                         | (cost <= front_cost + assembly_cost * below * below))
+                joining = width[child] & -<int32_t>joins
+                own += joining
+                width[child] -= joining
                 child = sibling[child]
+            width[j] = own
             if parent[j] >= 0:
                 # The child that needs the least padding is asked first.
                 child = head[parent[j]]
@@ -32,15 +37,35 @@ def amalgamate(Indices parent, Indices count, const uint8_t[::1] tied, double en
                 else:
                     sibling[j] = sibling[child]
                     sibling[child] = j
-        for j in range(n):
-            if owner[j] == 0:
-                owner[j] = supernodes
-                first[supernodes + 2] = first[supernodes + 1] + width[j]
-                supernodes += 1
+    return np.asarray(width)
+
+
+def gather_supernodes(Indices parent, Indices count, Indices perm, Indices width):
+    """Puts each supernode's columns together.
+
+    Returns the new order, and for the supernodes where their columns start, their parents, and
+    where their rows start.
+    """
+    cdef Py_ssize_t n = len(parent), nodes = np.count_nonzero(width), j, node = 0
+    cdef int32_t[::1] owner = blank(n), new_perm = blank(n)
+    cdef int32_t[::1] first = filled(nodes + 1, 0), node_parent = blank(nodes)
+    cdef int64_t[::1] row_start = np.zeros(nodes + 1, np.int64)
+    with nogil:
+        node = nodes
         for j in range(n - 1, -1, -1):
-            if owner[j] < 0:
+            if width[j]:
+                node -= 1
+                owner[j] = node
+                node_parent[node] = owner[parent[j]] if parent[j] >= 0 else -1
+                first[node] = width[j]
+                row_start[node + 1] = count[j] - 1
+            else:
                 owner[j] = owner[parent[j]]
-        for j in range(n):
-            order[first[owner[j] + 1]] = j
-            first[owner[j] + 1] += 1
-    return np.asarray(order), np.array(first[: supernodes + 1])
+        # Each supernode is filled from its end, which leaves `first` at its start.
+        for node in range(nodes):
+            first[node + 1] += first[node]
+            row_start[node + 1] += row_start[node]
+        for j in range(n - 1, -1, -1):
+            first[owner[j]] -= 1
+            new_perm[first[owner[j]]] = perm[j]
+    return np.asarray(new_perm), np.asarray(first), np.asarray(node_parent), np.asarray(row_start)

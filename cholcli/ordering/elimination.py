@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cholcli.core.arrays import Array, inverse_permutation
+from cholcli.core.arrays import Array
 from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
@@ -23,11 +23,10 @@ class Elimination:
 
     @classmethod
     def of(cls, name: str, graph: Graph, asked: Array) -> "Elimination":
-        asked = asked.astype(np.int32, copy=False)
-        parent = _symbolic.elimination_tree(*graph, asked, inverse_permutation(asked))
-        order, parent = _postordered(parent, np.arange(graph.n, dtype=np.int32))
-        perm = asked[order]
-        counts = _symbolic.column_counts(*graph, perm, inverse_permutation(perm), parent)
+        asked = np.ascontiguousarray(asked, np.int32)
+        parent = _symbolic.elimination_tree(*graph, asked, _symbolic.inverted(asked))
+        perm, parent = _symbolic.postordered(parent, asked, None)
+        counts = _symbolic.column_counts(*graph, perm, _symbolic.inverted(perm), parent)
         return cls(name, graph, asked, perm, parent, counts)
 
     @cached_property
@@ -36,7 +35,7 @@ class Elimination:
 
     @cached_property
     def flops(self) -> float:
-        return float(np.square(self.counts, dtype=np.float64).sum())
+        return float(np.einsum("i,i->", self.counts, self.counts, dtype=np.float64))
 
     @property
     def is_fixed(self) -> bool:
@@ -48,11 +47,5 @@ class Elimination:
         if self.is_fixed:
             return self.asked
         sequence = np.argsort(self.counts, kind="stable").astype(np.int32)
-        return np.asarray(self.perm[_postordered(self.parent, sequence)[0]])
-
-
-def _postordered(parent: Array, sequence: Array) -> tuple[Array, Array]:
-    """The nodes in postorder, and their parents renumbered to match."""
-    rank = _symbolic.postorder(parent, sequence)
-    order = inverse_permutation(rank)
-    return order, np.append(rank, np.int32(-1))[parent[order]]
+        perm, _ = _symbolic.postordered(self.parent, self.perm, sequence)
+        return perm

@@ -1,22 +1,30 @@
-def front_rows(Indices starts, Indices neighbours, Indices perm, Indices position, Indices owner,
-               Indices parent, const int64_t[::1] row_start):
+def front_rows(Indices starts, Indices neighbours, Indices perm, Indices first, Indices parent,
+               const int64_t[::1] row_start):
     """The sorted rows below each supernode: row i lies on the paths from its entries up to i."""
-    cdef Py_ssize_t n = len(perm), i, t, j, node
-    cdef int32_t[::1] rows = blank(row_start[len(parent)]), seen = filled(len(parent), -1)
+    cdef int32_t nodes = len(parent), home, node, i, length
+    cdef int32_t[::1] rows = blank(row_start[nodes]), seen = filled(nodes, -1)
+    cdef int32_t[::1] owner = blank(len(perm)), earlier = blank(len(perm))
     cdef int64_t[::1] end = np.array(row_start)
+    cdef Py_ssize_t t
     with nogil:
-        for i in range(n):
-            seen[owner[i]] = i
-            for t in range(starts[perm[i]], starts[perm[i] + 1]):
-                j = position[neighbours[t]]
-                if j > i:
-                    continue
-                node = owner[j]
-                while seen[node] != i:
-                    seen[node] = i
-                    rows[end[node]] = i
-                    end[node] += 1
-                    node = parent[node]
+        for home in range(nodes):
+            for i in range(first[home], first[home + 1]):
+                owner[perm[i]] = home
+        for home in range(nodes):
+            for i in range(first[home], first[home + 1]):
+                length = 0
+                for t in range(starts[perm[i]], starts[perm[i] + 1]):
+                    node = owner[neighbours[t]]
+                    earlier[length] = node
+                    length += node < home
+                seen[home] = i
+                for t in range(length):
+                    node = earlier[t]
+                    while seen[node] != i:
+                        seen[node] = i
+                        rows[end[node]] = i
+                        end[node] += 1
+                        node = parent[node]
     return np.asarray(rows)
 
 

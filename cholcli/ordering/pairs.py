@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
 
@@ -29,8 +30,9 @@ class Pairs:
         return graph.merged(group[:-1], len(self.leaders))
 
     def expand(self, order: Array) -> Array:
-        rows = np.column_stack([self.leaders[order], self.followers[order]]).ravel()
-        return np.asarray(rows[rows >= 0])
+        return _symbolic.paired_rows(
+            self.leaders, self.followers, order.astype(np.int32, copy=False)
+        )
 
     def tied(self, n: int) -> Array:
         """Marks the rows that must share a front with the row after them."""

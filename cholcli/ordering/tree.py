@@ -1,10 +1,11 @@
 """The assembly tree: which columns share a front, and what each front will cost."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cholcli.core.arrays import Array, inverse_permutation
+from cholcli.core.arrays import Array
 from cholcli.ordering import _symbolic
 from cholcli.ordering.elimination import Elimination
 
@@ -12,6 +13,11 @@ from cholcli.ordering.elimination import Elimination
 ENTRY_COST = 200.0
 FRONT_COST = 3_000.0
 ASSEMBLY_COST = 20.0
+# A large complement is stored as a few strips of columns, each from its diagonal down.
+_STRIPS = 4
+_NARROWEST_STRIP = 192
+# Strips and whole complements are rounded up by at most this many entries.
+_ALIGNMENT = 8
 
 
 @dataclass(frozen=True)
@@ -37,27 +43,29 @@ class AssemblyTree:
         cls, elimination: Elimination, tied: Array | None = None, relax: float = 1.0
     ) -> "AssemblyTree":
         """`relax` scales how much padding a saved front is worth; 0 allows none."""
-        n = len(elimination.perm)
-        tied = np.zeros(n, np.uint8) if tied is None else tied[elimination.perm]
-        costs = (ENTRY_COST, relax * FRONT_COST, relax * ASSEMBLY_COST)
-        order, first = _symbolic.amalgamate(elimination.parent, elimination.counts, tied, *costs)
-        perm = elimination.perm[order]
-        position = inverse_permutation(perm)
-        owner = np.repeat(np.arange(len(first) - 1, dtype=np.int32), np.diff(first))
-        owner_by_column = np.full(n + 1, -1, np.int32)
-        owner_by_column[order] = owner
-        tops = order[first[1:] - 1]
-        parent = owner_by_column[elimination.parent[tops]]
-        below = elimination.counts[tops].astype(np.int64) - 1
-        row_start = np.concatenate([[0], np.cumsum(below)])
-        rows = _symbolic.front_rows(*elimination.graph, perm, position, owner, parent, row_start)
-        # As complement.pxi stores them.
-        room = np.minimum(below * below, below * (below + np.maximum(192, below // 4 + 8)) // 2)
-        parity, peaks = _symbolic.stack_peaks(parent, room + 8)
-        lowest = _symbolic.subtree_starts(parent)
-        return cls(perm, position, first, parent, lowest, row_start, rows, parity, peaks)
+        columns = (elimination.parent, elimination.counts, elimination.perm)
+        width = _symbolic.amalgamate(
+            *columns,
+            tied=np.zeros(elimination.graph.n, np.uint8) if tied is None else tied,
+            entry_cost=ENTRY_COST,
+            front_cost=relax * FRONT_COST,
+            assembly_cost=relax * ASSEMBLY_COST,
+        )
+        perm, first, parent, row_start = _symbolic.gather_supernodes(*columns, width)
+        parity, peaks = _symbolic.stack_peaks(parent, _complement_room(np.diff(row_start)))
+        return cls(
+            perm=perm,
+            position=_symbolic.inverted(perm),
+            first=first,
+            parent=parent,
+            lowest=_symbolic.subtree_starts(parent),
+            row_start=row_start,
+            rows=_symbolic.front_rows(*elimination.graph, perm, first, parent, row_start),
+            parity=parity,
+            stack_peaks=peaks,
+        )
 
-    @property
+    @cached_property
     def shapes(self) -> tuple[Array, Array]:
         """Each front's own columns, and its rows below them."""
         return np.diff(self.first).astype(np.float64), np.diff(self.row_start).astype(np.float64)
@@ -67,13 +75,19 @@ class AssemblyTree:
         own, below = self.shapes
         return np.asarray(own * (own + below))
 
-    @property
+    @cached_property
     def flops(self) -> Array:
         own, below = self.shapes
         return np.asarray(own * (own * own / 3 + own * below + below * below))
 
-    @property
+    @cached_property
     def overheads(self) -> Array:
         """The work on each front that the BLAS does not do, in flops."""
         below = self.shapes[1]
         return np.asarray(FRONT_COST + ENTRY_COST * self.panel_entries + ASSEMBLY_COST * below**2)
+
+
+def _complement_room(rows: Array) -> Array:
+    """The entries that complements with so many rows take on a stack, as complement.pxi has it."""
+    strip = np.maximum(_NARROWEST_STRIP, rows // _STRIPS + _ALIGNMENT)
+    return np.asarray(np.minimum(rows * rows, rows * (rows + strip) // 2) + _ALIGNMENT)

@@ -11,7 +11,7 @@ cdef inline bint are_twins(Indices starts, Indices neighbours, int32_t node, int
 def twin_groups(Indices starts, Indices neighbours):
     """Each node's group, and the number of groups.
 
-    Twins touch each other and the same other nodes, as the unknowns of one mesh point do (Ashcraft).
+    Twins touch each other and the same other nodes, as the unknowns of a mesh point do.
     """
     cdef int32_t n = len(starts) - 1, node, other, groups = 0
     cdef int32_t[::1] group = filled(n, -1), seen = filled(n, -1)
