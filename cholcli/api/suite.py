@@ -23,7 +23,7 @@ from cholcli.io.request import file_of
 from cholcli.io.stack import Stack, StackError
 
 # Which engine runs is the machine's business, and must not matter.
-_KEPT = tuple(name for name in (*FACTORING, *EXPECTING) if name not in ("engine", "out_of_core"))
+_KEPT = {*FACTORING, *EXPECTING, "rtol"} - {"engine", "out_of_core"}
 
 
 class Suite:
@@ -123,6 +123,8 @@ class Suite:
             raise
         except CholError as error:
             report = failure_report(error)
+            if baseline and old and not os.path.exists(file_of(name)):
+                report = replace(report, message=_gone(name, baseline))
         else:
             report = expectations.enforced(factored.report)
             if baseline and factored.matrix:
@@ -139,6 +141,13 @@ class Suite:
             differences=tuple(changes),
             report=report,
         )
+
+
+def _gone(name: str, baseline: Baseline) -> str:
+    return (
+        f"{name}: is in the baseline, and no longer exists. Restore it, or drop it by naming a "
+        f"matrix that remains: chol check MATRIX --baseline {baseline.path} --update"
+    )
 
 
 def _lacks_something(old: Entry | None, new: Entry) -> bool:

@@ -7,8 +7,9 @@ BLAS, thread count or engine passes.
 import math
 from typing import Any
 
+from cholcli.checks.assessment import MARGIN
 from cholcli.checks.fingerprint import fingerprint
-from cholcli.core.arrays import or_zero
+from cholcli.core.arrays import EPS, or_zero
 from cholcli.core.matrix import Matrix
 from cholcli.core.report import Report
 from cholcli.core.suite import Counts, Difference, Entry, RowGroup
@@ -20,6 +21,8 @@ _FILL_GROWTH = 1.1
 _FILL_SLACK = 10
 # A matrix that has turned ill-conditioned may widen its own allowance only this many times.
 _MOST_WIDENING = 1000
+# A row's weight is up to 2, and its fingerprint moves with its neighbours' scales as with its own.
+_SPREAD = 4
 
 
 def entry_of(report: Report, matrix: Matrix, flags: dict[str, Any]) -> Entry:
@@ -46,6 +49,7 @@ def differences(old: Entry, new: Entry) -> list[Difference]:
     if old.n != new.n:
         return [Difference("n", old.n, new.n, "no change")]
     found = _inertia_differences(old, new)
+    drift = max(new.options.get("rtol", 0.0), _INPUT_NOISE)
     least, greatest = sorted((old.shift, new.shift))
     is_automatic = new.options.get("imult") == "auto"
     if is_automatic and not math.isclose(least, greatest, rel_tol=_INPUT_NOISE):
@@ -53,11 +57,11 @@ def differences(old: Entry, new: Entry) -> list[Difference]:
         if not greatest <= 2 * least:
             found.append(Difference("shift", old.shift, new.shift, "a factor of 2"))
         return found
-    for quantity, allowed in _tolerances(old, new).items():
+    for quantity, allowed in _tolerances(old, new, drift).items():
         before, after = getattr(old, quantity), getattr(new, quantity)
         if math.isfinite(before) and math.isfinite(after) and abs(after - before) > allowed:
             found.append(Difference(quantity, before, after, f"±{allowed:.2g}"))
-    found += _row_differences(old.rows or (), new.rows or ())
+    found += _row_differences(old.rows or (), new.rows or (), drift)
     limit = int(_FILL_GROWTH * old.fill) + _FILL_SLACK
     if old.fill_method == new.fill_method and old.reliable and new.fill > limit:
         found.append(Difference("fill", old.fill, new.fill, f"up to {limit}"))
@@ -71,16 +75,17 @@ def has_outdated_rank(old: Entry, new: Entry) -> bool:
     return old.n == new.n and new.reliable and old.rank < new.rank
 
 
-def _row_differences(old: tuple[RowGroup, ...], new: tuple[RowGroup, ...]) -> list[Difference]:
+def _row_differences(
+    old: tuple[RowGroup, ...], new: tuple[RowGroup, ...], drift: float
+) -> list[Difference]:
     """The first group that changed. A change spills into the rows that it touches."""
     for before, after in zip(old, new, strict=False):
         count = before.last - before.first + 1
         name = f"row {before.first}" if count == 1 else f"rows {before.first} to {before.last}"
-        # A row's weight is at most 2.
-        allowed = 2 * _INPUT_NOISE * count
+        allowed = _SPREAD * drift * count
         if abs(after.size - before.size) > allowed:
             return [Difference(f"scale of {name}", before.size, after.size, f"±{allowed:.2g}")]
-        allowed = 2 * _INPUT_NOISE * before.extent
+        allowed = _SPREAD * drift * before.extent
         if abs(after.entries - before.entries) > allowed:
             quantity = f"entries of {name}"
             return [Difference(quantity, before.entries, after.entries, f"±{allowed:.2g}")]
@@ -96,11 +101,13 @@ def _inertia_differences(old: Entry, new: Entry) -> list[Difference]:
     return found
 
 
-def _tolerances(old: Entry, new: Entry) -> dict[str, float]:
+def _tolerances(old: Entry, new: Entry, drift: float) -> dict[str, float]:
     """Norm and trace show a change where logdet is infinite or too ill-conditioned to."""
     before, after = or_zero(old.logdet_tolerance), or_zero(new.logdet_tolerance)
-    norm = _INPUT_NOISE * or_zero(old.norm)
-    logdet = before + min(after, _MOST_WIDENING * before) + _INPUT_NOISE * old.n
+    norm = drift * or_zero(old.norm)
+    logdet = before + min(after, _MOST_WIDENING * before) + drift * old.n
+    # The tolerance is what MARGIN roundings of every entry do to logdet, and drift does likewise.
+    logdet += before * new.options.get("rtol", 0.0) / (MARGIN * EPS)
     return {
         "logdet": logdet if old.reliable else math.inf,
         "norm": norm,

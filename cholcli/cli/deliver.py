@@ -40,6 +40,7 @@ def require_local_engine(session: Session, what: str) -> None:
 def conclude(session: Session, report: Verdict, lines: Callable[[], list[str]]) -> int:
     """Print the warnings and the report, and return the exit code."""
     session.progress.close()
+    session.save_report(report)
     on_stderr, wants_json = session.stdout_has_data, "json" in session.flags
     # JSON on stderr holds the warnings, and would be spoilt by them.
     if not (wants_json and on_stderr):

@@ -126,6 +126,9 @@ _FLAGS = {
     "mean": click.option("--mean", type=PATH, metavar="FILE", help="The mean.  [default: zero]"),
     "precision": _switch("--precision", help="The matrix is the inverse of the covariance."),
     "json": _switch("--json", help="Report in JSON."),
+    "report": click.option(
+        "--report", type=PATH, metavar="FILE", help="Also save the JSON report, even on failure."
+    ),
     "quiet": _switch("-q", "--quiet", help="Print no report and no progress."),
     "threads": click.option(
         "--threads", type=click.IntRange(1, 4096), metavar="N", help="[default: every core]"
@@ -137,7 +140,7 @@ _FLAGS = {
 
 TO_FOLDER = ("folder", "emit", "format", "labels", "force")
 TO_FILE = ("file", "format", "labels", "force")
-RUNNING = ("json", "quiet", "threads", "max_memory")
+RUNNING = ("json", "report", "quiet", "threads", "max_memory")
 
 
 def flags(*names: str) -> Callable[[F], F]:

@@ -1,9 +1,12 @@
 """The top of the command line. A command's module is imported only when it is run."""
 
+import os
 from importlib import import_module
 
 import click
 
+from cholcli.cli.help import Command
+from cholcli.cli.terminal import printable
 from cholcli.core.version import VERSION
 
 SECTIONS = {
@@ -44,8 +47,31 @@ class Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         module = import_module(f"cholcli.cli.commands.{cmd_name.replace('-', '_')}")
-        command: click.Command = module.command
-        return command
+        return Command.of(module.command)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args == ["help"] and not ctx.resilient_parsing:
+            click.echo(ctx.get_help())
+            ctx.exit()
+        if args[0] == "help":
+            args = [*args[1:2], "--help"]
+        is_flag = args[0].startswith("-") and args[0] != "-"
+        if args[0] not in self.list_commands(ctx) and not (is_flag or ctx.resilient_parsing):
+            ctx.fail(self._advice(ctx, args))
+        return super().resolve_command(ctx, args)
+
+    def _advice(self, ctx: click.Context, args: list[str]) -> str:
+        from difflib import get_close_matches
+        from shlex import join
+
+        word = args[0]
+        if word == "-" or os.path.isfile(word) or os.path.splitext(word)[1]:
+            return printable(f"A command comes first. To factor it, run: chol factor {join(args)}")
+        unknown = f"No such command {word!r}."
+        close = get_close_matches(word.lower(), self.list_commands(ctx), n=1)
+        return f"{unknown} Did you mean {close[0]!r}?" if close else unknown
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in SECTIONS.items():

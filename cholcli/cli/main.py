@@ -111,11 +111,16 @@ def _fail(
             usage.show()
         else:
             say("error", str(error))
-    if wants_json:
+    if wants_json or (session and session.report_file):
         from cholcli.core.report import failure_report
         from cholcli.io.documents import to_json
 
         report = failure_report(error).warned(*further)
-        with suppress(OSError):
-            click.echo(to_json(report), nl=False, err=on_stderr)
+        if wants_json:
+            with suppress(OSError):
+                click.echo(to_json(report), nl=False, err=on_stderr)
+        # The first failure is the one that the exit code tells.
+        with suppress(ResourceError):
+            if session is not None:
+                session.save_report(report)
     return error.exit_code

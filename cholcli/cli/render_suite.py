@@ -1,11 +1,16 @@
 """The report of `chol check` for people: a line for each matrix, then why any failed."""
 
 import math
+import os
 import sys
+from contextlib import suppress
+
+import click
 
 from cholcli.cli.render import number
-from cholcli.cli.terminal import aligned, printable, styled
+from cholcli.cli.terminal import aligned, printable, say, styled
 from cholcli.core.suite import Checked, SuiteReport
+from cholcli.io.request import file_of
 
 _HEADINGS = ["matrix", "n", "inertia", "logdet", "error"]
 _NOTHING = "-"
@@ -17,14 +22,36 @@ def render_suite(report: SuiteReport) -> list[str]:
     for result, row in zip(report.results, rows, strict=True):
         word, colour = ("ok  ", "green") if result.report.is_ok else ("FAIL", "red")
         lines.append(f"{styled(word, colour, sys.stdout)}    {row}")
-    notes = [failure_note(result) for result in report.results if result.message]
+    notes = [_failure_note(result) for result in report.results if result.message]
     if notes:
         lines += ["", *map(printable, notes)]
     summary = f"{report.passed} passed, {report.failed} failed"
     return [*lines, f"{summary}; baseline written" if report.baseline_written else summary]
 
 
-def failure_note(result: Checked) -> str:
+def announce_failures(report: SuiteReport, *, quiet: bool) -> None:
+    """On stderr: by name where there is no table, and as annotations under GitHub Actions."""
+    for result in report.results:
+        if result.report.is_ok:
+            continue
+        if quiet:
+            say("error", _failure_note(result))
+        if os.environ.get("GITHUB_ACTIONS") == "true":
+            with suppress(OSError):
+                click.echo(_annotation(result), err=True)
+
+
+def _annotation(result: Checked) -> str:
+    """GitHub's workflow command. It finds a file from the root of the repository."""
+    name = file_of(result.matrix)
+    with suppress(ValueError):
+        name = os.path.relpath(name, os.environ.get("GITHUB_WORKSPACE") or os.curdir)
+    file = printable(name).replace("%", "%25").replace(":", "%3A").replace(",", "%2C")
+    message = printable(_failure_note(result)).replace("%", "%25")
+    return f"::error file={file},title=chol check::{message}"
+
+
+def _failure_note(result: Checked) -> str:
     prefix = f"{result.matrix}: "
     return prefix + (result.message or "").removeprefix(prefix)
 

@@ -11,12 +11,16 @@ from cholcli.core.plain_errors import UsageError
 
 if TYPE_CHECKING:
     from cholcli.checks.expectations import Expectations
+    from cholcli.core.records import Verdict
     from cholcli.core.table import Table
     from cholcli.factoring.factored import Factored
 
 
 # Ignoring one of these would answer another question than the one that was asked.
 _CHANGE_THE_ANSWER = ("imult", "mass", "gram", "max_error")
+
+
+_OUTPUTS = ("output", "baseline", "junit")
 
 
 class Session:
@@ -32,6 +36,8 @@ class Session:
         if self.flags.get("ordering", "auto") not in ORDERINGS:
             self.inputs.append(self.flags["ordering"])
         self.stdout_has_data = False
+        # Set once it is known that the file may be written.
+        self.report_file: str | None = None
         self.warnings: list[str] = []
         # Advice for a person, which is no part of the report.
         self.notes: list[str] = []
@@ -45,6 +51,12 @@ class Session:
         from cholcli.core.context import Context
         from cholcli.system.threads import computing
 
+        if "report" in self.flags:
+            from cholcli.io.report_file import require_report_target
+
+            outputs = [self.flags[name] for name in _OUTPUTS if self.flags.get(name)]
+            require_report_target(self.flags["report"], [*self.input_files, *outputs])
+            self.report_file = self.flags["report"]
         self.progress = TerminalProgress(quiet="quiet" in self.flags)
         with ExitStack() as stack:
             stack.callback(self.progress.close)
@@ -65,6 +77,13 @@ class Session:
         from cholcli.io.request import file_of
 
         return [file_of(name) for name in self.inputs]
+
+    def save_report(self, report: "Verdict") -> None:
+        name, self.report_file = self.report_file, None
+        if name is not None:
+            from cholcli.io.report_file import write_report
+
+            write_report(name, report)
 
     def read_operand(self, name: str) -> "Table":
         """A table besides the matrix. It is read first, so that a typo costs no factorization.

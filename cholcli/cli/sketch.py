@@ -1,13 +1,17 @@
-"""Patterns and pivots in the terminal, in Braille dots: two across and four down a character."""
+"""Patterns and pivots in the terminal: Braille dots if sparse, and shades if dense."""
 
 import shutil
+import textwrap
 
 import numpy as np
 
+from cholcli.cli.terminal import printable
 from cholcli.core.arrays import Array
-from cholcli.core.patterns import Patterns
+from cholcli.core.patterns import Panel, Patterns
 
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
+_BLANK_BRAILLE = 0x2800
+_SHADES = " ░▒▓█"
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -21,22 +25,63 @@ def bins() -> int:
 
 
 def draw(patterns: Patterns) -> str:
-    frames = [_framed(title, grid) for title, grid in patterns.grids.items()]
+    frames = [_framed(title, panel) for title, panel in patterns.panels.items()]
     lines = [" ".join(parts).rstrip() for parts in zip(*frames, strict=True)]
+    for title, panel in patterns.panels.items():
+        lines += _legend(title, panel)
     return "\n".join([*lines, *_pivots(patterns.pivots), ""])
 
 
-def _framed(title: str, grid: Array) -> list[str]:
-    side = bins()
-    cell = np.arange(side) * len(grid) // side
-    dots = (grid > 0)[np.ix_(cell, cell)].reshape(side // 4, 4, side // 2, 2)
-    codes = 0x2800 + np.einsum("aibj,ij->ab", dots, _DOT_BITS)
-    width = side // 2
+def _has_shades(panel: Panel) -> bool:
+    return panel.magnitudes is not None and bool(panel.magnitudes.any())
+
+
+def _framed(title: str, panel: Panel) -> list[str]:
+    width = bins() // 2
+    rows = _shaded(panel) if _has_shades(panel) else _dotted(panel)
     return [
         f"┌{f' {title} '[:width]:─^{width}}┐",
-        *(f"│{''.join(map(chr, row))}│" for row in codes),
-        f"└{f' {grid.sum():,} '[:width]:─^{width}}┘",
+        *(f"│{row}│" for row in rows),
+        f"└{f' {panel.counts.sum():,} '[:width]:─^{width}}┘",
     ]
+
+
+def _by_character(grid: Array) -> Array:
+    """The grid stretched to the frame, with the four by two dots of each character together."""
+    side = bins()
+    cell = np.arange(side) * len(grid) // side
+    return np.asarray(grid[np.ix_(cell, cell)].reshape(side // 4, 4, side // 2, 2))
+
+
+def _dotted(panel: Panel) -> list[str]:
+    codes = _BLANK_BRAILLE + np.einsum("aibj,ij->ab", _by_character(panel.counts > 0), _DOT_BITS)
+    return ["".join(map(chr, row)) for row in codes]
+
+
+def _shaded(panel: Panel) -> list[str]:
+    assert panel.magnitudes is not None
+    sizes = _by_character(panel.magnitudes).max(axis=(1, 3))
+    steps = np.geomspace(*panel.magnitude_range, len(_SHADES))[1:-1]
+    levels = np.where(sizes > 0, 1 + np.searchsorted(steps, sizes), 0)
+    return ["".join(_SHADES[level] for level in row) for row in levels]
+
+
+def _legend(title: str, panel: Panel) -> list[str]:
+    facts = []
+    if _has_shades(panel):
+        least, greatest = panel.magnitude_range
+        facts.append(f"{_SHADES[1:]} from {least:.2g} to {greatest:.2g}")
+    if panel.labels:
+        facts.append("rows " + printable(", ".join(panel.labels)))
+    return textwrap.wrap(f"{title}: {'; '.join(facts)}", _width()) if facts else []
+
+
+def _sign(pivots: Array) -> str:
+    if not pivots.all():
+        return "0"
+    if pivots.min() < 0 < pivots.max():
+        return "±"
+    return "-" if pivots[0] < 0 else "+"
 
 
 def _pivots(pivots: Array) -> list[str]:
@@ -48,8 +93,7 @@ def _pivots(pivots: Array) -> list[str]:
     for group in np.array_split(pivots, min(len(pivots), _width() - 6)):
         least = np.abs(group).min()
         bars += _BARS[int(7.99 * (np.log10(least) - low) / (high - low or 1))] if least else " "
-        has_both = group.min() < 0 < group.max()
-        signs += "0" if not least else "±" if has_both else "-" if group[0] < 0 else "+"
+        signs += _sign(group)
     scale = f"log scale from {sizes.min():.2g} to {sizes.max():.2g}"
     return [
         f"pivots in order, the least of each stretch; {scale}",

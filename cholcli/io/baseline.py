@@ -13,7 +13,7 @@ _FLAG_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("ldl", "perm", "super", "dense", "packed", "gram", "strict"), (bool,)),
     **dict.fromkeys(("uplo", "mass", "ordering", "error", "norm", "expect"), (str,)),
     **dict.fromkeys(("select", "input_format"), (str,)),
-    **dict.fromkeys(("tol", "max_error"), (float,)),
+    **dict.fromkeys(("tol", "rtol", "max_error"), (float,)),
     **dict.fromkeys(("expect_rank", "max_fill"), (int,)),
     "imult": (float, str),
     "expect_inertia": (list,),

@@ -1,44 +1,68 @@
 """Patterns and pivots as a picture, through matplotlib."""
 
+import math
 from typing import IO, Any
 
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.core.patterns import Patterns
+from cholcli.core.patterns import Panel, Patterns
+from cholcli.system.threads import warnings_ignored
 
 BINS = 256
 _STRETCHES = 1000
+# More labels than this, or longer ones, would not fit beside a panel.
+_MOST_LABELS, _LABEL_LENGTH = 24, 20
 
 
 def draw(stream: IO[bytes], patterns: Patterns, title: str, kind: str) -> None:
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap, LogNorm
     from matplotlib.figure import Figure
 
-    count, edge = len(patterns.grids), max(patterns.n, 1) + 0.5
-    figure = Figure(figsize=(max(3.4 * count, 6), 5.6), layout="constrained")
+    count = len(patterns.panels)
+    figure = Figure(figsize=(max(3.8 * count, 6), 5.6), layout="constrained")
     places = figure.add_gridspec(2, count, height_ratios=(2, 1))
-    shades = ListedColormap(colormaps["Blues"](np.linspace(0.45, 1, 64)))
-    for column, (name, grid) in enumerate(patterns.grids.items()):
+    for column, (name, panel) in enumerate(patterns.panels.items()):
         axes = figure.add_subplot(places[0, column])
-        axes.imshow(
-            np.ma.masked_equal(grid, 0),
-            cmap=shades,
-            norm=LogNorm(0.9, max(int(grid.max()), 1)),
-            extent=(0.5, edge, edge, 0.5),
-            interpolation="nearest",
-        )
-        axes.set_title(f"{name}: {grid.sum():,} entries", fontsize=10)
-        axes.locator_params(nbins=4, integer=True)
+        _draw_panel(axes, panel, patterns.n)
+        axes.set_title(f"{name}: {panel.counts.sum():,} entries", fontsize=10)
     _draw_pivots(figure.add_subplot(places[1, :]), patterns.pivots)
-    figure.suptitle(ascii(title)[1:-1] if not title.isprintable() else title, parse_math=False)
-    figure.savefig(stream, format=kind, dpi=110)
+    figure.suptitle(_visible(title), parse_math=False)
+    with warnings_ignored(UserWarning):
+        # A letter that the font lacks is drawn as a box, which needs no warning of matplotlib's.
+        figure.savefig(stream, format=kind, dpi=110)
+
+
+def _visible(text: str) -> str:
+    return text if text.isprintable() else ascii(text)[1:-1]
+
+
+def _draw_panel(axes: Any, panel: Panel, n: int) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap, LogNorm
+
+    edge, sizes = max(n, 1) + 0.5, panel.magnitudes
+    placing = {"extent": (0.5, edge, edge, 0.5), "interpolation": "nearest"}
+    if sizes is not None and sizes.any():
+        least, greatest = panel.magnitude_range
+        norm = LogNorm(least, greatest, clip=True)
+        image = axes.imshow(np.ma.masked_equal(sizes, 0), cmap="viridis_r", norm=norm, **placing)
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label="magnitude")
+    else:
+        shades = ListedColormap(colormaps["Blues"](np.linspace(0.45, 1, 64)))
+        norm = LogNorm(0.9, max(int(panel.counts.max()), 1))
+        axes.imshow(np.ma.masked_equal(panel.counts, 0), cmap=shades, norm=norm, **placing)
+    if panel.labels and n <= _MOST_LABELS:
+        names = [_visible(label[:_LABEL_LENGTH]) for label in panel.labels]
+        style = {"fontsize": 8, "parse_math": False}
+        axes.set_xticks(range(1, n + 1), names, rotation=90, **style)
+        axes.set_yticks(range(1, n + 1), names, **style)
+    else:
+        axes.locator_params(nbins=4, integer=True, min_n_ticks=1)
 
 
 def _draw_pivots(axes: Any, pivots: Array) -> None:
     """Of each stretch of the elimination, the least and greatest pivot of each sign."""
-    width = -(-len(pivots) // _STRETCHES) or 1
+    width = max(math.ceil(len(pivots) / _STRETCHES), 1)
     starts = np.arange(0, len(pivots), width)
     for sign, name, colour in ((1, "positive", "tab:blue"), (-1, "negative", "tab:red")):
         sizes = np.where(sign * pivots > 0, sign * pivots, np.nan)
@@ -55,6 +79,7 @@ def _draw_pivots(axes: Any, pivots: Array) -> None:
             label=f"{len(zeros):,} zero",
             transform=axes.get_xaxis_transform(),
         )
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel="step of the elimination", ylabel="|pivot|")
     if len(pivots):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=9, frameon=False)

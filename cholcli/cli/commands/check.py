@@ -1,3 +1,4 @@
+import math
 from typing import Any
 
 import click
@@ -11,6 +12,12 @@ from cholcli.core.options import EXPECTING, FACTORING
 @click.argument("matrices", metavar="[MATRIX]...", type=PATH, nargs=-1)
 @click.option("--baseline", type=PATH, metavar="FILE", help="Compare with this file.")
 @click.option("--update", is_flag=True, help="Write the results to the baseline.")
+@click.option(
+    "--rtol",
+    type=click.FloatRange(0, 1, max_open=True),
+    metavar="X",
+    help="Let each entry drift from the baseline by this share.  [default: 1e-9]",
+)
 @click.option("--junit", type=PATH, metavar="FILE", help="Also write JUnit XML.")
 @flags(*FACTORING, *EXPECTING, *RUNNING)
 def command(
@@ -32,10 +39,14 @@ def command(
         )
     if baseline is not None and "-" in matrices:
         raise click.UsageError("a baseline names files, so a matrix cannot come from stdin")
-    with Session(given, *matrices) as session:
+    if baseline is None and given["rtol"] is not None:
+        raise click.UsageError("--rtol needs --baseline")
+    if math.isnan(given["rtol"] or 0):
+        raise click.UsageError("--rtol must be a number")
+    with Session({**given, "baseline": baseline, "junit": junit}, *matrices) as session:
         from cholcli.api.suite import Suite
         from cholcli.cli.deliver import conclude
-        from cholcli.cli.render_suite import render_suite
+        from cholcli.cli.render_suite import announce_failures, render_suite
         from cholcli.io import atomic
         from cholcli.io.junit import is_replaceable, junit_xml
         from cholcli.io.request import file_of
@@ -52,4 +63,6 @@ def command(
         if junit is not None:
             with atomic.new_file(junit) as stream:
                 stream.write(junit_xml(report.results))
+        session.progress.close()
+        announce_failures(report, quiet="quiet" in session.flags)
         return conclude(session, report, lambda: render_suite(report))

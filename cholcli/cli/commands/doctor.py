@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @click.command("doctor")
-@flags("json", "threads", "max_memory")
+@flags("json", "report", "threads", "max_memory")
 def command(**given: Any) -> int:
     """Show the engines, versions and BLAS, and the commands that mend what is missing or slow."""
     with Session(given) as session:
