@@ -1,15 +1,14 @@
 """How well a factor reproduces its matrix, and whether its inertia can be trusted."""
 
-import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from cholcli.checks import norms, null_space, residual
 from cholcli.checks.conditioning import InverseIteration
-from cholcli.checks.rows import Tolerance, row_lengths, worst
-from cholcli.core.arrays import EPS, Array, euclidean, largest, random_block, ratio
+from cholcli.checks.probe import Probe
+from cholcli.checks.rows import Tolerance, worst
+from cholcli.core.arrays import EPS, Array, euclidean, largest, ratio
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix
@@ -20,13 +19,15 @@ from cholcli.system.threads import side_by_side
 # The smallest singular value must exceed what could have moved it by this factor.
 MARGIN = 10
 UNMEASURED = "the error was not measured (--error none)"
-_PROBES = 4
 # A smaller pass over a triangle is over before a thread has started.
 _THREADED_ENTRIES = 500_000
 # Steps of inverse iteration. Few give rcond its order of magnitude; an estimate within _CLOSE_CALL
 # of deciding the verdict gets many.
 _FEW_STEPS, _CHEAP_STEPS, _MANY_STEPS = 2, 5, 8
 _CLOSE_CALL = 1000
+# Where the rows' scales lie within this factor, their errors tell the error in the user's units
+# about as well as a probe of its own would.
+_NARROW_SCALES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,35 +75,6 @@ def doubt_of(smallest: float, noise: float) -> str | None:
     )
 
 
-class _Probe:
-    """Random vectors, and their product with S A S."""
-
-    def __init__(self, matrix: Matrix, scale: Array, seed: int) -> None:
-        self._matrix, self._scale, self._seed = matrix, scale, seed
-        self.product = self._apply(matrix.multiply)
-
-    def row_errors(self, solver: Solver) -> Array:
-        """The length of each row of S (A − the factor's product) S."""
-        if isinstance(solver, Factors):
-            return row_lengths(self.product - self._apply(solver.multiply))
-        solution, left = self.solved(solver)
-        typical = euclidean(solution) / math.sqrt(solution.size)
-        return row_lengths(left) / (typical or 1.0)
-
-    def relative(self, errors: Array) -> Array:
-        """A row's largest entry is near 1, so a row with many entries is longer than that."""
-        return np.asarray(errors / np.maximum(row_lengths(self.product), 1.0))
-
-    def solved(self, solver: Solver) -> tuple[Array, Array]:
-        """The solution for this product, and its residual."""
-        solution = norms.scaled(solver.solve, 1 / self._scale)(self.product)
-        return solution, self.product - norms.scaled(self._matrix.multiply, self._scale)(solution)
-
-    def _apply(self, operator: norms.Operator) -> Array:
-        vectors = random_block(self._matrix.n, _PROBES, self._seed)
-        return norms.scaled(operator, self._scale)(vectors)
-
-
 class Checker:
     """Takes its probes of the matrix at once, so that a factor may overwrite the matrix."""
 
@@ -112,13 +84,8 @@ class Checker:
         self._matrix, self._options, self._context = matrix, options, context
         self.scaling, self._equilibrated = scaling, scaling.equilibrated
         self.uniform = uniform(matrix, scaling)
-        self._by_rows, self._by_norm = side_by_side(
-            [
-                partial(_Probe, matrix, self._equilibrated.scale, seed=0),
-                partial(_Probe, matrix, self.uniform.scale, seed=1),
-            ],
-            context.threads if matrix.columns.size > _THREADED_ENTRIES else 1,
-        )
+        self._by_rows = Probe(matrix, self._equilibrated.scale, seed=0)
+        self._by_norm = Probe(matrix, self.uniform.scale, seed=1)
 
     @property
     def norm(self) -> float:
@@ -141,7 +108,7 @@ class Checker:
         zeros = null_space.ZEROS_ARE_TRUE
         if is_singular and not tolerance.is_given:
             zeros = null_space.examine(self._matrix, solver, self._equilibrated, tolerance.eps)
-        worst_row, row_error = worst(self._unexcused(solver, tolerance, rows))
+        worst_row, row_error = worst(self._unexcused(solver, tolerance, rows) if measured else rows)
         error, method = self._reported(solver, plain, keeps_matrix) if measured else (plain, "none")
         # To first order, logdet moves by the trace of the inverse times the error.
         spread = iteration.inverse_frobenius * (noise + EPS * self._equilibrated.frobenius)
@@ -168,22 +135,31 @@ class Checker:
         def errors() -> tuple[Array, float]:
             if not measured:
                 return np.full(self._matrix.n, np.nan), np.nan
-            plain = euclidean(self._by_norm.row_errors(solver))
-            return self._by_rows.row_errors(solver), ratio(plain, self.uniform.frobenius)
+            rows = self._by_rows.row_errors(solver)
+            return rows, ratio(self._plain_error(solver, rows), self.uniform.frobenius)
 
         is_large = solver.nnz > _THREADED_ENTRIES
         found, _ = side_by_side(
             [errors, lambda: iteration.run(_FEW_STEPS if is_large else _CHEAP_STEPS)],
             self._context.threads if is_large and isinstance(solver, Factors) else 1,
+            brief=True,
         )
         assert found is not None
         return found
+
+    def _plain_error(self, solver: Solver, rows: Array) -> float:
+        """The Frobenius norm of the error under the uniform scale."""
+        scale = self._equilibrated.scale
+        if solver.nnz <= _THREADED_ENTRIES or scale.max() > _NARROW_SCALES * scale.min():
+            return euclidean(self._by_norm.row_errors(solver))
+        # An upper bound, since the error is Hermitian and 2 u²v² ≤ u⁴ + v⁴.
+        return euclidean(rows * np.square(self.uniform.scale / scale))
 
     def _noise(self, solver: Solver, tolerance: Tolerance, rows: Array) -> float:
         """What may have moved an eigenvalue. What the user's --tol dropped is no noise."""
         if tolerance.is_given and solver.inertia.zero and isinstance(solver, Factors):
             kept = self._equilibrated.scale * ~solver.dropped
-            rows = _Probe(self._matrix, kept, seed=0).row_errors(solver)
+            rows = Probe(self._matrix, kept, seed=0).row_errors(solver)
         return euclidean(rows) + EPS * self._equilibrated.one_norm
 
     def _unexcused(self, solver: Solver, tolerance: Tolerance, rows: Array) -> Array:
@@ -191,7 +167,7 @@ class Checker:
             return self._by_rows.relative(rows)
         probe, scale = self._by_rows, tolerance.measuring_scale(self._equilibrated.scale)
         if tolerance.is_given:
-            probe = _Probe(self._matrix, scale, seed=0)
+            probe = Probe(self._matrix, scale, seed=0)
             rows = probe.row_errors(solver)
         if isinstance(solver, Factors):
             allowance = tolerance.allowance(scale, solver.dropped, ldl=solver.D is not None)
@@ -202,8 +178,8 @@ class Checker:
     def _reported(self, solver: Solver, by_probes: float, keeps_matrix: bool) -> tuple[float, str]:
         asked, norm, matrix = self._options.error, self._options.norm, self._matrix
         if not isinstance(solver, Factors):
-            solution, left = self._by_norm.solved(solver)
-            size = self.uniform.one_norm * largest(solution) + largest(self._by_norm.product)
+            product, solution, left = self._by_norm.solved(solver)
+            size = self.uniform.one_norm * largest(solution) + largest(product)
             return ratio(largest(left), size), "probe-solves"
         cheap = asked == "auto" and keeps_matrix and residual.is_cheap(solver, norm)
         if asked == "exact" or cheap:

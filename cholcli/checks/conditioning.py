@@ -1,19 +1,25 @@
 """The smallest singular value of a factor's nonsingular part, by inverse iteration."""
 
+import math
+
 import numpy as np
 
-from cholcli.checks.norms import estimate_frobenius
-from cholcli.core.arrays import Array, euclidean, random_block
+from cholcli.core.arrays import Array, euclidean
 from cholcli.core.factors import Solver
+from cholcli.kernels import _blocks
+
+_SEED = 2
+# A sum of squares between this and its reciprocal has lost nothing to underflow or overflow.
+_LEAST_SQUARES = 1e-280
 
 
 class InverseIteration:
     """Follows S A S for two scalings at once, with two vectors each: one solve serves all four."""
 
     def __init__(self, solver: Solver, equilibrated: Array, plain: Array) -> None:
-        self._solver = solver
-        self._weights = 1 / np.column_stack([equilibrated, equilibrated, plain, plain])
-        self._block = random_block(len(plain), 4, seed=2)
+        self._solver, self._scales = solver, (equilibrated, plain)
+        self._block: Array | None = None
+        self._lengths = np.ones(4)
         self.steps = 0
         # Each estimate falls towards the true value.
         self.smallest_equilibrated = self.smallest_plain = np.inf
@@ -22,17 +28,31 @@ class InverseIteration:
 
     def run(self, steps: int) -> None:
         """Go on until this many steps are done."""
+        weights = (1 / self._scales[0], 1 / self._scales[1])
+        if self._block is None:
+            ones = np.broadcast_to(1.0, weights[0].shape)
+            self._block = _blocks.probes(ones, _SEED)
+            self._lengths = _weigh(self._block, (ones, ones), np.ones(4))
         while self.steps < steps:
-            before = np.array([euclidean(lane) for lane in self._block.T])
-            block = self._solver.solve(self._block * self._weights)
-            block *= self._weights
-            after = np.array([euclidean(lane) for lane in block.T])
+            before = self._lengths
+            _weigh(self._block, weights, 1 / np.where(before == 0, 1, before))
+            self._block = np.ascontiguousarray(self._solver.solve(self._block))
+            self._lengths = growth = _weigh(self._block, weights, np.ones(4))
             if self.steps == 0:
-                self.inverse_frobenius = estimate_frobenius(block[:, :2])
+                self.inverse_frobenius = euclidean((growth * before)[:2]) / math.sqrt(2)
             # An overflow means singular to all purposes; a zero, that there is no such part.
-            sizes = np.where(after == 0, np.inf, np.nan_to_num(before / after))
+            sizes = np.nan_to_num(1 / np.where(growth == 0, 1, growth))
+            sizes[growth == 0] = np.inf
             self.smallest_equilibrated = float(sizes[:2].min())
             self.smallest_plain = float(sizes[2:].min())
-            block /= np.where(after == 0, 1, after)
-            self._block = block
             self.steps += 1
+
+
+def _weigh(block: Array, weights: tuple[Array, Array], factors: Array) -> Array:
+    """In place: two columns times each weight, and each times its factor. Returns their lengths."""
+    words = 2 if block.dtype.kind == "c" else 1
+    squares = _blocks.weigh_halves(block.view(np.float64), *weights, np.repeat(factors, words))
+    squares = squares.reshape(-1, words).sum(axis=1)
+    if squares.min() > _LEAST_SQUARES and squares.max() < 1 / _LEAST_SQUARES:
+        return np.asarray(np.sqrt(squares))
+    return np.array([euclidean(column) for column in block.T])

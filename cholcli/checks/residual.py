@@ -14,7 +14,10 @@ from cholcli.core.products import multiplied_out
 from cholcli.core.triangle import SparseTriangle
 
 _CHEAP_ORDER = 500
-_CHEAP_SPARSE_FLOPS = 1e7
+# SciPy multiplies such a factor back in about ten milliseconds.
+# A column costs it as much as a few entries.
+_CHEAP_SPARSE_FLOPS = 2e5
+_COLUMN_COST = 4.0
 _LANCZOS_STEPS = 300
 # The memory that L, the product and the matrix take at once.
 _COPIES_OF_L = 10
@@ -22,8 +25,10 @@ _COPIES_OF_L = 10
 
 def is_cheap(factors: Factors, norm: str) -> bool:
     if isinstance(factors.L, SparseTriangle) and norm != "2" and factors.n > _CHEAP_ORDER:
+        if factors.nnz > _CHEAP_SPARSE_FLOPS:
+            return False
         counts = np.diff(factors.L.starts)
-        return bool(np.square(counts + 4.0).sum() <= _CHEAP_SPARSE_FLOPS)
+        return bool(np.square(counts + _COLUMN_COST).sum() <= _CHEAP_SPARSE_FLOPS)
     return factors.n <= _CHEAP_ORDER
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from cholcli.core.arrays import EPS, Array, column_sizes, random_block, spans, worst_ratio
 from cholcli.core.factors import Factors, Solver
 from cholcli.core.matrix import Matrix
+from cholcli.kernels import _blocks
+from cholcli.kernels._entries import Entries
 
 # Arioli, Demmel and Duff's: a row's terms are negligible under this many roundings for each row.
 _NEGLIGIBLE_ROUNDINGS = 1000
@@ -29,20 +31,20 @@ class System:
 
     def __init__(self, operator: Matrix | Factors, solver: Solver, right: Array) -> None:
         self._operator, self._solver, self._right = operator, solver, right
-        self._right_sizes = np.abs(right)
         self._rounding: Array | None = None
 
     def judge(self, solution: Array) -> Candidate:
         """By the componentwise backward error of Oettli and Prager, as in LAPACK's xPORFS."""
-        residual = self._right - self._operator.multiply(solution)
-        terms = self._operator.absolute_product(np.abs(solution))
-        terms += self._right_sizes
+        residual, terms = self._residual_and_terms(solution)
         if self._rounding is not None:
             is_negligible = terms <= _NEGLIGIBLE_ROUNDINGS * len(terms) * EPS * self._rounding
             terms += self._rounding * is_negligible
         if self._solver.inertia.zero:
             terms += self._gathered_in_dropped_rows(terms)
-        return Candidate(solution, residual, terms, worst_ratio(np.abs(residual), terms))
+        parts = np.abs(residual) if residual.dtype.kind == "c" else residual
+        return Candidate(
+            solution, residual, terms, _blocks.worst_share(parts.ravel(), terms.ravel())
+        )
 
     def allow_for_empty_rows(self, solution: Array) -> None:
         """A row whose terms should all be zero holds only rounding, so no solution looks right.
@@ -50,6 +52,16 @@ class System:
         From now on such a row is measured against the terms that the solve carried into it.
         """
         self._rounding = self._solver.absolute_product(np.abs(solution))
+
+    def _residual_and_terms(self, solution: Array) -> tuple[Array, Array]:
+        operator, right = self._operator, self._right
+        is_real = solution.dtype == right.dtype == np.float64
+        if is_real and isinstance(operator, Matrix) and isinstance(operator.kernels, Entries):
+            solution, right = np.ascontiguousarray(solution), np.ascontiguousarray(right)
+            return operator.kernels.residual(operator.diagonal, solution, right)
+        terms = operator.absolute_product(np.abs(solution))
+        terms += np.abs(right)
+        return right - operator.multiply(solution), terms
 
     def _gathered_in_dropped_rows(self, terms: Array) -> Array:
         """A row without a pivot takes up the rounding of all the rows that it depends on."""

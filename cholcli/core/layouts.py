@@ -53,10 +53,14 @@ def padded_lanes(count: int, dtype: np.dtype[Any]) -> int:
 
 
 def in_lanes(
-    block: Array, columns: Columns, kernel: Callable[[Array], Array], *, overwrites: bool = False
+    block: Array,
+    dtype: np.dtype[Any],
+    kernel: Callable[[Array], Array],
+    *,
+    overwrites: bool = False,
 ) -> Array:
-    """Run one of the kernels of `columns` over any number of vectors."""
-    rows = as_rows(block, columns.values.dtype)
+    """Run a kernel for a triangle of this type over any number of vectors."""
+    rows = as_rows(block, dtype)
     count = rows.shape[1]
     lanes = padded_lanes(count, rows.dtype)
     if lanes != count:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from cholcli.core.errors import InputError
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes, mirror_upper
 from cholcli.core.table import concatenated
 from cholcli.kernels._columns import LANES, Columns
+from cholcli.kernels._entries import Entries
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Matrix(ABC):
     def columns(self) -> Columns:
         """The entries on one side of the diagonal."""
 
+    @property
+    def kernels(self) -> Columns | Entries:
+        """The same entries, in the form whose products and norms are fastest."""
+        return self.columns
+
     @abstractmethod
     def explicit(self) -> Array | Sparse:
         """A new dense or CSC array with both triangles."""
@@ -69,7 +75,7 @@ class Matrix(ABC):
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
-        return working_dtype(self.columns.values)
+        return working_dtype(self.kernels.values)
 
     @property
     def nnz(self) -> int:
@@ -90,8 +96,7 @@ class Matrix(ABC):
         return replace(self, diagonal=diagonal)
 
     def multiply(self, block: Array) -> Array:
-        columns = self.columns
-        return in_lanes(block, columns, lambda x: columns.hermitian_product(self.diagonal, x))
+        return in_lanes(block, self.dtype, partial(self.kernels.hermitian_product, self.diagonal))
 
     def absolute_product(self, sizes: Array) -> Array:
         """|A| sizes."""
@@ -112,6 +117,12 @@ class SparseMatrix(Matrix):
         start = self.lower.indptr[:-1].astype(np.int64)
         count = np.diff(self.lower.indptr)
         return Columns(self.lower.data, start, count, self.lower.indices, start)
+
+    @cached_property
+    def kernels(self) -> Columns | Entries:
+        if self.lower.dtype.kind == "c":
+            return self.columns
+        return Entries(self.lower.indptr, self.lower.indices, self.lower.data)
 
     @property
     def nnz(self) -> int:

@@ -96,7 +96,7 @@ class Triangle(ABC):
             self.columns.sweep(self.diagonal, lanes, adjoint != self.columns.is_upper, solve)
             return lanes
 
-        return in_lanes(block, self.columns, kernel, overwrites=True)
+        return in_lanes(block, self.dtype, kernel, overwrites=True)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,8 @@ class Job:
     eps: float = EPS
     # Choose pivots by value, though the options asked for a method that does not.
     second_opinion: bool = False
-    # Delayed pivots may fill L. Without this, the engine relaxes its pivot test instead.
+    # Delayed pivots may fill L. Without this, the engine relaxes its pivot test instead, or
+    # refuses the job if it is a careful one.
     may_fill: bool = False
 
     @property
@@ -76,7 +77,7 @@ class Method:
     details: dict[str, int] = field(default_factory=dict)
     # Whether it is pivoted Cholesky, which stops at the rank and does not fail.
     finds_rank: bool = False
-    # Whether the pivot test was relaxed to keep L sparse.
+    # Whether stricter pivots could make L dense, so that a reliable factor had better stand.
     spared_fill: bool = False
 
 

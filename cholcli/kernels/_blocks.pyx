@@ -40,9 +40,14 @@ def probes(const double[:] scale, uint64_t seed):
 
 
 def row_distances(const double[:, ::1] one, const double[:, ::1] other, const double[:] scale):
-    """The length of each row of S (one - other), over the root of the number of probes."""
+    """The length of each row of S (one - other), over the root of the number of probes.
+
+    `other` may be None, for zero.
+    """
     cdef Py_ssize_t i, lane, n = one.shape[0], lanes = one.shape[1]
-    assert other.shape[0] == scale.shape[0] == n and other.shape[1] == lanes
+    cdef bint has_other = other is not None
+    assert scale.shape[0] == n
+    assert not has_other or (other.shape[0] == n and other.shape[1] == lanes)
     result = np.empty(n)
     cdef double[::1] lengths = result
     cdef double gap, squares
@@ -50,10 +55,27 @@ def row_distances(const double[:, ::1] one, const double[:, ::1] other, const do
         for i in range(n):
             squares = 0
             for lane in range(lanes):
-                gap = (one[i, lane] - other[i, lane]) * scale[i]
+                gap = (one[i, lane] - (other[i, lane] if has_other else 0)) * scale[i]
                 squares += gap * gap
             lengths[i] = sqrt(squares / PROBES)
     return result
+
+
+cdef inline void weigh_rows(double[:, ::1] block, Py_ssize_t lanes, const double[:] left,
+                            const double[:] right, const double* factors,
+                            double* squares) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    cdef double value
+    cdef double sums[2 * PROBES]
+    for lane in range(lanes):
+        sums[lane] = 0
+    for i in range(block.shape[0]):
+        for lane in range(lanes):
+            value = block[i, lane] * factors[lane] * (left[i] if 2 * lane < lanes else right[i])
+            block[i, lane] = value
+            sums[lane] += value * value
+    for lane in range(lanes):
+        squares[lane] = sums[lane]
 
 
 def weigh_halves(double[:, ::1] block, const double[:] left, const double[:] right,
@@ -62,18 +84,15 @@ def weigh_halves(double[:, ::1] block, const double[:] left, const double[:] rig
 
     Returns each column's sum of squares.
     """
-    cdef Py_ssize_t i, lane, n = block.shape[0], lanes = block.shape[1]
+    cdef Py_ssize_t lane, n = block.shape[0], lanes = block.shape[1]
     assert left.shape[0] == right.shape[0] == n and factors.shape[0] == lanes <= 2 * PROBES
     cdef double squares[2 * PROBES]
-    cdef double value
-    for lane in range(lanes):
-        squares[lane] = 0
     with nogil:
-        for i in range(n):
-            for lane in range(lanes):
-                value = block[i, lane] * factors[lane] * (left[i] if 2 * lane < lanes else right[i])
-                block[i, lane] = value
-                squares[lane] += value * value
+        # A constant width keeps the sums in registers.
+        if lanes == PROBES:
+            weigh_rows(block, PROBES, left, right, &factors[0], squares)
+        else:
+            weigh_rows(block, lanes, left, right, &factors[0], squares)
     return np.array([squares[lane] for lane in range(lanes)])
 
 
@@ -85,7 +104,7 @@ def worst_share(const double[::1] parts, const double[::1] wholes):
     with nogil:
         for i in range(parts.shape[0]):
             # Nearly every entry is ruled out here, without a division.
-            if not fabs(parts[i]) <= worst * wholes[i] and parts[i] != 0:
+            if not fabs(parts[i]) < worst * wholes[i] and parts[i] != 0:
                 share = fabs(parts[i]) / wholes[i]
                 if share != share:
                     worst = share

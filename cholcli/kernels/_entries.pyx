@@ -76,7 +76,7 @@ cdef double* doubles(array, Py_ssize_t rows) except? NULL:
 
 @cython.final
 cdef class Entries:
-    """From the strict lower triangle in CSC. Blocks of vectors are stored row by row."""
+    """From the strict lower triangle in CSC. It stands in for Columns, whose methods it shares."""
 
     cdef Coordinates a
     cdef readonly object rows, columns, values
@@ -96,7 +96,7 @@ cdef class Entries:
                 column = max(column, columns[t])
                 columns[t] = column
 
-    def product(self, diagonal, block):
+    def hermitian_product(self, diagonal, block):
         """For one vector, or a multiple of four."""
         cdef Py_ssize_t lanes = block.shape[1]
         assert lanes == 1 or lanes % QUAD == 0

@@ -1,11 +1,14 @@
 """Equilibration by powers of two, which changes no digit of the matrix."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.arrays import Array, euclidean, largest
 from cholcli.core.matrix import Matrix
+from cholcli.kernels import _blocks
+from cholcli.kernels._entries import Entries
 
 _MAX_SWEEPS = 40
 _SUM_SWEEPS = 12
@@ -14,7 +17,10 @@ _SUM_SLACK, _MAX_SLACK = 1.1, 1.3
 # Scaling by powers of two leaves a diagonal entry at most 2, and the rest is for rounding.
 _LARGEST_DIAGONAL = 2.001
 # Keeps the product of any two scale factors' inverses within a double.
-_MAX_EXPONENT = 537
+_LARGEST_SCALE = 2.0**537
+# In a double's bits: the fraction, and what carries into the exponent from a fraction of √2 on.
+_FRACTION_BITS = 2**52 - 1
+_ROUNDING_BITS = 2**52 - int((math.sqrt(2) - 1) * 2**52)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Scaling:
 
 
 def measure(matrix: Matrix, scale: Array) -> Scaled:
-    sums, maxima, squares = matrix.columns.row_norms(scale)
+    sums, maxima, squares = matrix.kernels.row_norms(scale)
     diagonal = np.abs(matrix.diagonal) * scale * scale
     frobenius = float(np.hypot(np.sqrt(squares), euclidean(diagonal)))
     return Scaled(scale, largest(sums + diagonal), frobenius, maxima)
@@ -50,7 +56,7 @@ def uniform(matrix: Matrix, scaling: Scaling) -> Scaled:
         return scaling.equilibrated
     top = largest(matrix.diagonal)
     if not scaling.may_be_definite:
-        top = max(top, largest(matrix.columns.row_norms(np.ones(matrix.n))[1]))
+        top = max(top, largest(matrix.kernels.row_norms(np.ones(matrix.n))[1]))
     return measure(matrix, np.full(matrix.n, powers_of_two(_inverse_root(np.array([top])))[0]))
 
 
@@ -74,9 +80,12 @@ def equilibrate(matrix: Matrix, inherited: Array | None = None) -> Scaling:
 
 
 def powers_of_two(scale: Array) -> Array:
-    mantissa, exponent = np.frexp(scale)
-    exponent -= mantissa < np.sqrt(0.5)
-    return np.asarray(np.ldexp(1.0, np.clip(exponent, -_MAX_EXPONENT, _MAX_EXPONENT)))
+    """The nearest, by their logarithms."""
+    rounded = np.clip(scale, 1 / _LARGEST_SCALE, _LARGEST_SCALE)
+    bits = rounded.view(np.int64)
+    bits += _ROUNDING_BITS
+    bits &= ~_FRACTION_BITS
+    return np.asarray(rounded)
 
 
 def _inverse_root(sizes: Array) -> Array:
@@ -89,14 +98,22 @@ def balanced(matrix: Matrix, scale: Array) -> Scaled:
     Many scalings have unit row maxima, and some leave a badly scaled matrix nearly singular.
     Balancing the sums picks one that hardly depends on the units the rows came in.
     """
-    diagonal = np.abs(matrix.diagonal)
+    scale, sizes = np.array(scale, np.float64), np.empty(matrix.n)
     for by_sums, sweeps in ((False, 1), (True, _SUM_SWEEPS), (False, _MAX_SWEEPS)):
+        slack = _SUM_SLACK if by_sums else _MAX_SLACK
         for _ in range(sweeps):
-            sums, maxima, _ = matrix.columns.row_norms(scale)
-            own = diagonal * scale * scale
-            step = _inverse_root(sums + own if by_sums else np.maximum(maxima, own))
-            scale = np.clip(scale * step, 2.0**-_MAX_EXPONENT, 2.0**_MAX_EXPONENT)
-            slack = _SUM_SLACK if by_sums else _MAX_SLACK
-            if step.max(initial=1) < slack and step.min(initial=1) > 1 / slack:
+            _size_rows(matrix, scale, sizes, by_sums=by_sums)
+            least, most = _blocks.balance(scale, sizes, _LARGEST_SCALE)
+            if most < slack**2 and least > slack**-2:
                 break
     return measure(matrix, powers_of_two(scale))
+
+
+def _size_rows(matrix: Matrix, scale: Array, sizes: Array, *, by_sums: bool) -> None:
+    """Write each row's sum or maximum in |S A S| to `sizes`."""
+    if isinstance(matrix.kernels, Entries):
+        matrix.kernels.row_sizes(matrix.diagonal, scale, by_sums, sizes)
+        return
+    sums, maxima, _ = matrix.kernels.row_norms(scale)
+    own = np.abs(matrix.diagonal) * scale * scale
+    sizes[:] = sums + own if by_sums else np.maximum(maxima, own)

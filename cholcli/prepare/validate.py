@@ -12,6 +12,7 @@ from cholcli.core.layouts import TILE, Packed, mirror_upper
 from cholcli.core.matrix import DenseMatrix, Matrix, Origin, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.table import Table, require_indexable
+from cholcli.kernels import _reorder
 from cholcli.prepare.gram import gram
 from cholcli.prepare.symmetry import Asymmetry, real_diagonal, require_hermitian_banner
 
@@ -96,6 +97,24 @@ def _select(entries: Sparse, kept: Array) -> Sparse:
 
 def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
     require_indexable(table, context)
+    return _sorted_and_hermitian(table) or _any_sparse(table, uplo)
+
+
+def _sorted_and_hermitian(table: Table) -> SparseMatrix | None:
+    """In one pass, for the usual matrix, about which there is nothing to say."""
+    entries, has_upper = table.values, table.symmetry == "general"
+    rows, columns = (np.ascontiguousarray(index, np.int32) for index in entries.coords)
+    values, n = np.ascontiguousarray(entries.data), entries.shape[0]
+    parts = _reorder.split_hermitian(columns, rows, values, n, by_rows=False, has_upper=has_upper)
+    if parts is None and has_upper:
+        parts = _reorder.split_hermitian(rows, columns, values, n, by_rows=True, has_upper=True)
+    if parts is None:
+        return None
+    diagonal, starts, rows, values = parts
+    return SparseMatrix(diagonal, _origin(table), sp.csc_array((values, rows, starts), (n, n)))
+
+
+def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
     entries = table.values
     general = table.symmetry == "general"
     lower = read = _select(entries, entries.row > entries.col).tocsc()

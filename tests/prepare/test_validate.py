@@ -3,6 +3,10 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
+from cholcli.core.context import Context
+from cholcli.core.options import Options
+from cholcli.core.table import Table
+from cholcli.prepare.validate import validate
 
 from support import FIELDS, assert_factors, definite, random_values, stored
 
@@ -54,6 +58,27 @@ def test_an_invalid_matrix_is_refused_with_its_cause(storage, values, words):
 def test_gram_factors_the_normal_matrix(storage, field):
     B = random_values(np.random.default_rng(2), (9, 4), field)
     assert_factors(B.conj().T @ B, cholcli.factor(stored(B, storage), gram=True))
+
+
+@pytest.mark.parametrize("field", [float, complex])
+@pytest.mark.parametrize("layout", ["csc", "csr", "shuffled"])
+@pytest.mark.parametrize("flaw", [None, "value", "only above", "only below"])
+def test_sorted_input_is_read_like_any_other(field, layout, flaw):
+    rng = np.random.default_rng(0)
+    A = definite(rng, 30, field, density=0.2)
+    A[3, 20] = A[20, 3] = 0
+    if flaw == "value":
+        A[3, 20], A[20, 3] = 0.5, 0.25
+    elif flaw is not None:
+        A[(3, 20) if flaw == "only above" else (20, 3)] = 0.5
+    entries = sp.coo_array(A)
+    if layout == "shuffled":
+        order = rng.permutation(entries.nnz)
+        entries = sp.coo_array((entries.data[order], (entries.row[order], entries.col[order])))
+    given = entries if layout == "shuffled" else entries.asformat(layout)
+    matrix = validate(Table.of(given), Options(), Context.create(1))
+    assert (matrix.explicit().toarray() == np.triu(A) + np.triu(A, 1).conj().T).all()
+    assert bool(matrix.origin.warnings) == (flaw is not None)
 
 
 def test_stored_zeros_stay_in_the_pattern():

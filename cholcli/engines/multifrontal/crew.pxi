@@ -72,7 +72,7 @@ cdef class Crew:
 
     def __cinit__(self, int size):
         cdef int helper
-        self.team.helpers = <Helper*>calloc(size, sizeof(Helper))
+        self.team.helpers = <Helper*>calloc(<unsigned int>size, sizeof(Helper))
         if self.team.helpers == NULL:
             raise MemoryError
         self.team.size = size

@@ -2,15 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.context import Context
+from cholcli.core.errors import ResourceError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.engines.analysis import Analysis
 from cholcli.engines.limits import least_memory, require_room
-from cholcli.engines.multifrontal.leeway import Leeway, leeways
+from cholcli.engines.multifrontal.leeway import DenseRows, Leeway
 from cholcli.engines.multifrontal.numeric import Fronts, TooMuchFill, factor_fronts
 from cholcli.engines.multifrontal.panels import collect
 from cholcli.engines.multifrontal.plan import Needs, Plan
@@ -48,29 +50,39 @@ class Multifrontal:
         algorithm = "multifrontal Cholesky"
         if job.ldl:
             algorithm = f"multifrontal LDL, {'threshold' if pivoting else 'no'} pivoting"
-        if not leeway.is_strict:
+        if leeway.row_weights is not None:
             algorithm += ", relaxed to spare fill"
         tol = job.tolerance(pivoting=pivoting)
         method = Method(
-            "multifrontal", algorithm, tol, ordering=elimination.name, super=True, pivoting=pivoting
+            engine="multifrontal",
+            algorithm=algorithm,
+            tol=tol,
+            ordering=elimination.name,
+            super=True,
+            pivoting=pivoting,
+            spared_fill=pivoting and self._dense_rows.could_ruin_l,
         )
         return Outcome(factors, method)
 
     def try_cholesky(self, job: Job) -> None:
         self._fronts(job, Leeway(), pivoting=False)
 
+    @cached_property
+    def _dense_rows(self) -> DenseRows:
+        return DenseRows(self._elimination)
+
     def _sparse_fronts(self, job: Job, *, pivoting: bool) -> tuple[Fronts, Leeway]:
         """Under the strictest pivot test that leaves L sparse."""
-        for leeway in leeways(self._elimination) if pivoting else [Leeway()]:
+        for leeway in self._dense_rows.leeways(job) if pivoting else [Leeway()]:
             with suppress(TooMuchFill):
                 return self._fronts(job, leeway, pivoting=pivoting), leeway
-        raise AssertionError("the last leeway allows any fill")
+        raise ResourceError(f"{job.matrix.origin.source}: stricter pivots would make L dense")
 
     def _fronts(self, job: Job, leeway: Leeway, *, pivoting: bool) -> Fronts:
         assert isinstance(job.matrix, SparseMatrix)
         perm = self._plan.tree.perm
         rules, scale = job.rules(pivoting=pivoting, order=perm), np.take(job.scale, perm)
-        rules = replace(rules, threshold=rules.threshold * leeway.discount, negligible=_NEGLIGIBLE)
+        rules = replace(rules, negligible=_NEGLIGIBLE)
         if leeway.row_weights is not None:
             weights = np.take(leeway.row_weights, perm)
             rules, scale = replace(rules, unit=rules.unit * weights), scale * weights

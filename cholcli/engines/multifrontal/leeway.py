@@ -12,47 +12,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.engines.protocol import Job
 from cholcli.ordering.elimination import Elimination
 
-# Delays may always add this many entries, which cost about a millisecond.
-_FREE_ENTRIES = 50_000
-# What delays may add, as a multiple of L's entries, before dense rows count for less...
-_SPARE_BESIDE_DENSE_ROWS = 0.5
-# ...and before every row does, which puts more of the accuracy at stake.
-_SPARE = 3
+# What delays may add to L before dense rows count for less: so many entries, and this share of L.
+_LITTLE_ENTRIES, _LITTLE_SHARE = 50_000, 0.5
+# What they may add for the sake of more digits. So many entries take 16 MB and a tenth of a second.
+_MUCH_ENTRIES, _MUCH_SHARE = 2_000_000, 3
 # A row is dense if it has this many times the entries of an average column of L.
 _DENSE_RATIO = 4
+# Where dense rows could add this many times that much, stricter pivots are not even tried.
+_RUINOUS = 4
 # Each step gives up about four more digits. Powers of two change no digit themselves.
-_DISCOUNTS = (2.0**-13, 2.0**-26)
-_DEEPEST_DISCOUNT = 2.0**-39
+_DISCOUNTS = (2.0**-13, 2.0**-26, 2.0**-39)
 
 
 @dataclass(frozen=True)
 class Leeway:
     # How many entries the delayed pivots may add to L.
     spare_entries: float = math.inf
-    # Multiplies the threshold of the pivot test.
-    discount: float = 1.0
-    # Multiplies each of A's rows in that test.
+    # Multiplies each of A's rows in the pivot test.
     row_weights: Array | None = None
 
+
+class DenseRows:
+    def __init__(self, elimination: Elimination) -> None:
+        degrees, entries = np.diff(elimination.graph.starts), elimination.nnz
+        self._is_dense = degrees > _DENSE_RATIO * entries // max(len(degrees), 1)
+        self._little = _LITTLE_ENTRIES + _LITTLE_SHARE * entries
+        self._much = _MUCH_ENTRIES + _MUCH_SHARE * entries
+        # Each dense row could gather all of its neighbours into its front.
+        self._worst_fill = float(np.square(degrees[self._is_dense], dtype=np.float64).sum() / 2)
+
     @property
-    def is_strict(self) -> bool:
-        return self.discount == 1 and self.row_weights is None
+    def could_ruin_l(self) -> bool:
+        return self._worst_fill > _RUINOUS * self._much
 
-
-def leeways(elimination: Elimination) -> Iterator[Leeway]:
-    """To be tried in turn until L stays sparse. If it will not, the last is strict again."""
-    degrees, entries = np.diff(elimination.graph.starts), elimination.nnz
-    is_dense = degrees > _DENSE_RATIO * entries / max(len(degrees), 1)
-    little = _FREE_ENTRIES + _SPARE_BESIDE_DENSE_ROWS * entries
-    much = _FREE_ENTRIES + _SPARE * entries
-    # Each dense row could gather all of its neighbours into its front.
-    if np.square(degrees[is_dense], dtype=np.float64).sum() / 2 > little:
-        yield Leeway(little)
-        for discount in (*_DISCOUNTS, _DEEPEST_DISCOUNT):
-            yield Leeway(little, row_weights=np.where(is_dense, discount, 1.0))
-    yield Leeway(much)
-    for discount in _DISCOUNTS:
-        yield Leeway(much, discount)
-    yield Leeway()
+    def leeways(self, job: Job) -> Iterator[Leeway]:
+        """To be tried in turn until L stays sparse."""
+        if job.may_fill:
+            yield Leeway()
+        elif job.careful:
+            # It is after more digits than a sound factor has, and they are not worth the fill.
+            yield Leeway(self._much)
+        elif self._worst_fill > self._little:
+            yield Leeway(self._little)
+            for discount in _DISCOUNTS:
+                yield Leeway(self._little, np.where(self._is_dense, discount, 1.0))
+            yield Leeway()
+        else:
+            # With a limit the time is bounded too, which lets the fronts run on this thread.
+            yield Leeway(self._much)
+            yield Leeway()

@@ -1,0 +1,59 @@
+"""Random vectors that show, row by row, how far a factor is from its matrix."""
+
+import math
+
+import numpy as np
+
+from cholcli.checks import norms
+from cholcli.checks.rows import row_lengths
+from cholcli.core.arrays import Array, euclidean
+from cholcli.core.factors import Factors, Solver
+from cholcli.core.matrix import Matrix, PackedMatrix
+from cholcli.kernels import _blocks
+
+
+class Probe:
+    """Four random vectors for S A S."""
+
+    def __init__(self, matrix: Matrix, scale: Array, seed: int) -> None:
+        self._matrix, self._scale, self._seed = matrix, scale, seed
+        # Only a packed matrix may be overwritten by its factor. Any other is asked again each
+        # time, so that no product takes up memory while the factor is made.
+        self._kept = matrix.multiply(self._vectors()) if isinstance(matrix, PackedMatrix) else None
+        self._row_lengths = np.ones(0)
+
+    def row_errors(self, solver: Solver) -> Array:
+        """The length of each row of S (A − the factor's product) S."""
+        vectors = self._vectors()
+        wanted = self._unscaled_product(vectors)
+        self._row_lengths = _blocks.row_distances(_real_view(wanted), None, self._scale)
+        if isinstance(solver, Factors):
+            given = solver.multiply(vectors).astype(wanted.dtype, copy=False)
+            return _blocks.row_distances(_real_view(wanted), _real_view(given), self._scale)
+        _, solution, left = self.solved(solver)
+        typical = euclidean(solution) / math.sqrt(solution.size)
+        return row_lengths(left) / (typical or 1.0)
+
+    def relative(self, errors: Array) -> Array:
+        """For errors that `row_errors` gave.
+
+        A row's largest entry is near 1, so a row with many entries is longer than that.
+        """
+        return np.asarray(errors / np.maximum(self._row_lengths, 1.0))
+
+    def solved(self, solver: Solver) -> tuple[Array, Array, Array]:
+        """The product of S A S with the vectors, the solution for it, and that one's residual."""
+        product = self._scale[:, None] * self._unscaled_product(self._vectors())
+        solution = norms.scaled(solver.solve, 1 / self._scale)(product)
+        left = product - norms.scaled(self._matrix.multiply, self._scale)(solution)
+        return product, solution, left
+
+    def _vectors(self) -> Array:
+        return _blocks.probes(self._scale, self._seed)
+
+    def _unscaled_product(self, vectors: Array) -> Array:
+        return self._matrix.multiply(vectors) if self._kept is None else self._kept
+
+
+def _real_view(block: Array) -> Array:
+    return np.ascontiguousarray(block).view(np.float64)
