@@ -36,6 +36,7 @@ def extension(name: str, sources: list[str], more_flags: tuple[str, ...] = ()) -
         name,
         sources,
         include_dirs=["."],
+        depends=[header.as_posix() for header in sorted(Path("cholcli").rglob("*.h"))],
         define_macros=[("Py_LIMITED_API", OLDEST_PYTHON_HEX)] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
         extra_compile_args=[*compiler_flags(), *more_flags],

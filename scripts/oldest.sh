@@ -10,7 +10,7 @@ unset PYTHONPATH CHOL_REQUIRE_ENGINES
 "${PYTHON:-python3}" -m venv "$work/venv"
 PATH=$work/venv/bin:$PATH
 python scripts/requirements.py --oldest dependencies formats plot >"$work/oldest.txt"
-pip install --quiet --disable-pip-version-check --requirement "$work/oldest.txt" \
+pip install --quiet --no-compile --disable-pip-version-check --requirement "$work/oldest.txt" \
     "$(ls dist/*.whl)[test]"
 
 tar -xzf dist/*.tar.gz -C "$work"

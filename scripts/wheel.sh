@@ -9,7 +9,7 @@ trap 'rm -rf "$work"' EXIT
 
 "${PYTHON:-python3}" -m venv "$work/tools"
 PATH=$work/tools/bin:$PATH
-pip install --quiet --disable-pip-version-check auditwheel build patchelf
+pip install --quiet --no-compile --disable-pip-version-check auditwheel build patchelf
 
 # Flags from the environment, such as -march=native, could tie the wheel to this machine.
 unset CFLAGS CPPFLAGS LDFLAGS CHOL_SANITIZE
@@ -23,7 +23,7 @@ cp "$work"/built/*.tar.gz dist
 
 python -m venv "$work/user"
 cd "$work"
-env -u PYTHONPATH PATH="$work/user/bin" pip install --quiet --disable-pip-version-check \
+env -u PYTHONPATH PATH="$work/user/bin" pip install --quiet --no-compile --disable-pip-version-check \
     --only-binary :all: "$project"/dist/*.whl
 env -u PYTHONPATH PATH="$work/user/bin" chol factor "$project/samples/saddle.mtx" --ldl \
     --expect-inertia 256,64,0
