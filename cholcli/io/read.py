@@ -17,7 +17,6 @@ from cholcli.core.errors import InputError
 from cholcli.core.options import INPUT_FORMATS
 from cholcli.core.table import Table
 from cholcli.io import npy
-from cholcli.io.archives import read_tar, read_zip
 from cholcli.io.detect import Format, format_of
 from cholcli.io.request import Request, split_selection
 from cholcli.io.source import Source
@@ -89,8 +88,12 @@ def _read(source: Source, depth: int) -> Table:
         case Format.XZ:
             return inner(source.nested(lzma.LZMAFile(io.BufferedReader(source))))
         case Format.ZIP:
+            from cholcli.io.archives import read_zip
+
             return read_zip(source, inner)
         case Format.TAR:
+            from cholcli.io.archives import read_tar
+
             return read_tar(source, inner)
         case Format.NPY:
             return table_of_array(npy.read_array(source, may_map=True), source)

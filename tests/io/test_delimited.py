@@ -32,6 +32,8 @@ LABELLED = {
     "write.table": table('"a","b","c"', ('"1",', '"2",', '"3",')).replace(",", " "),
     "write.csv2": NAMED.replace(",", ";").replace(".", ","),
     "tabs": NAMED.replace(",", "\t"),
+    "remarks": table(",a,b,c,note", ("a,", "b,", "c,"), [f"{row},checked" for row in ROWS]),
+    "labels last": table("a,b,c,", rows=[f"{r},{n}" for r, n in zip(ROWS, "abc", strict=True)]),
     "title": "Covariance of 2025 returns\n\n" + NAMED,
     "padded title": "Covariance,,,\n,,,\n" + NAMED + ",,,\n",
     "title with a year": "Covariance,2025\n" + NAMED,
@@ -96,6 +98,7 @@ def test_every_layout_reads_alike(name, encoding):
         (table().replace(",", ";").replace(".", ",").replace("2000", "2.000"), "thousands"),
         ("(4,0) (1,0)\n(1,0) (3,0)\n", "negative number or a complex one"),
         ("4,#DIV/0!\n1,3\n", "not a number"),
+        ("b,a,\n1,4,a\n3,1,b\n", "out of order"),
         ("# nothing\n\n", "empty"),
         ("just words\n", "not a number"),
     ],
@@ -131,6 +134,11 @@ def test_what_savetxt_writes_round_trips_exactly(field, delimiter, shape):
 
 def test_a_percentage_is_rounded_once():
     assert read(b"1.1%,(0.7%)").tolist() == [[0.011, -0.007]]
+
+
+def test_a_column_of_words_is_not_left_out_of_a_design_matrix():
+    with pytest.raises(cholcli.InputError, match="'north', not a number"):
+        read(b"x,region\n1.5,north\n2.5,south\n")
 
 
 def test_na_is_a_missing_value_outside_a_matrix():

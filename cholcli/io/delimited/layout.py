@@ -1,6 +1,7 @@
 """Which rows are titles, which cells are labels, and which are the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,71 +29,108 @@ def padded(cells: list[str], width: int) -> list[str]:
 def layout_of(rows: list[Row], source: Source, *, square: bool) -> Layout:
     rows = _without_titles(rows)
     right = max(row.width for row in rows)
-    left = next(c for c in range(right) if not all(row.is_blank(c) for row in rows))
+    left = next(column for column in range(right) if not all(row.is_blank(column) for row in rows))
     first, rest = rows[0], rows[1:]
-    named = sum(not (row.is_number(left) or row.is_blank(left)) for row in rest or rows)
+    named = sum(row.is_word(left) for row in rest or rows)
     has_row_labels = right - left > 1 and 2 * named > len(rest or rows)
-    others = range(left + 1, first.width)
-    if not any(first.is_number(column) for column in range(left, first.width)):
+    # The first row as a header, and the first column still to be settled.
+    headed = Layout(first, rest, left, right, has_row_labels)
+    found: Layout | None = None
+    if not first.has_numbers:
         if not rest:
             raise source.fail(f"line {first.line}: {shorten(first.cells[left])} is not a number")
-        # R leaves out the corner, and pandas leaves it blank.
-        is_indexed = first.is_blank(left) or first.width == right - 1
-        is_indexed |= square and right - left == len(rest) + 1
-        has_row_labels |= is_indexed and right - left > 1
-        return Layout(first, rest, left + 1 if has_row_labels else left, right, has_row_labels)
-    if rest and others and not first.is_number(left):
-        is_lower = all(first.is_blank(column) for column in range(left + 2, right))
-        has_words = any(not (first.is_number(c) or first.is_blank(c)) for c in others)
-        repeats = first.cells[left + 1 : right] == [padded(r.cells, left + 1)[left] for r in rest]
-        if (
-            has_row_labels
-            and (first.is_blank(left) or repeats)
-            and not (is_lower and right > left + 2)
-        ):
-            return Layout(first, rest, left + 1, right, True)
-        if not has_row_labels and (has_words or _rises(first.values[left + 1 : right])):
-            # A matrix that only lacks its first entry looks much the same.
-            is_sure = has_words or (is_numbering(first.values[left + 1 : right]) and len(rest) > 1)
-            doubt = f"line {first.line} and the first column were taken as labels"
-            return Layout(first, rest, left + 1, right, True, () if is_sure else (doubt,))
-    elif (
-        rest
-        and not first.texts
-        and all(map(str.isdecimal, first.cells))
-        and is_numbering(first.values)
-    ):
-        is_only_whole = right > 1 and not any("".join(row.cells[:2]).isdecimal() for row in rest)
-        if (square and len(rest) == right) or (
-            not square and is_only_whole and not first.values[0]
-        ):
-            doubt = f"line {first.line} was taken as column labels"
-            return Layout(first, rest, left, right, False, () if square else (doubt,))
-    return Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
+        found = _under_words(first, headed, square=square)
+    elif rest and not first.is_number(left):
+        found = _beside_a_corner(first, headed)
+    elif rest:
+        found = _under_a_numbering(first, headed, square=square)
+    return found or Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
+
+
+def take_last_words(rows: list[Row]) -> tuple[str, ...] | None:
+    """Cuts off a last column of remarks or labels, if there is one, and returns its cells."""
+    last = max(row.width for row in rows) - 1
+    data = [row for row in rows if row.has_numbers]
+    words = sum(row.is_word(last) for row in data)
+    if words < 2 or 2 * words <= len(data) or any(row.is_number(last) for row in data):
+        return None
+    cells = tuple(row.texts.get(last, "") for row in data)
+    rows[:] = [cut for row in rows if (cut := row.before(last)).width]
+    return cells
+
+
+def _with_row_labels(layout: Layout, *warnings: str) -> Layout:
+    return replace(layout, left=layout.left + 1, has_row_labels=True, warnings=warnings)
+
+
+def _under_words(header: Row, layout: Layout, *, square: bool) -> Layout:
+    columns = layout.right - layout.left
+    # R leaves out the corner, and pandas leaves it blank.
+    has_empty_corner = header.is_blank(layout.left) or header.width == layout.right - 1
+    has_spare_column = square and columns == len(layout.data) + 1
+    if columns > 1 and (layout.has_row_labels or has_empty_corner or has_spare_column):
+        return _with_row_labels(layout)
+    return layout
+
+
+def _beside_a_corner(first: Row, layout: Layout) -> Layout | None:
+    """The first row has numbers, but does not start with one. None if it is data."""
+    left, right = layout.left, layout.right
+    if layout.has_row_labels:
+        row_labels = [padded(row.cells, left + 1)[left] for row in layout.data]
+        is_header = first.is_blank(left) or first.cells[left + 1 : right] == row_labels
+        starts_a_triangle = first.width == left + 2 < right
+        return _with_row_labels(layout) if is_header and not starts_a_triangle else None
+    if any(first.is_word(column) for column in range(left + 1, right)):
+        return _with_row_labels(layout)
+    labels = first.values[left + 1 : right]
+    if not _rises(labels):
+        return None
+    if is_numbering(labels) and len(layout.data) > 1:
+        return _with_row_labels(layout)
+    # A matrix that only lacks its first entry looks much the same.
+    return _with_row_labels(layout, f"line {first.line} and the first column were taken as labels")
+
+
+def _under_a_numbering(first: Row, layout: Layout, *, square: bool) -> Layout | None:
+    """The first row is numbers, which may count the columns. None if it is data."""
+    if first.texts or not all(map(str.isdecimal, first.cells)) or not is_numbering(first.values):
+        return None
+    layout = replace(layout, has_row_labels=False)
+    if square:
+        return layout if len(layout.data) == layout.right else None
+    others_are_whole = any("".join(row.cells[:2]).isdecimal() for row in layout.data)
+    if layout.right == 1 or others_are_whole or first.values[0] != 0:
+        return None
+    return replace(layout, warnings=(f"line {first.line} was taken as column labels",))
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
-    """A title is words above the header, or words too few or too many to be one."""
     width = max(row.width for row in rows[-2:])
     # R heads a numbered vector with one word.
     if width == 2 and len(rows) > 2 and is_numbering(np.array([row.values[0] for row in rows[1:]])):
         return rows
-    for start in range(len(rows) - 1):
-        row, following = rows[start : start + 2]
-        filled = [column for column in range(row.width) if not row.is_blank(column)]
-        if row.is_number(filled[0]):
-            break
-        is_words = not any(map(row.is_number, filled))
-        is_misfit = not width - 1 <= row.width <= width or (filled == [0] and width > 1)
-        has_header_below = not any(map(following.is_number, range(following.width)))
-        # With row labels, "name 4.5" may as well be the first row of a triangle.
-        has_numbers_below = following.is_number(filled[0]) or following.is_blank(filled[0])
-        has_header_below &= is_words or is_misfit or len(filled) == 2
-        if not (has_header_below or (is_misfit and (is_words or has_numbers_below))):
-            break
-    else:
-        return rows[-1:] if len(rows) > 1 and rows[-1].is_number(rows[-1].width - 1) else rows
-    return rows[start:]
+    for start, (row, following) in enumerate(pairwise(rows)):
+        if not _is_title(row, following, width):
+            return rows[start:]
+    last = rows[-1]
+    return [last] if last.is_number(last.width - 1) else rows
+
+
+def _is_title(row: Row, following: Row, width: int) -> bool:
+    """A title is words above the header, or words too few or too many to be one."""
+    filled = [column for column in range(row.width) if not row.is_blank(column)]
+    if row.is_number(filled[0]):
+        return False
+    is_one_cell = filled == [0] and width > 1
+    fits_the_table = width - 1 <= row.width <= width and not is_one_cell
+    if not following.has_numbers:
+        # A word and a year are a title too.
+        return not row.has_numbers or not fits_the_table or len(filled) == 2
+    if fits_the_table:
+        return False
+    # With row labels, "name 4.5" may as well be the first row of a triangle.
+    return not row.has_numbers or not following.is_word(filled[0])
 
 
 def _rises(values: Array) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.table import Table
-from cholcli.io.delimited.layout import Layout, layout_of, padded
+from cholcli.io.delimited.layout import Layout, layout_of, padded, take_last_words
 from cholcli.io.delimited.rows import Row, split_rows
 from cholcli.io.delimited.separator import separator_of
 from cholcli.io.grids import labelled, with_other_triangle
@@ -41,8 +41,16 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
         raise source.fail("the file is empty, or holds only comments")
     if ambiguity := numbers.ambiguity():
         raise source.fail(ambiguity)
+    # In a table of any other shape, a column of words may be a variable that must not be lost.
+    notes = take_last_words(rows) if source.request.is_square else None
     triplets = triplets_in(rows, numbers, source, lambda: _plain_table(rows, numbers, source))
-    return triplets or _plain_table(rows, numbers, source)
+    table = triplets or _plain_table(rows, numbers, source)
+    if notes is None:
+        return table
+    table.require_order(notes, table.labels)
+    return replace(
+        table, warnings=(*table.warnings, "the last column holds no numbers, and was left out")
+    )
 
 
 def _plain_table(rows: list[Row], numbers: Numbers, source: Source) -> Table:

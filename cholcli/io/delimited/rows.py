@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cholcli.core.arrays import Array
 from cholcli.io.delimited.cells import ABSENT, FAILED, convert
@@ -32,6 +32,17 @@ class Row:
         while self.texts.get(width - 1) == "":
             width -= 1
         return width
+
+    @property
+    def has_numbers(self) -> bool:
+        return len(self.texts) < len(self.values)
+
+    def before(self, end: int) -> "Row":
+        texts = {column: text for column, text in self.texts.items() if column < end}
+        return replace(self, values=self.values[:end], texts=texts, cells=self.cells[:end])
+
+    def is_word(self, column: int) -> bool:
+        return bool(self.texts.get(column))
 
     def is_number(self, column: int) -> bool:
         return column < len(self.values) and column not in self.texts
