@@ -6,31 +6,36 @@ from array import array
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.io.market._scan import count_plain_lines
+from cholcli.io.market._scan import split_plain_lines
 from cholcli.io.market.body import FAST_FROM
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, shorten
 from cholcli.system.threads import matrix_market_threads
 
-_ONE_A_LINE = bytes.maketrans(b" \t", b"\n\n")
 
-
-def plain_rows(block: bytes, width: int, threads: int) -> Array | None:
+def plain_rows(block: bytes, width: int, threads: int, separator: str = " ") -> Array | None:
     """At SciPy's speed, or None unless every line is whole and plain."""
-    count = count_plain_lines(block, 0, width, False)
-    if count < 0:
+    values, rest = np.empty(len(block) // 2 + 1), np.empty(len(block), np.int8)
+    if (filled := split_plain_lines(block, width, ord(separator), values, rest)) is None:
         return None
-    if len(block) < FAST_FROM:
-        return np.array(block.split(), np.float64).reshape(count, width)
-    from scipy.io import mmread
-
-    banner = f"%%MatrixMarket matrix array real general\n{count * width} 1\n".encode()
+    count, length = filled
+    values = values[:count]
+    places = np.flatnonzero(np.isnan(values))
     try:
-        with matrix_market_threads(threads):
-            column = mmread(io.BytesIO(banner + block.translate(_ONE_A_LINE)))
+        values[places] = _column(rest[:length].data, len(places), threads)
     except (ValueError, OverflowError):
         return None
-    return np.asarray(column).reshape(count, width)
+    return values.reshape(-1, width)
+
+
+def _column(lines: memoryview, count: int, threads: int) -> Array:
+    if len(lines) < FAST_FROM:
+        return np.array(bytes(lines).split(), np.float64)
+    from scipy.io import mmread
+
+    banner = f"%%MatrixMarket matrix array real general\n{count} 1\n".encode()
+    with matrix_market_threads(threads):
+        return np.ravel(mmread(io.BytesIO(banner + lines)))
 
 
 def read_rows(source: Source, text: bytes, shape: tuple[int, int], first_line: int) -> Array:

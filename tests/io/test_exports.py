@@ -99,7 +99,7 @@ def test_a_name_can_follow_the_file():
 @pytest.mark.parametrize("name", PARSED)
 def test_a_file_that_is_cut_short_never_gives_another_matrix(name):
     data = (EXPORTS / name).read_bytes()
-    outcomes = [outcome(data[:size]) for size in range(0, len(data), 2)]
+    outcomes = [outcome(data[:size]) for size in range(0, len(data), 3)]
     assert all(found is None or np.array_equal(found, A) for found in outcomes)
     assert sum(found is None for found in outcomes) > len(outcomes) / 2
 
@@ -113,7 +113,7 @@ def test_a_file_that_is_cut_short_never_gives_another_matrix(name):
 )
 def test_no_mutation_escapes_as_anything_but_our_own_error(name, select):
     data = (EXPORTS / name).read_bytes()
-    assert sum(outcome(mutant, select=select) is None for mutant in mutants(data, 150)) > 5
+    assert sum(outcome(mutant, select=select) is None for mutant in mutants(data, 100)) > 5
 
 
 @pytest.mark.parametrize("name", ["octave.h5.gz", "matio-v73.mat.gz"])

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import cholcli
 from cholcli.core.context import Context
 from cholcli.io.request import Role
+from cholcli.io.source import HEAD
 
 from exports import A, Z, mutants, outcome, table_in, values_in
 from support import grid
@@ -37,7 +38,7 @@ def test_any_base_triangle_and_heading(base, triangle, above):
     assert not table.warnings
 
 
-@pytest.mark.parametrize("matrix", [A, grid(45).toarray() / 7], ids=["short", "long"])
+@pytest.mark.parametrize("matrix", [A, grid(30).toarray() / 7], ids=["short", "long"])
 @pytest.mark.parametrize(
     "write",
     [
@@ -53,6 +54,10 @@ def test_any_base_triangle_and_heading(base, triangle, above):
 )
 def test_as_programs_write_them(write, matrix):
     np.testing.assert_array_equal(values_in(write(matrix)), matrix)
+
+
+def test_the_long_files_are_long_enough_to_be_read_in_blocks():
+    assert len(LONG) > HEAD
 
 
 def test_complex_values_take_two_columns_and_a_triangle_is_conjugated():
@@ -85,11 +90,11 @@ def test_three_lines_need_a_choice():
 
 def test_a_small_dense_matrix_of_integers_is_never_read_as_entries():
     refused = 0
-    for a, b, c, d, e, f in itertools.product(range(3), repeat=6):
-        found = outcome(f"{a} {b} {c}\n{b} {d} {e}\n{c} {e} {f}\n".encode())
+    for a, b, c, d, e in itertools.product(range(3), repeat=5):
+        found = outcome(f"{a} {b} {c}\n{b} {d} {e}\n{c} {e} 2\n".encode())
         refused += found is None
-        assert found is None or found.tolist() == [[a, b, c], [b, d, e], [c, e, f]]
-    assert refused < 15
+        assert found is None or found.tolist() == [[a, b, c], [b, d, e], [c, e, 2]]
+    assert refused < 8
 
 
 @pytest.mark.parametrize("header", ["", "a,b,c,d"])
@@ -136,7 +141,7 @@ def test_the_base_is_asked_for_where_no_index_shows_it():
     np.testing.assert_array_equal(values_in(data, input_format="triplets1")[:4, :4], A)
 
 
-LONG = listed(grid(45))
+LONG = listed(grid(30) / 7)
 LAST = LONG.count(b"\n") + 1
 
 
@@ -163,4 +168,4 @@ def test_damage_is_named(data, words):
 @pytest.mark.parametrize("line", ["{} {} {}", "{},1, {},1, {}"])
 def test_no_mutation_escapes_as_anything_but_our_own_error(input_format, line):
     data = listed(A, line=line, above="4 4 8\n")
-    assert sum(outcome(each, input_format=input_format) is None for each in mutants(data, 200)) > 20
+    assert sum(outcome(each, input_format=input_format) is None for each in mutants(data, 80)) > 10

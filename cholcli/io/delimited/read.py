@@ -13,16 +13,18 @@ from cholcli.io.delimited.rows import Row, split_rows
 from cholcli.io.delimited.separator import separator_of
 from cholcli.io.grids import labelled, with_other_triangle
 from cholcli.io.request import Role
-from cholcli.io.source import Source
+from cholcli.io.source import HEAD, Source
 from cholcli.io.text import Numbers, decode, shorten, whole_text
-from cholcli.io.triplets.text import read_long_listing, triplets_in
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
 def read_delimited(source: Source) -> Table:
-    if (triplets := read_long_listing(source)) is not None:
-        return triplets
+    if source.request.allows_triplets and len(source.head) == HEAD:
+        from cholcli.io.triplets.text import read_long_listing
+
+        if (triplets := read_long_listing(source)) is not None:
+            return triplets
     lines = decode(whole_text(source)).split("\n")
     numbers, separator = Numbers(), separator_of(lines)
     rows = split_rows(source, lines, separator, numbers)
@@ -43,14 +45,25 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
         raise source.fail(ambiguity)
     # In a table of any other shape, a column of words may be a variable that must not be lost.
     notes = take_last_words(rows) if source.request.is_square else None
-    triplets = triplets_in(rows, numbers, source, lambda: _plain_table(rows, numbers, source))
-    table = triplets or _plain_table(rows, numbers, source)
+    table = _listed_table(rows, numbers, source) or _plain_table(rows, numbers, source)
     if notes is None:
         return table
     table.require_order(notes, table.labels)
     return replace(
         table, warnings=(*table.warnings, "the last column holds no numbers, and was left out")
     )
+
+
+def _listed_table(rows: list[Row], numbers: Numbers, source: Source) -> Table | None:
+    # An entry has two indices. Most tables are spared the import by this.
+    has_indices = any(
+        np.count_nonzero(np.floor(row.values.real) == row.values) >= 2 for row in rows[-3:]
+    )
+    if not (source.request.wants_triplets or (source.request.allows_triplets and has_indices)):
+        return None
+    from cholcli.io.triplets.text import triplets_in
+
+    return triplets_in(rows, numbers, source, lambda: _plain_table(rows, numbers, source))
 
 
 def _plain_table(rows: list[Row], numbers: Numbers, source: Source) -> Table:

@@ -1,5 +1,6 @@
-"""A quick test that every line of a Matrix Market body is whole and plain."""
+"""Quick passes over lines of numbers, which stop at any line that is not whole and plain."""
 
+from libc.math cimport NAN, isnan
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -7,6 +8,7 @@ cdef enum:
     # Anything longer may overflow, and is left to the careful reader.
     INDEX_DIGITS = 10
     EXPONENT_DIGITS = 3
+    EXACT_DIGITS = 15
 
 
 cdef inline bint is_digit(char c) noexcept nogil:
@@ -85,3 +87,61 @@ def count_plain_lines(bytes block, int indices, int values, bint whole):
                 at = at + 1 if at[0] == c"\n" else NULL
                 lines += 1
     return lines if at != NULL else -1
+
+
+cdef inline const char* skip_blanks(const char* at, char separator) noexcept nogil:
+    while at[0] == c" " or (at[0] == c"\t" and separator != c"\t"):
+        at += 1
+    return at
+
+
+cdef inline double whole_number(const char* at, const char* stop) noexcept nogil:
+    """NaN unless the number is digits alone, and so few that a double holds it exactly."""
+    cdef uint64_t value = 0
+    if stop - at > EXACT_DIGITS:
+        return NAN
+    while at < stop:
+        if not is_digit(at[0]):
+            return NAN
+        value = 10 * value + (at[0] - c"0")
+        at += 1
+    return <double> value
+
+
+def split_plain_lines(bytes block, int width, char separator, double[::1] values, char[::1] rest):
+    """Reads lines of `width` plain numbers each. A space as the separator means any blanks.
+
+    Indices and other whole numbers go to `values`. Any other number is NaN there, and is copied
+    to a line of `rest`. Returns how much of each was filled, or None if a line is not plain.
+    """
+    cdef const char* at = block
+    cdef const char* end = at + len(block)
+    cdef const char* start
+    cdef Py_ssize_t count = 0, copied = 0
+    cdef int token
+    # A number takes two bytes or more, with what follows it.
+    assert 2 * len(values) >= len(block) and len(rest) >= len(block)
+    if at == end or at[len(block) - 1] != c"\n":
+        return None
+    with nogil:
+        while at != NULL and at < end:
+            for token in range(width):
+                start = skip_blanks(at, separator)
+                if token and separator != c" ":
+                    start = skip_blanks(start + 1, separator) if start[0] == separator else at
+                if token and start == at:
+                    at = NULL
+                    break
+                at = skip_number(start, end, False)
+                if at == NULL:
+                    break
+                values[count] = whole_number(start, at)
+                if isnan(values[count]):
+                    memcpy(&rest[copied], start, at - start)
+                    copied += at - start + 1
+                    rest[copied - 1] = c"\n"
+                count += 1
+            else:
+                at = skip_blanks(at, separator)
+                at = at + 1 if at[0] == c"\n" else NULL
+    return None if at == NULL else (count, copied)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from cholcli.io.delimited.rows import Row, split_rows
 from cholcli.io.delimited.separator import separator_of
 from cholcli.io.entries import ENTRY_BYTES
 from cholcli.io.numerals import plain_rows
-from cholcli.io.source import HEAD, Source
+from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, head_text, line_blocks, shorten
 from cholcli.io.triplets.evidence import is_listing, neither_reading
 from cholcli.io.triplets.form import TRIPLET, WIDTHS
@@ -21,8 +22,9 @@ from cholcli.io.triplets.layout import FIRST_LINES, Layout, layout_of
 from cholcli.io.triplets.listing import Listing, as_indices
 from cholcli.io.triplets.sizes import require_header, settled, with_size_line
 
+_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _NOISE = re.compile(rb"^[ \t]*(?:[%#].*)?\n", re.MULTILINE)
-_PLUS = re.compile(rb"(?<![\w.])\+(?=[\d.])")
+_PLUS = re.compile(rb"\+(?<![\w.]\+)(?=[\d.])")
 _QUOTED_COUNT = re.compile(rb'^"(\d+)"', re.MULTILINE)
 _SURE_COMMA = re.compile(rb",(?!\d{3}\b)")
 
@@ -31,8 +33,6 @@ def triplets_in(
     rows: list[Row], numbers: Numbers, source: Source, as_table: Callable[[], Table]
 ) -> Table | None:
     """The matrix that the rows list, or None if they are a table, which `as_table` reads."""
-    if not source.request.allows_triplets:
-        return None
     if (layout := layout_of(rows)) is None:
         if source.request.wants_triplets:
             raise source.fail("is no list of entries: a row, a column and a value on each line")
@@ -47,9 +47,7 @@ def triplets_in(
 
 
 def read_long_listing(source: Source) -> Table | None:
-    """None, with nothing read, unless the file is too long to be a square table this narrow."""
-    if len(source.head) < HEAD or not source.request.allows_triplets:
-        return None
+    """For a file too long to be a narrow square table. None, with nothing read, if it is wide."""
     lines = re.split(r"\r\n|\r|\n", head_text(source.head), maxsplit=2 * FIRST_LINES)[:-1]
     if len(lines) < FIRST_LINES:
         return None
@@ -135,44 +133,41 @@ def _parts(
     source: Source, layout: Layout, separator: str, numbers: Numbers
 ) -> Iterator[tuple[list[Array], Array]]:
     before, preamble = 0, layout.data[0].line - 1
+    read_plainly = partial(_plain_cells, layout, separator, numbers, source.context.threads)
     for block in line_blocks(source):
         while before < preamble and block:
             block, before = block[block.index(b"\n") + 1 :], before + 1
-        cells = _quickly(block, layout, separator, numbers, source.context.threads)
+        cells = read_plainly(block)
+        lines = block.count(b"\n") if cells is None else len(cells)
+        if cells is None:
+            cells = read_plainly(_tidied(block))
         if cells is None or (part := layout.form.split(cells)) is None:
             rows = split_rows(source, decode(block).split("\n"), separator, numbers, before)
             part = _split(_cells(rows, layout, source), rows, layout, source)
-        before += block.count(b"\n")
+        before += lines
         yield part
 
 
-def _quickly(
-    block: bytes, layout: Layout, separator: str, numbers: Numbers, threads: int
+def _plain_cells(
+    layout: Layout, separator: str, numbers: Numbers, threads: int, block: bytes
 ) -> Array | None:
     """None where the lines need a closer look."""
+    has_decimal_commas = separator != "," and b"," in block
+    has_points = b"." in block
     if not separator.isascii():
         return None
-    for lines in _tidier(block):
-        has_commas = separator != "," and b"," in lines
-        if has_commas and (b"." in lines or not _SURE_COMMA.search(lines)):
-            continue
-        mark = "," if has_commas else "."
-        respelled = bytes.maketrans(f"{mark}{separator}".encode(), b". ")
-        is_plain = separator == " " and mark == "."
-        spelled_plainly = lines if is_plain else lines.translate(respelled)
-        cells = plain_rows(spelled_plainly, layout.right, threads)
-        if cells is None:
-            continue
-        # An empty cell shows in the count of separators.
-        if separator == " " or lines.count(separator.encode()) == cells.size - len(cells):
-            if mark.encode() in lines:
-                numbers.marks.add(mark)
-            return cells[:, layout.left :]
-    return None
+    if has_decimal_commas:
+        if has_points or not _SURE_COMMA.search(block):
+            return None
+        block = block.replace(b",", b".")
+    if (cells := plain_rows(block, layout.right, threads, separator)) is None:
+        return None
+    if has_decimal_commas or has_points:
+        numbers.marks.add("." if has_points else ",")
+    return cells[:, layout.left :]
 
 
-def _tidier(block: bytes) -> Iterator[bytes]:
-    """The block, and then the same without what SciPy does not read."""
-    yield block
-    yield (block := _NOISE.sub(b"", block.translate(bytes.maketrans(b"dD", b"ee"))))
-    yield _PLUS.sub(b"", _QUOTED_COUNT.sub(rb"\1", block))
+def _tidied(block: bytes) -> bytes:
+    """Without comments, Fortran's exponents, plus signs and the quotes of R's row numbers."""
+    block = _PLUS.sub(b"", _NOISE.sub(b"", block).translate(_EXPONENTS))
+    return _QUOTED_COUNT.sub(rb"\1", block) if b'"' in block else block
