@@ -22,11 +22,14 @@ if TYPE_CHECKING:
         FactorError,
         Factorization,
         Inertia,
+        Repaired,
         analyze,
+        explain,
         factor,
         general_inverse,
         load,
         lstsq,
+        repair,
         verify,
     )
 
@@ -39,13 +42,16 @@ __all__ = [
     "Factorization",
     "Inertia",
     "InputError",
+    "Repaired",
     "ResourceError",
     "UsageError",
     "analyze",
+    "explain",
     "factor",
     "general_inverse",
     "load",
     "lstsq",
+    "repair",
     "verify",
 ]
 

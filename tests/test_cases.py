@@ -40,3 +40,33 @@ def test_trust(row):
         assert "only from rounding" in run.err
     if "does not blame rounding" in also:
         assert "beyond rounding" in run.err
+
+
+@pytest.mark.parametrize(
+    "row", [pytest.param(row, id=row["args"]) for row in ROWS if row["topic"] == "diagnosis"]
+)
+def test_diagnosis(row):
+    command, name, *flags = row["args"].split()
+    path, also = CORPUS / "cases" / name, row["also"]
+    run = chol(command, path, *flags, "--json", *([] if command == "factor" else ["-o", "x.npy"]))
+    assert str(run.code) in row["exit"].split(",")
+    if numbers := re.fullmatch(r"pseudo logdet (.*); first value (.*)", also):
+        assert run.report["logdet"]["pseudo"] == pytest.approx(float(numbers[1]), abs=1e-7)
+        assert np.load("x.npy")[0] == pytest.approx(float(numbers[2]), abs=1e-7)
+    elif rows := re.fullmatch(r"culprits (.*)", also):
+        assert sorted(run.report["culprits"]["zero"]) == [*map(int, rows[1].split(","))]
+    else:
+        assert also == "the nearest correlation matrix"
+        # The conditions for the optimum: X − A is semidefinite but for its diagonal, and kills X.
+        A, X = np.loadtxt(path, delimiter=","), np.load("x.npy")
+        multiplier = X - A - np.diag(((X - A) @ X).diagonal())
+        assert (X.diagonal() == 1).all()
+        assert np.linalg.eigvalsh(X)[0] > 0
+        assert np.linalg.eigvalsh(multiplier)[0] > -1e-7
+        assert abs(multiplier @ X).max() < 1e-7
+
+
+def test_explain_names_the_unsupported_part():
+    run = chol("explain", CORPUS / "cases/floating_part.mtx")
+    assert run.code == 0
+    assert re.search(r"^unsupported +rows 7, 8, 9, 10 and 11:", run.out, re.MULTILINE)

@@ -6,6 +6,7 @@ public functions turn it into arrays, warnings and exceptions.
 
 from cholcli.api.factorization import Factorization
 from cholcli.api.functions import analyze, factor, general_inverse, load, lstsq, verify
+from cholcli.api.mending import Repaired, explain, repair
 from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.factors import Inertia
 
@@ -14,10 +15,13 @@ __all__ = [
     "FactorError",
     "Factorization",
     "Inertia",
+    "Repaired",
     "analyze",
+    "explain",
     "factor",
     "general_inverse",
     "load",
     "lstsq",
+    "repair",
     "verify",
 ]

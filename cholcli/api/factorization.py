@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api import tasks
+from cholcli.api import diagnosis, tasks
 from cholcli.api.convert import require_ok, require_type, values_of, warn
 from cholcli.api.wording import speaks_python
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.factors import Factors, Inertia
+from cholcli.core.options import DIRECTIONS
 from cholcli.core.parts import part
 from cholcli.core.records import as_data
 from cholcli.factoring.factored import Factored
@@ -76,6 +77,15 @@ class Factorization:
         return None if self.inertia is None else self._factored.solver.logdet
 
     @cached_property
+    @speaks_python
+    def pseudo_logdet(self) -> float:
+        """log |det| without the zero eigenvalues."""
+        self._factored.require_sound()
+        logdet = diagnosis.with_pseudo_logdet(self._factored).report.logdet
+        assert logdet is not None and logdet.pseudo is not None
+        return logdet.pseudo
+
+    @cached_property
     def L(self) -> Any:
         return self.part("L")
 
@@ -96,7 +106,10 @@ class Factorization:
         ----------
         name : str
             "L", "U", "D", "diag", "perm", "P" or "F", where ``F @ F.conj().T`` is the matrix.
+            "null" is a basis of the null space, and "negative" a vector x with ``x* A x < 0``.
         """
+        if name in DIRECTIONS:
+            return values_of(diagnosis.direction(self._factored, name))
         values = part(self._factored.factors, name)
         return values.copy() if sp.issparse(values) or name == "diag" else values
 
@@ -149,7 +162,7 @@ class Factorization:
         return result
 
     @speaks_python
-    def solve(self, b: Any, system: str = "A") -> Array:
+    def solve(self, b: Any, system: str = "A", *, pseudo: bool = False) -> Array:
         """Solve ``A x = b``, refining x until every row is met.
 
         Parameters
@@ -159,19 +172,23 @@ class Factorization:
         system : str
             "A" solves with the matrix. "L", "Lt", "D", "LD", "DLt" and "LDLt" solve with that part
             of the factor, in the factor's order. "P" gives ``b[perm]``, and "Pt" undoes that.
+        pseudo : bool
+            If the matrix is singular, give the shortest x of those that fit best.
         """
-        return values_of(tasks.solve(self._factored, b, system))
+        return values_of(tasks.solve(self._factored, b, system, pseudo=pseudo))
 
     @speaks_python
-    def inverse(self, *, diagonal: bool = False) -> Array:
+    def inverse(self, *, diagonal: bool = False, pseudo: bool = False) -> Array:
         """The inverse, as a dense array.
 
         Parameters
         ----------
         diagonal : bool
             Give only its diagonal, which costs a sparse matrix little more than its factor.
+        pseudo : bool
+            If the matrix is singular, give its pseudo-inverse.
         """
-        return values_of(tasks.inverse(self._factored, diagonal=diagonal))
+        return values_of(tasks.inverse(self._factored, diagonal=diagonal, pseudo=pseudo))
 
     @speaks_python
     def inverse_operator(self) -> "LinearOperator":
@@ -199,6 +216,7 @@ class Factorization:
         mean: Any = None,
         seed: "int | np.random.Generator | None" = None,
         precision: bool = False,
+        pseudo: bool = False,
     ) -> Array:
         """Draw normal samples whose covariance is the matrix, one in each row.
 
@@ -212,11 +230,15 @@ class Factorization:
             A generator is advanced, so each call gives new samples.
         precision : bool
             The matrix is the inverse of the covariance.
+        pseudo : bool
+            With `precision`, the matrix may be singular. Samples are orthogonal to its null space.
         """
         require_type(numbers.Integral, count=count)
         if not isinstance(seed, np.random.Generator):
             require_type(numbers.Integral, seed=seed)
-        return values_of(tasks.sample(self._factored, count, mean, seed, precision=precision))
+        return values_of(
+            tasks.sample(self._factored, count, mean, seed, precision=precision, pseudo=pseudo)
+        )
 
     @speaks_python
     def sigma_points(self, *, mean: Any = None, scale: float | None = None) -> Array:

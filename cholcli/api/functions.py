@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from cholcli.api import tasks
+from cholcli.api import diagnosis, tasks
 from cholcli.api.convert import require_ok, values_of, warn
 from cholcli.api.factorization import Factorization
 from cholcli.api.wording import speaks_python
@@ -20,6 +20,8 @@ def factor(
     A: Any,
     *,
     ldl: bool = False,
+    semidefinite: bool = False,
+    pseudo: bool = False,
     perm: bool = True,
     tol: float = -1.0,
     super: bool | None = None,
@@ -48,6 +50,10 @@ def factor(
         The matrix. It is never changed.
     ldl : bool
         Give ``L D L*``, which any such matrix has, in place of ``L L*``.
+    semidefinite : bool
+        Let ``L L*`` take a singular matrix, with a zero column in L for each dependent row.
+    pseudo : bool
+        Take a singular matrix, and add ``["logdet"]["pseudo"]`` to the report.
     perm : bool
         Pivot a dense matrix, and reorder a sparse one for less fill.
     tol : float
@@ -104,6 +110,7 @@ def factor(
     context = Context.create(threads, max_memory)
     options = Options(
         ldl=ldl,
+        semidefinite=semidefinite or (pseudo and not ldl),
         perm=perm,
         tol=tol,
         super=super,
@@ -127,6 +134,7 @@ def factor(
     except CholError as failure:
         warn(failure.record.warnings if failure.record else ())
         raise
+    factored = diagnosis.with_pseudo_logdet(factored) if pseudo else factored
     result = Factorization(factored)
     require_ok(factored.report, result)
     return result
@@ -167,7 +175,7 @@ def lstsq(A: Any, b: Any, **options: Any) -> Array:
     **options
         Those of `factor`, for ``A* A``. `imult` is the ridge.
     """
-    result = tasks.lstsq(A, b, *_settings({"ldl": True, **options}))
+    result = tasks.lstsq(A, b, *settings_of({"ldl": True, **options}))
     return values_of(result, result.factored.report.warnings)
 
 
@@ -182,7 +190,7 @@ def general_inverse(B: Any, **options: Any) -> Array:
     **options
         Those of `factor`, for ``B B*``.
     """
-    chosen, context = _settings({"ldl": True, **options})
+    chosen, context = settings_of({"ldl": True, **options})
     return values_of(tasks.general_inverse(B, chosen, context, diagonal=False))
 
 
@@ -197,7 +205,7 @@ def analyze(A: Any, **options: Any) -> dict[str, Any]:
     **options
         Those of `factor`.
     """
-    return dict(as_data(tasks.analyze(A, *_settings(options))))
+    return dict(as_data(tasks.analyze(A, *settings_of(options))))
 
 
 @speaks_python
@@ -219,12 +227,12 @@ def verify(A: Any, L: Any, D: Any = None, perm: Any = None, **options: Any) -> d
     """
     from cholcli.api.verification import verify_parts
 
-    report = verify_parts(A, L, *_settings(options), D=D, perm=perm)
+    report = verify_parts(A, L, *settings_of(options), D=D, perm=perm)
     require_ok(report, None)
     return dict(as_data(report))
 
 
-def _settings(options: dict[str, Any]) -> tuple[Options, Context]:
+def settings_of(options: dict[str, Any]) -> tuple[Options, Context]:
     context = Context.create(options.pop("threads", None), options.pop("max_memory", None))
     options["mass"] = tasks.read_mass(options.get("mass"), context)
     return Options(**{**options, "norm": str(options.get("norm", "fro"))}), context

@@ -35,7 +35,13 @@ def options_of(flags: Flags, context: Context) -> Options:
         chosen["ordering"] = load_order(flags["like"], context)
     chosen["mass"] = read_mass(chosen.get("mass"), context)
     is_covariance = flags.get("is_covariance") or flags.get("expect") == "semidefinite"
-    return Options(**chosen, is_covariance=bool(is_covariance))
+    if flags.get("pseudo") and not chosen.get("ldl"):
+        chosen["semidefinite"] = True
+    return Options(
+        **chosen,
+        is_covariance=bool(is_covariance),
+        should_be_definite=flags.get("expect") == "definite",
+    )
 
 
 def expectations_of(flags: Flags) -> Expectations:

@@ -116,39 +116,51 @@ def save(factored: Factored, folder: Path, format: str | None, *, force: bool) -
     )
 
 
-def solve(factored: Factored, b: Any, system: str = "A") -> Result:
+def solve(factored: Factored, b: Any, system: str = "A", *, pseudo: bool = False) -> Result:
     from cholcli.operations.solve import solve
     from cholcli.operations.systems import solve_system
 
     if system not in SYSTEMS:
         raise UsageError(f"system must be one of {', '.join(SYSTEMS)}, not {system!r}")
+    if pseudo and system != "A":
+        raise UsageError("--pseudo solves with the matrix, so it cannot go with --system")
     right = read(b, factored.context, "b")
-    with _using(factored, "solving"):
+    with using(factored, "solving"):
+        if pseudo:
+            from cholcli.operations.pseudo import solve_least_norm
+
+            return solve_least_norm(factored, right)
         return solve(factored, right) if system == "A" else solve_system(factored, right, system)
 
 
-def inverse(factored: Factored, *, diagonal: bool) -> Result:
+def inverse(factored: Factored, *, diagonal: bool, pseudo: bool = False) -> Result:
     from cholcli.operations.inverse import inverse
 
-    with _using(factored, "inverting"):
-        return inverse(factored, diagonal=diagonal)
+    with using(factored, "inverting"):
+        return inverse(factored, diagonal=diagonal, pseudo=pseudo)
 
 
 def sample(
-    factored: Factored, count: int, mean: Any, seed: "int | Generator | None", *, precision: bool
+    factored: Factored,
+    count: int,
+    mean: Any,
+    seed: "int | Generator | None",
+    *,
+    precision: bool,
+    pseudo: bool = False,
 ) -> Result:
     from cholcli.operations.gaussian import sample
 
     centre = _read_mean(mean, factored.context)
-    with _using(factored, "sampling"):
-        return sample(factored, count, centre, seed, precision=precision)
+    with using(factored, "sampling"):
+        return sample(factored, count, centre, seed, precision=precision, pseudo=pseudo)
 
 
 def sigma_points(factored: Factored, mean: Any, scale: float | None) -> Result:
     from cholcli.operations.gaussian import sigma_points
 
     centre = _read_mean(mean, factored.context)
-    with _using(factored, "placing the points"):
+    with using(factored, "placing the points"):
         return sigma_points(factored, centre, scale)
 
 
@@ -156,7 +168,7 @@ def whiten(factored: Factored, data: Any, mean: Any, *, precision: bool) -> Resu
     from cholcli.operations.gaussian import whiten
 
     table, centre = read(data, factored.context, "data"), _read_mean(mean, factored.context)
-    with _using(factored, "whitening"):
+    with using(factored, "whitening"):
         return whiten(factored, table, centre, precision=precision)
 
 
@@ -164,7 +176,7 @@ def update(factored: Factored, x: Any, *, downdate: bool) -> Factored:
     from cholcli.operations.modify import update
 
     vectors = read(x, factored.context, "x")
-    with _using(factored, "updating"):
+    with using(factored, "updating"):
         return update(factored, vectors, downdate=downdate)
 
 
@@ -172,14 +184,14 @@ def insert(factored: Factored, columns: Any, at: int | None) -> Factored:
     from cholcli.operations.modify import insert
 
     table = read(columns, factored.context, "columns")
-    with _using(factored, "inserting"):
+    with using(factored, "inserting"):
         return insert(factored, table, at)
 
 
 def delete(factored: Factored, rows: Sequence[int]) -> Factored:
     from cholcli.operations.modify import delete
 
-    with _using(factored, "deleting"):
+    with using(factored, "deleting"):
         return delete(factored, rows)
 
 
@@ -210,7 +222,7 @@ def _read_mean(mean: Any, context: Context) -> Table | None:
 
 
 @contextmanager
-def _using(factored: Factored, activity: str) -> Iterator[None]:
+def using(factored: Factored, activity: str) -> Iterator[None]:
     factored.require_sound()
     factored.context.progress.stage(activity)
     try:

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import IO
 
 import click
 
-from cholcli.api import tasks
+from cholcli.api import diagnosis, tasks
 from cholcli.checks.expectations import forbid_warnings
 from cholcli.cli.destination import Destination
 from cholcli.cli.render import render_factors, render_report
@@ -16,6 +17,7 @@ from cholcli.cli.terminal import say
 from cholcli.core.arrays import is_identity
 from cholcli.core.errors import UsageError
 from cholcli.core.factors import Factors
+from cholcli.core.options import DIRECTIONS
 from cholcli.core.records import Verdict
 from cholcli.core.report import Report
 from cholcli.core.table import Table
@@ -88,6 +90,8 @@ class ToFile:
     def part(self, factored: Factored, name: str, *, has_perm: bool = False) -> Report:
         """`has_perm` says that the permutation is saved as well."""
         factors, names = factored.factors, factored.origin.labels
+        if name in DIRECTIONS:
+            return self._direction(factored, name)
         format, labels = self._format_for(factored.origin.factor_format), None
         if "labels" in self._session.flags or (self._wants_labels and names):
             labels = Labels.of_part(name, names or numbered(factored.n), factors.perm)
@@ -103,30 +107,46 @@ class ToFile:
 
         return self._destination.write(factored.report, writer)
 
+    def _direction(self, factored: Factored, name: str) -> Report:
+        """Its rows are the matrix's own, unlike those of the other parts."""
+        result, report = diagnosis.direction(factored, name), factored.report
+        names, width = factored.origin.labels, 1 if name == "negative" else result.values.shape[1]
+        labels = Labels(names, tuple(f"{name} {at}" for at in numbered(width)) if names else None)
+        report = replace(report, result=result.report().result)
+        report = report.failing(result.failure) if result.failure else report
+        return self._write(
+            report, result, factored.origin.format, labels if self._wants_labels else Labels()
+        )
+
     def result(
         self, result: Result, input_format: str, labels: Labels, *, header: Names | None = None
     ) -> int:
-        """`header` is written where `labels` are not asked for.
+        """`header` is written where `labels` are not asked for."""
+        report = self.write(result, input_format, labels, unasked=Labels(columns=header))
+        return conclude_report(self._session, report)
 
-        A result that failed its check is written all the same, as a factor is.
-        """
-        session, operation = self._session, result.summary.operation
+    def write(
+        self, result: Result, input_format: str, labels: Labels, *, unasked: Labels
+    ) -> Report:
+        """A result that failed its check is written all the same, as a factor is."""
+        session = self._session
         report = result.report().warned(*session.warnings)
         if "labels" in session.flags and not labels:
             report = report.warned("--labels did nothing, since the input has no labels")
         if "strict" in session.flags:
             report = forbid_warnings(report)
-        caption = Caption(
-            name="X",
-            comment=f"the result of chol {operation}",
-            labels=labels if self._wants_labels else Labels(columns=header),
-        )
+        return self._write(report, result, input_format, labels if self._wants_labels else unasked)
+
+    def _write(self, report: Report, result: Result, input_format: str, labels: Labels) -> Report:
+        name = result.summary.operation
+        comment = f"the part {name}" if name in DIRECTIONS else f"the result of chol {name}"
+        caption = Caption(name="X", comment=comment, labels=labels)
 
         def writer(stream: IO[bytes]) -> None:
             format = self._format_for(input_format)
-            write_values(stream, result.values, format, caption, session.context)
+            write_values(stream, result.values, format, caption, self._session.context)
 
-        return conclude_report(session, self._destination.write(report, writer))
+        return self._destination.write(report, writer)
 
     def solution(self, result: Result, right: Table) -> int:
         """A row for each unknown, and a column for each column of the right-hand side."""
@@ -170,9 +190,11 @@ class ToFolder:
     def factor(self, factored: Factored) -> int:
         session = self._session
         report = session.expectations().enforced(factored.report.warned(*session.warnings))
+        # Where there is no such part, these say so before anything is saved.
         if self._part == "F" and factored.factors.inertia.negative:
-            # There is no F, and this says so before anything is saved.
             factored.factors.as_cholesky()
+        if self._part == "negative" and self._folder is not None:
+            diagnosis.direction(factored, "negative")
         if self._folder is not None:
             format, force = session.flags.get("format"), "force" in session.flags
             report = tasks.save(factored.reporting(report), self._folder, format, force=force)

@@ -40,6 +40,11 @@ def _choice(name: str, choices: tuple[str, ...], help: str, **more: Any) -> Any:
 
 _FLAGS = {
     "ldl": _switch("--ldl/--no-ldl", "--LDL/--no-LDL", "ldl", help="The form: L D L* or L L*."),
+    "semidefinite": _switch(
+        "--semidefinite",
+        help="Take a singular matrix: L gets a zero column for each dependent row.",
+    ),
+    "pseudo": _switch("--pseudo", help="Treat a singular matrix by its pseudo-inverse."),
     "perm": _switch(
         "--perm/--no-perm", help="Pivot (dense) or reorder for fill (sparse).  [default: on]"
     ),

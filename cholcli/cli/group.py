@@ -18,6 +18,10 @@ SECTIONS = {
         "check": "Check many matrices, against a baseline if there is one",
         "verify": "Check a saved factor, or another program's, against a matrix",
     },
+    "Mend": {
+        "explain": "Say why a matrix is not positive definite",
+        "repair": "Write a positive definite matrix near the given one",
+    },
     "Use": {
         "solve": "Solve A X = B",
         "lstsq": "Fit by least squares",

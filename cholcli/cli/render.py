@@ -29,6 +29,13 @@ def describe_matrix(matrix: MatrixSection) -> str:
     return text
 
 
+def describe_inertia(report: Report) -> str:
+    assert report.inertia
+    inertia = report.inertia
+    counts = f"{inertia.positive} positive, {inertia.negative} negative, {inertia.zero} zero"
+    return f"{counts}: {report.definiteness} ({'reliable' if inertia.reliable else 'NOT reliable'})"
+
+
 def render_report(report: Report, on_stderr: bool = False, saved: str | None = None) -> list[str]:
     rows = {**_method(report), **_findings(report)}
     if report.result:
@@ -65,14 +72,16 @@ def _findings(report: Report) -> dict[str, str]:
     if factor := report.factor:
         blocks = f", {factor.blocks_2x2:,} 2×2 blocks in D" if factor.blocks_2x2 else ""
         rows["factor"] = f"{factor.nnz:,} entries in L{blocks}"
-    if inertia := report.inertia:
-        counts = f"{inertia.positive} positive, {inertia.negative} negative, {inertia.zero} zero"
-        trust = "reliable" if inertia.reliable else "NOT reliable"
-        rows["inertia"] = f"{counts}: {report.definiteness} ({trust})"
+    if report.inertia:
+        rows["inertia"] = describe_inertia(report)
         rows["rank"] = f"{report.rank}, rcond {number(report.rcond, 2)}"
+    if report.culprits and report.matrix:
+        rows["culprits"] = "; ".join(report.culprits.clauses(report.matrix.labels))
     if logdet := report.logdet:
         value = f"{number(logdet.value, 12)}, sign {logdet.sign:+}"
         rows["logdet"] = value if logdet.sign else "-inf (singular)"
+        if logdet.pseudo is not None and not logdet.sign:
+            rows["logdet"] += f"; pseudo {number(logdet.pseudo, 12)}"
     if error := report.error:
         measure = f"{error.norm} norm, {error.method}; limit {number(error.limit, 2)}"
         value = f"{number(error.relative, 2)} ({measure})"

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
+from cholcli.core.diagnosis import Culprits
 from cholcli.core.plain_errors import CholError as CholError
 from cholcli.core.plain_errors import CholWarning as CholWarning
 from cholcli.core.plain_errors import InputError as InputError
@@ -25,6 +26,8 @@ class FactorError(CholError, LinAlgError):
     """The matrix cannot be factored, or its factor used, as asked."""
 
     exit_code = 4
+    # The rows at fault, where the matrix is not definite enough.
+    culprits: Culprits | None = None
 
 
 class PivotError(FactorError):

@@ -17,14 +17,27 @@ ORDERINGS = ("auto", "amd", "nd", "metis", "natural")
 ERROR_METHODS = ("auto", "exact", "estimate", "none")
 NORMS = ("fro", "1", "2")
 INPUT_FORMATS = ("table", "triplets", "triplets0", "triplets1")
-PARTS = ("L", "U", "D", "diag", "perm", "P", "F")
+# The parts that show why a matrix is not definite.
+DIRECTIONS = ("null", "negative")
+PARTS = ("L", "U", "D", "diag", "perm", "P", "F", *DIRECTIONS)
+REPAIR_METHODS = ("nearest", "diagonal")
 SYSTEMS = ("A", "LDLt", "LD", "DLt", "L", "Lt", "D", "P", "Pt")
 DEFINITENESS = ("definite", "semidefinite", "indefinite")
 
 # The flags that decide a factorization and its verdict, by the names that a baseline keeps.
 CHOOSING = ("select", "input_format")
 READING = (*CHOOSING, "uplo", "dense", "packed", "gram")
-METHOD = ("ldl", "perm", "tol", "super", "imult", "ordering", "engine", "out_of_core")
+METHOD = (
+    "ldl",
+    "semidefinite",
+    "perm",
+    "tol",
+    "super",
+    "imult",
+    "ordering",
+    "engine",
+    "out_of_core",
+)
 ERROR = ("error", "norm", "max_error")
 FACTORING = (*METHOD, "mass", *READING, *ERROR)
 EXPECTING = ("expect_inertia", "expect_rank", "expect", "max_fill", "strict")
@@ -54,9 +67,14 @@ class Options:
     input_format: str | None = None
     # The caller needs a semidefinite matrix, so the rounding of a text file may be excused.
     is_covariance: bool = False
+    semidefinite: bool = False
+    # Negative eigenvalues are a fault even in the LDL form, so their rows are named.
+    should_be_definite: bool = False
+    # An eigenvalue within the rounding of the input counts as zero, even if it is positive.
+    finds_near_zeros: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("ldl", "perm", "super", "packed", "gram"):
+        for name in ("ldl", "semidefinite", "perm", "super", "packed", "gram"):
             value = getattr(self, name)
             if hasattr(value, "__len__"):
                 hint = "; a permutation goes in ordering" if name == "perm" else ""
@@ -125,6 +143,7 @@ class Options:
                 for is_given, flag, other in [
                     (not self.perm, "--no-perm", "multifrontal"),
                     (self.super is False, "--no-super", "cholmod"),
+                    (self.semidefinite and not self.ldl, "--semidefinite", "multifrontal"),
                     (self.ordering_name in ("natural", "given"), "this --ordering", "multifrontal"),
                     (self.tol >= 0 and not self.ldl, "--tol without --ldl", "multifrontal"),
                     (self.error == "exact", "--error exact", "multifrontal"),

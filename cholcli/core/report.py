@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from cholcli.core.errors import CheckError, CholError
+from cholcli.core.diagnosis import Culprits, Explanation, RepairSection
+from cholcli.core.errors import CheckError, CholError, FactorError
 from cholcli.core.factors import Inertia
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import CHECK_FAILED, FAILED, Verdict, optional
@@ -54,6 +55,8 @@ class OptionsSection:
     gram: bool
     # Where the mass matrix came from, if the shift is a multiple of one.
     mass: str | None = optional()
+    # True where it was asked for.
+    semidefinite: bool | None = optional()
 
     @property
     def asked_tol(self) -> float:
@@ -95,6 +98,8 @@ class LogdetSection:
     sign: int
     value: float
     tolerance: float
+    # Of the eigenvalues that are not zero.
+    pseudo: float | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +164,9 @@ class Report(Verdict):
     error: ErrorSection | None = None
     seconds: Seconds = field(default_factory=Seconds)
     result: ResultSection | None = optional()  # noqa: RUF009
+    culprits: Culprits | None = optional()  # noqa: RUF009
+    explanation: Explanation | None = optional()  # noqa: RUF009
+    repair: RepairSection | None = optional()  # noqa: RUF009
 
     @property
     def is_reliable(self) -> bool:
@@ -173,7 +181,10 @@ class Report(Verdict):
 def failure_report(error: CholError) -> Report:
     """As far as the run got."""
     status = CHECK_FAILED if isinstance(error, CheckError) else FAILED
-    return replace(error.record or Report(), status=status, message=str(error))
+    report = replace(error.record or Report(), status=status, message=str(error))
+    if isinstance(error, FactorError) and error.culprits:
+        return replace(report, culprits=error.culprits)
+    return report
 
 
 def equation(

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from cholcli.checks.findings import measured_section, with_findings, without_spectrum
 from cholcli.core.arrays import largest
 from cholcli.core.factors import Factors, Solver
@@ -11,6 +13,8 @@ from cholcli.core.options import Options
 from cholcli.core.report import MatrixSection, MethodSection, OptionsSection, Report, equation
 from cholcli.engines.blas import blas_of
 from cholcli.factoring.attempts import Attempt, Attempts
+from cholcli.factoring.plan import Plan
+from cholcli.factoring.weights import listed
 from cholcli.prepare.scaling import Scaled
 
 
@@ -25,6 +29,7 @@ def opening_report(matrix: Matrix, options: Options) -> Report:
             imult=math.nan if options.imult == "auto" else float(options.imult),
             uplo=options.uplo or "U",
             gram=options.gram,
+            semidefinite=options.semidefinite or None,
             mass=options.mass.source if options.mass else None,
         ),
     )
@@ -78,7 +83,21 @@ def closing_report(
         report = without_spectrum(report).failing(f"its inertia is {attempt.refuted_by}")
     if report.inertia is None and report.message:
         return replace(report, message=report.message + _advice(options, method.pivoting))
+    if options.imult == "auto" and options.mass is None:
+        report = report.warned(*_swamping_warnings(attempts.plan))
     return report.warned(*_rank_warnings(attempt, options))
+
+
+def _swamping_warnings(plan: Plan) -> list[str]:
+    """A variance that the shift more than doubles is lost in it."""
+    rows = np.flatnonzero((plan.given_diagonal > 0) & (plan.given_diagonal < plan.shift))
+    if not len(rows):
+        return []
+    names = listed(rows).named(plan.job.matrix.origin.labels)
+    return [
+        f"the shift {plan.shift:.3g} swamps the diagonal in {names}; chol repair changes each row "
+        "in its own scale"
+    ]
 
 
 def _allowance(attempt: Attempt, uniform: Scaled) -> float:
@@ -108,7 +127,7 @@ def _idle_flags(matrix: Matrix, options: Options) -> list[str]:
 
 def _rank_warnings(attempt: Attempt, options: Options) -> list[str]:
     inertia, n = attempt.inertia, attempt.job.matrix.n
-    if not inertia.zero or (options.ldl and options.tol <= 0):
+    if not inertia.zero or ((options.ldl or options.semidefinite) and options.tol <= 0):
         return []
     if options.ldl:
         return [f"at --tol {options.tol:g} the rank is {inertia.rank} of {n}"]

@@ -28,6 +28,7 @@ def options_like(earlier: Factored) -> Options:
         )
     return Options(
         ldl=known.ldl,
+        semidefinite=bool(known.semidefinite),
         perm=known.perm,
         tol=known.asked_tol,
         imult=known.imult,

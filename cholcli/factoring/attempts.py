@@ -25,6 +25,12 @@ _SUSPECT_PIVOT = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
+class SingularJob(Job):
+    # Marks the rows that are known to depend on earlier ones. Their columns of L are zero.
+    dependent: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class Attempt:
     """What is remembered of one. Its factor is not, so that two never share the memory."""
 
@@ -70,6 +76,9 @@ class Attempts:
             return self._latest[1]
         return self._factor(attempt.job).solver
 
+    def unchecked(self, job: Job) -> Solver:
+        return self._factor(job).solver
+
     def is_definite(self, diagonal: Array) -> bool:
         """Of the matrix with this diagonal in place of its own."""
         self._latest = None
@@ -82,6 +91,8 @@ class Attempts:
         with self._watch.stage("factor"):
             if job.second_opinion:
                 outcome = self._pivoting_engine.factor(self._unpacked(job))
+            elif isinstance(job, SingularJob):
+                outcome = self._factor_without(job, job.dependent)
             elif is_local_cholesky and _is_sparse_diagonal(matrix):
                 outcome = self._factor_diagonal(job)
             else:
@@ -109,16 +120,22 @@ class Attempts:
         return replace(job, matrix=DenseMatrix(matrix.diagonal, matrix.origin, matrix.explicit()))
 
     def _factor_diagonal(self, job: Job) -> Outcome:
-        """A sparse diagonal matrix may be semidefinite: ones stand in for its zeros."""
+        """A sparse diagonal matrix may be semidefinite."""
         tol = max(job.tol, 0)
-        is_zero = job.matrix.diagonal <= tol
-        stand_in = replace(job.matrix, diagonal=np.where(is_zero, 1.0, job.matrix.diagonal))
+        outcome = self._factor_without(job, job.matrix.diagonal <= tol)
+        return replace(outcome, method=replace(outcome.method, tol=tol))
+
+    def _factor_without(self, job: Job, is_dependent: Array) -> Outcome:
+        """Nothing is left under a dependent row's pivot, so a stand-in there changes no other."""
+        diagonal = job.matrix.diagonal
+        raised = np.where(diagonal > 0, 2 * diagonal, 1.0)
+        stand_in = replace(job.matrix, diagonal=np.where(is_dependent, raised, diagonal))
         outcome = self.plan.engine.factor(Job(stand_in, equilibrate(stand_in), ldl=False, tol=-1))
         assert isinstance(outcome.solver, Factors)
         lower, perm = outcome.solver.L, outcome.solver.perm
-        kept = ~is_zero[perm]
+        kept = ~is_dependent[perm]
         factors = Factors(lower.scaled_columns(kept, lower.diagonal * kept), None, perm)
-        return replace(outcome, solver=factors, method=replace(outcome.method, tol=tol))
+        return replace(outcome, solver=factors.as_ldl() if job.ldl else factors)
 
 
 def _is_sparse_diagonal(matrix: Matrix) -> bool:

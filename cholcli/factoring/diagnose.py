@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cholcli.core.arrays import EPS
-from cholcli.core.errors import PivotError
+from cholcli.core.errors import FactorError, PivotError
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
 from cholcli.engines.protocol import Engine
@@ -16,12 +16,13 @@ from cholcli.prepare.scaling import equilibrate
 # A second factorization, only to word the message, is worth it up to these sizes.
 CHEAP_ORDER = 2000
 _CHEAP_ENTRIES = 200_000
+_SINGULAR = ". It is singular, or indefinite only by rounding"
 _INDEFINITE = ". It has a negative eigenvalue beyond rounding"
 
 
 def explain(
     error: PivotError, matrix: Matrix, options: Options, engine: Engine | None
-) -> PivotError:
+) -> FactorError:
     """The same failure, naming the user's row and the flag to try."""
     row = matrix.origin.name_row(error.row)
     what = "the diagonal entry" if engine is None else "the pivot"
@@ -41,11 +42,19 @@ def explain(
     elif error.pivot is not None and 0 < error.pivot <= options.tol:
         message = f"{fact}, which is under --tol {options.tol:g}; --ldl carries on past zero pivots"
     else:
+        kind = _kind(matrix, engine)
+        advice = "--semidefinite takes it as it is; " if kind == _SINGULAR else ""
         message = (
-            f"the matrix is not positive definite: {fact}{_kind(matrix, engine)}; "
+            f"the matrix is not positive definite: {fact}{kind}; {advice}"
             "use --ldl for any symmetric matrix, or --imult auto to shift it"
         )
-    return PivotError(error.row, error.pivot, f"{matrix.origin.source}: {message}")
+    failure = PivotError(error.row, error.pivot, f"{matrix.origin.source}: {message}")
+    if engine is not None:
+        return failure
+    # Only a failure pays for this import.
+    from cholcli.factoring.culprits import accused, plainly_negative
+
+    return accused(failure, plainly_negative(matrix), matrix)
 
 
 def _kind(matrix: Matrix, engine: Engine | None) -> str:
@@ -61,5 +70,5 @@ def _kind(matrix: Matrix, engine: Engine | None) -> str:
         share += spectral_noise(precision.level, matrix, scaling.equilibrated.one_norm)
     diagonal = np.where(matrix.diagonal, matrix.diagonal * (1 + 2 * share), 1.0)
     if is_definite(engine, replace(matrix, diagonal=diagonal)):
-        return ". It is singular, or indefinite only by rounding"
+        return _SINGULAR
     return _INDEFINITE

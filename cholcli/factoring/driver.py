@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cholcli.core.context import Context
-from cholcli.core.errors import CholError, PivotError, ResourceError
+from cholcli.core.errors import CholError, FactorError, PivotError, ResourceError
 from cholcli.core.factors import Factors
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
@@ -11,7 +11,7 @@ from cholcli.core.report import Report
 from cholcli.core.table import Table
 from cholcli.engines.choose import require_engine
 from cholcli.factoring.account import closing_report, opening_report
-from cholcli.factoring.attempts import Attempts
+from cholcli.factoring.attempts import Attempt, Attempts
 from cholcli.factoring.diagnose import explain
 from cholcli.factoring.factored import Factored, Recipe
 from cholcli.factoring.plan import Heritage, Plan, make_plan
@@ -84,17 +84,20 @@ def _carry_out(
 ) -> Factored:
     matrix = plan.job.matrix
     attempts = Attempts(plan, options, context, watch)
-    try:
-        attempt = final_attempt(attempts)
-        solver = attempts.factor_of(attempt)
-    except PivotError as error:
-        raise explain(error, matrix, options, plan.engine) from None
+    attempt = _settled(attempts, context)
+    has_failed = not options.ldl and (attempt.refuted_by or not attempt.found.is_sound)
+    culprits = None
+    if has_failed:
+        from cholcli.factoring.accusation import culprits_of_failure
+
+        culprits = culprits_of_failure(attempts, context)
+    solver = attempts.factor_of(attempt)
     if attempt.job.ldl and not options.ldl:
         # A second opinion has taken the place of pivoted Cholesky.
         assert isinstance(solver, Factors)
         solver = solver.as_cholesky()
     report = closing_report(report, attempt, solver, attempts, context.threads)
-    return Factored(
+    factored = Factored(
         solver=solver,
         scaling=attempt.job.scaling,
         matrix=None if plan.overwrites else matrix,
@@ -103,3 +106,34 @@ def _carry_out(
         recipe=Recipe(options, plan.analysis),
         account=report.timed(watch.seconds),
     )
+    is_unexpected = solver.inertia.negative and (
+        options.is_covariance or options.should_be_definite
+    )
+    if not (culprits or solver.inertia.zero or is_unexpected):
+        return factored
+    from cholcli.factoring.accusation import with_culprits
+
+    with watch.stage("check"):
+        blamed = with_culprits(factored.reporting(report), options, culprits)
+    return factored.reporting(blamed.report.timed(watch.seconds))
+
+
+def _settled(attempts: Attempts, context: Context) -> Attempt:
+    """The attempt that stands. What only a matrix that is not definite needs is imported late."""
+    matrix, options = attempts.plan.job.matrix, attempts.options
+    try:
+        if options.semidefinite:
+            from cholcli.factoring.semidefinite import semidefinite_attempt
+
+            return semidefinite_attempt(attempts)
+        return final_attempt(attempts)
+    except PivotError as error:
+        failure = explain(error, matrix, options, attempts.plan.engine)
+    except FactorError as error:
+        failure = error
+    if options.ldl:
+        raise failure
+    from cholcli.factoring.accusation import culprits_of_failure
+    from cholcli.factoring.culprits import accused
+
+    raise accused(failure, culprits_of_failure(attempts, context), matrix)

@@ -36,6 +36,8 @@ class Plan:
     # The first attempt's job. Its matrix has the shift in it.
     job: Job
     shift: float
+    # Before the shift.
+    given_diagonal: Array
     # Every trial shift and every attempt runs on this one analysis and engine.
     analysis: "Analysis | None"
     engine: Engine
@@ -61,7 +63,14 @@ def make_plan(
             matrix = pencil.shifted(shift)
             scaling = equilibrate(matrix)
     job = Job(matrix, scaling, ldl=options.ldl, tol=options.tol)
-    return Plan(job=job, shift=shift, analysis=analysis, engine=engine, overwrites=overwrites)
+    return Plan(
+        job=job,
+        shift=shift,
+        given_diagonal=pencil.matrix.diagonal,
+        analysis=analysis,
+        engine=engine,
+        overwrites=overwrites,
+    )
 
 
 def _require_no_negative_diagonal(matrix: Matrix, options: Options) -> None:
@@ -74,4 +83,5 @@ def _require_no_negative_diagonal(matrix: Matrix, options: Options) -> None:
 
 def _is_worth_overwriting(matrix: Matrix, options: Options) -> bool:
     needs_matrix = options.imult == "auto" or options.error == "exact" or options.norm != "fro"
-    return options.packed and matrix.n > CHEAP_ORDER and not needs_matrix
+    is_large = options.packed and matrix.n > CHEAP_ORDER
+    return is_large and not (needs_matrix or options.semidefinite)

@@ -24,7 +24,14 @@ def final_attempt(attempts: Attempts) -> Attempt:
     if job.tol >= 0 or not found.is_measured or attempts.plan.overwrites:
         return first
     if first.method.pivoting:
-        return _excused(first, attempts, needs_semidefinite=attempts.options.is_covariance)
+        options = attempts.options
+        needs_semidefinite = options.is_covariance or options.semidefinite
+        excused = _excused(first, attempts, needs_semidefinite=needs_semidefinite)
+        return (
+            _with_near_zeros(first, attempts)
+            if options.finds_near_zeros and excused is first
+            else excused
+        )
     may_be_semidefinite = first.method.finds_rank and job.scaling.may_be_definite
     if found.is_reliable or not (found.is_sound or may_be_semidefinite):
         return first
@@ -36,6 +43,32 @@ def final_attempt(attempts: Attempts) -> Attempt:
     if first.method.finds_rank:
         return _of_two_ranks(first, _excused(second, attempts, needs_semidefinite=True))
     return _confirmed(first, second)
+
+
+def pivoted_opinion(attempts: Attempts) -> Attempt:
+    """A pivoted LDL on the same analysis, of a matrix that was meant to be semidefinite."""
+    job = replace(attempts.plan.job, ldl=True, second_opinion=True)
+    attempt = best_attempt(job, attempts)
+    return attempt if job.tol >= 0 else _excused(attempt, attempts, needs_semidefinite=True)
+
+
+def _with_near_zeros(attempt: Attempt, attempts: Attempts) -> Attempt:
+    """Positive eigenvalues count as zero too, where the rounding of the input explains them."""
+    precision = precision_of(attempt.job.matrix)
+    if precision is None or attempt.inertia.negative:
+        return attempt
+    if attempt.found.equilibrated_rcond > _MAGNIFICATION * precision.level:
+        return attempt
+    coarser = best_attempt(
+        replace(attempt.job, eps=precision.level, tol_factor=_MAGNIFICATION), attempts
+    )
+    if not coarser.found.is_reliable or coarser.inertia.zero <= attempt.inertia.zero:
+        return attempt
+    warning = (
+        f"the matrix is singular to within {precision.name}, with rank {coarser.inertia.rank} "
+        f"of {attempt.job.matrix.n}"
+    )
+    return replace(coarser, warnings=(*coarser.warnings, warning))
 
 
 def _excused(attempt: Attempt, attempts: Attempts, *, needs_semidefinite: bool) -> Attempt:

@@ -137,7 +137,12 @@ def _refactor(factored: Factored, modification: Modification, *, definite: bool)
         labels=modification.labels,
         format=factored.origin.format,
     )
-    options = Options(ldl=factors.D is not None, perm=known.perm, tol=known.asked_tol)
+    options = Options(
+        ldl=factors.D is not None,
+        semidefinite=bool(known.semidefinite),
+        perm=known.perm,
+        tol=known.asked_tol,
+    )
     scale = scale_of(modification.peak_sizes) if factored.matrix is None else None
     try:
         fresh = factorize(lambda: table, options, factored.context, heritage=Heritage(scale=scale))

@@ -23,8 +23,10 @@ from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
+from cholcli.factoring.culprits import refusal
 from cholcli.factoring.factored import Factored
 from cholcli.operations.guards import probing_scale, scaled_backward_error
+from cholcli.operations.pseudo import pseudo_inverse
 from cholcli.operations.result import LIMIT, Result, as_columns
 
 _BLOCK_ENTRIES = 2**20
@@ -37,19 +39,26 @@ _LOOSEST_MISFIT = 0.05
 class Root:
     """G with G G* the covariance. A precision matrix is the covariance's inverse."""
 
-    def __init__(self, factored: Factored, *, precision: bool = False) -> None:
+    def __init__(
+        self, factored: Factored, *, precision: bool = False, pseudo: bool = False
+    ) -> None:
+        """With `pseudo`, the caller projects the null space of a precision matrix out."""
         self._factored, self._precision = factored, precision
         factors = self._factors = factored.factors
         inertia, source = factors.inertia, factored.origin.source
         if inertia.negative or len(factors.pivots.blocks):
-            raise FactorError(
+            raise refusal(
+                factored,
                 f"{source}: is no {'precision' if precision else 'covariance'} matrix: its "
-                f"inertia is {inertia}, with negative eigenvalues; --imult auto shifts it"
+                f"inertia is {inertia}, with negative eigenvalues; --imult auto shifts it",
+                blames_negative=True,
             )
-        if precision and inertia.zero:
-            raise FactorError(
+        if precision and inertia.zero and not pseudo:
+            raise refusal(
+                factored,
                 f"{source}: a precision matrix must be definite, and this one has rank "
-                f"{inertia.rank} of {factors.n}; --imult shifts it"
+                f"{inertia.rank} of {factors.n}; --imult shifts it, and chol sample takes it with "
+                "--pseudo",
             )
         self._roots = np.sqrt(factors.D.diagonal)[:, None] if factors.D else np.ones((1, 1))
         self._inverse_roots = np.where(
@@ -95,10 +104,15 @@ def sample(
     seed: int | np.random.Generator | None,
     *,
     precision: bool,
+    pseudo: bool = False,
 ) -> Result:
     if count < 0 or (isinstance(seed, numbers.Integral) and seed < 0):
         raise UsageError("the number of samples and the seed must not be negative")
-    root, centre, n = Root(factored, precision=precision), _mean(factored, mean), factored.n
+    if pseudo and not precision:
+        raise UsageError("--pseudo needs --precision: a singular covariance is sampled as it is")
+    root = Root(factored, precision=precision, pseudo=pseudo)
+    factored, singular = pseudo_inverse(factored) if pseudo else (factored, None)
+    centre, n = _mean(factored, mean), factored.n
     is_complex = factored.factors.L.dtype.kind == "c"
     if seed is None:
         seed = int(np.random.default_rng().integers(2**53))
@@ -110,7 +124,8 @@ def sample(
             white: Array = generator.standard_normal((last - first, 2 * n if is_complex else n))
             if is_complex:
                 white = white.view(np.complex128) / math.sqrt(2)
-            yield root.colour(white.T).T + centre
+            coloured = root.colour(white.T)
+            yield (singular.shortest(coloured) if singular else coloured).T + centre
 
     rows = Rows((count, n), working_dtype(factored.factors.L, centre), blocks())
     return Result(factored, rows, replace(root.summary("sample"), seed=reported))

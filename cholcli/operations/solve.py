@@ -100,15 +100,19 @@ def _require_consistent(factored: Factored, best: Candidate, right: Array, limit
     largest_miss = math.sqrt(_LOOSEST_LIMIT if factored.is_cut_by_tol else limit)
     if best.error <= limit and missed <= max(_LARGEST_MISS, largest_miss):
         return
-    singular, advice = _singular(factored), "chol lstsq finds the closest fit"
+    # Only a failure pays for this import.
+    from cholcli.factoring.culprits import refusal
+
+    singular, advice = _singular(factored), "--pseudo or chol lstsq finds the closest fit"
     if factored.options.tol_is_given or not factored.report.is_reliable:
         singular += " at this --tol"
         advice = "with --ldl or a smaller --tol it may not be"
     shares = np.abs(best.residual) / np.where(best.terms == 0, 1, best.terms)
     row, column = np.unravel_index(shares.argmax(), shares.shape)
-    raise FactorError(
+    raise refusal(
+        factored,
         f"{singular} and the system is inconsistent: {factored.origin.name_row(int(row))} is "
-        f"missed by {abs(best.residual[row, column]):.3g}; {advice}"
+        f"missed by {abs(best.residual[row, column]):.3g}; {advice}",
     )
 
 

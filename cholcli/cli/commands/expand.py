@@ -4,7 +4,7 @@ import click
 
 from cholcli.cli.flags import PATH, RUNNING, flags
 from cholcli.cli.session import Session
-from cholcli.core.options import FACTORING, PARTS
+from cholcli.core.options import DIRECTIONS, FACTORING, PARTS
 
 
 @click.command("expand")
@@ -22,7 +22,8 @@ def command(factor: str, part: str | None, **given: Any) -> int:
     """Write one part of FACTOR, a saved factor or a matrix.
 
     U is L's conjugate transpose, diag the diagonal of D, P the permutation matrix, and F is P'L of
-    the Cholesky form, so that A = F F*. --ldl and --no-ldl convert between the forms.
+    the Cholesky form, so that A = F F*. null is a basis of the null space, and negative a vector x
+    with x*Ax < 0. --ldl and --no-ldl convert between the forms.
 
     \b
     Examples:
@@ -36,8 +37,9 @@ def command(factor: str, part: str | None, **given: Any) -> int:
         from cholcli.cli.deliver import ToFile, ToFolder, conclude_report, require_local_engine
 
         require_local_engine(session, "chol expand")
+        ldl = (part or given["emit"]) in DIRECTIONS
         if part is None:
-            return ToFolder(session).factor(session.open(factor))
-        target, factored = ToFile(session, given["output"]), session.open(factor)
+            return ToFolder(session).factor(session.open(factor, ldl=ldl))
+        target, factored = ToFile(session, given["output"]), session.open(factor, ldl=ldl)
         report = target.part(factored, part)
         return conclude_report(session, report.warned(*session.warnings))

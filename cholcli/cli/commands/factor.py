@@ -4,7 +4,7 @@ import click
 
 from cholcli.cli.flags import PATH, RUNNING, TO_FOLDER, flags
 from cholcli.cli.session import Session
-from cholcli.core.options import EXPECTING, FACTORING
+from cholcli.core.options import DIRECTIONS, EXPECTING, FACTORING
 
 
 @click.command("factor")
@@ -12,7 +12,7 @@ from cholcli.core.options import EXPECTING, FACTORING
 @click.option(
     "--like", type=PATH, metavar="FACTOR", help="Sparse: reuse the order of this saved factor."
 )
-@flags(*FACTORING, *EXPECTING, *TO_FOLDER, *RUNNING)
+@flags(*FACTORING, "pseudo", *EXPECTING, *TO_FOLDER, *RUNNING)
 def command(matrix: str, **given: Any) -> int:
     """Factor MATRIX, and check the factor against it.
 
@@ -27,10 +27,13 @@ def command(matrix: str, **given: Any) -> int:
       chol factor K.mtx --ldl --expect-inertia 900,300,0 -o K.factor
     """
     with Session(given, matrix) as session:
-        from cholcli.api import tasks
+        from cholcli.api import diagnosis, tasks
         from cholcli.cli.deliver import ToFolder
 
-        target, options = ToFolder(session), session.options()
+        target, options = ToFolder(session), session.options(ldl=given["emit"] in DIRECTIONS)
         # Bad expectations are refused before the work.
         session.expectations()
-        return target.factor(tasks.factor(matrix, options, session.context, keep_matrix=False))
+        factored = tasks.factor(matrix, options, session.context, keep_matrix=False)
+        return target.factor(
+            diagnosis.with_pseudo_logdet(factored) if given["pseudo"] else factored
+        )

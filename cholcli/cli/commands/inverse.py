@@ -11,7 +11,7 @@ from cholcli.core.options import FACTORING
 @click.argument("a", type=PATH)
 @click.option("--diagonal", is_flag=True, help="Only the diagonal; a sparse A stays sparse.")
 @click.option("--general", is_flag=True, help="A is any square matrix: invert it as A*(A A*)^-1.")
-@flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
+@flags("pseudo", *TO_FILE, *FACTORING, "strict", *RUNNING)
 def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
     """Invert A, a matrix or a saved factor. The inverse is dense.
 
@@ -21,6 +21,8 @@ def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
     """
     if general and (given["gram"] or given["packed"] or given["uplo"]):
         raise click.UsageError("--general reads all of A: drop --gram, --packed and --uplo")
+    if general and given["pseudo"]:
+        raise click.UsageError("--pseudo needs a symmetric matrix, so it cannot go with --general")
     with Session(given, a) as session:
         from cholcli.api import tasks
         from cholcli.cli.deliver import ToFile, require_local_engine
@@ -32,7 +34,9 @@ def command(a: str, diagonal: bool, general: bool, **given: Any) -> int:
             options = session.options(ldl=True)
             result = tasks.general_inverse(a, options, session.context, diagonal=diagonal)
         else:
-            result = tasks.inverse(session.open(a, ldl=True), diagonal=diagonal)
+            result = tasks.inverse(
+                session.open(a, ldl=True), diagonal=diagonal, pseudo=bool(given["pseudo"])
+            )
         origin = result.factored.origin
         if diagonal:
             labels = Labels(origin.labels, ("diagonal",) if origin.labels else None)

@@ -11,7 +11,7 @@ from cholcli.core.options import FACTORING
 @click.argument("cov", type=PATH)
 @click.option("-n", "count", type=click.IntRange(0), metavar="N", required=True, help="How many.")
 @click.option("--seed", type=click.IntRange(0), metavar="S", help="[default: new, and reported]")
-@flags("mean", "precision", *TO_FILE, *FACTORING, "strict", *RUNNING)
+@flags("mean", "precision", "pseudo", *TO_FILE, *FACTORING, "strict", *RUNNING)
 def command(cov: str, count: int, seed: int | None, **given: Any) -> int:
     """Draw normal samples with covariance COV, a matrix or a saved factor.
 
@@ -28,5 +28,12 @@ def command(cov: str, count: int, seed: int | None, **given: Any) -> int:
         require_local_engine(session, "chol sample")
         target, mean = ToFile(session, given["output"]), session.mean()
         factored = session.open(cov, ldl=True, is_covariance=True)
-        result = tasks.sample(factored, count, mean, seed, precision=bool(given["precision"]))
+        result = tasks.sample(
+            factored,
+            count,
+            mean,
+            seed,
+            precision=bool(given["precision"]),
+            pseudo=bool(given["pseudo"]),
+        )
         return target.observations(result)

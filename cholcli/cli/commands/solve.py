@@ -16,12 +16,12 @@ from cholcli.core.options import FACTORING, SYSTEMS
     default="A",
     help="Solve with a part of the factor alone, as in R's Matrix.  [default: A]",
 )
-@flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
+@flags("pseudo", *TO_FILE, *FACTORING, "strict", *RUNNING)
 def command(a: str, b: str, system: str, **given: Any) -> int:
     """Solve A X = B for each column of B, and report the backward error.
 
     A is a saved factor, or a matrix, which is factored with --ldl unless you say otherwise. A
-    singular system is solved if it is consistent.
+    singular system is solved if it is consistent. --pseudo gives the shortest best fit of any.
 
     \b
     Example:
@@ -32,4 +32,5 @@ def command(a: str, b: str, system: str, **given: Any) -> int:
         from cholcli.cli.deliver import ToFile
 
         target, right = ToFile(session, given["output"]), session.read_operand(b)
-        return target.solution(tasks.solve(session.open(a, ldl=True), right, system), right)
+        result = tasks.solve(session.open(a, ldl=True), right, system, pseudo=bool(given["pseudo"]))
+        return target.solution(result, right)

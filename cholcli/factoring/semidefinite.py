@@ -1,0 +1,94 @@
+"""Cholesky of a semidefinite matrix, with a zero column in L for each dependent row."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cholcli.core.arrays import Array
+from cholcli.core.errors import FactorError, PivotError, UsageError
+from cholcli.core.factors import Factors
+from cholcli.engines.protocol import Job
+from cholcli.factoring.attempts import Attempt, Attempts, SingularJob
+from cholcli.factoring.verdict import final_attempt, pivoted_opinion
+from cholcli.prepare.scaling import equilibrate
+
+# The first shift, in roundings of the norm; and the factor from each shift to the next.
+_ROUNDINGS = 4
+_GROWTH = 8
+# A shift of this share of the diagonal would hide the rows that are only nearly dependent.
+_LARGEST_SHARE = 0.1
+
+
+def semidefinite_attempt(attempts: Attempts) -> Attempt:
+    """A definite matrix is factored as ever. Pivoting finds the rank of any other."""
+    try:
+        first = final_attempt(attempts)
+    except FactorError:
+        pivoted = pivoted_opinion(attempts)
+        if not _is_singular_semidefinite(pivoted):
+            raise
+    else:
+        if first.found.is_reliable or first.method.pivoting or first.method.finds_rank:
+            return first
+        if first.found.is_sound and not first.has_suspect_pivot:
+            return first
+        pivoted = pivoted_opinion(attempts)
+        if not _is_singular_semidefinite(pivoted):
+            return first
+    options = attempts.options
+    keeps_order = not options.perm or options.packed or options.super is False
+    if keeps_order or options.ordering_name in ("natural", "given"):
+        return _in_order(pivoted, attempts)
+    return pivoted
+
+
+def _is_singular_semidefinite(attempt: Attempt) -> bool:
+    return attempt.found.is_sound and attempt.inertia.zero > 0 and not attempt.inertia.negative
+
+
+def _in_order(pivoted: Attempt, attempts: Attempts) -> Attempt:
+    if pivoted.job.tol > 0:
+        raise UsageError(
+            "--tol needs pivoting to find the rank of a semidefinite matrix; drop it, or drop the "
+            "flag that fixes the order of the rows"
+        )
+    job = SingularJob(
+        pivoted.job.matrix,
+        pivoted.job.scaling,
+        ldl=attempts.options.ldl,
+        tol=pivoted.job.tol,
+        tol_factor=pivoted.job.tol_factor,
+        eps=pivoted.job.eps,
+        dependent=_dependent(pivoted.job, pivoted.inertia.zero, attempts),
+    )
+    attempt = attempts.run(job)
+    # The order may condition the other rows badly, but the rank is the one that pivoting showed.
+    found = replace(attempt.found, doubt=pivoted.found.doubt)
+    return replace(attempt, found=found, warnings=(*attempt.warnings, *pivoted.warnings))
+
+
+def _dependent(job: Job, count: int, attempts: Attempts) -> Array:
+    """Marks the rows that depend on earlier ones, which no threshold on the pivots can tell.
+
+    Under a small shift, such a row's pivot is in proportion to the shift. Any other hardly moves.
+    """
+    diagonal = job.matrix.diagonal
+
+    def pivots(share: float) -> Array:
+        shifted = replace(job.matrix, diagonal=np.where(diagonal, diagonal * (1 + share), share))
+        factors = attempts.unchecked(Job(shifted, equilibrate(shifted), ldl=False, tol=-1))
+        assert isinstance(factors, Factors)
+        return factors.to_user_order(factors.L.diagonal)
+
+    share = _ROUNDINGS * job.eps * max(job.scaling.equilibrated.one_norm, 1.0)
+    while True:
+        try:
+            growth = 1 / pivots(share) * pivots(_GROWTH * share)
+            break
+        except PivotError:
+            share *= _GROWTH
+            if share > _LARGEST_SHARE:
+                raise
+    is_dependent = np.zeros(len(diagonal), bool)
+    is_dependent[np.argsort(-growth, kind="stable")[:count]] = True
+    return is_dependent

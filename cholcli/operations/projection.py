@@ -1,0 +1,145 @@
+"""The pseudo-inverse of a singular matrix, as P G P*.
+
+G is the inverse that the factor gives, and P projects the null space out. Here alone, lengths and
+angles are those of the user's units, since the pseudo-inverse is defined by them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cholcli.core.arrays import Array, column_sizes, working_dtype, worst_ratio
+from cholcli.core.errors import CheckError
+from cholcli.core.pivots import Pivots
+from cholcli.factoring.evidence import Evidence
+from cholcli.factoring.factored import Factored
+from cholcli.factoring.null_basis import Batch, NullBasis, largest_pins
+from cholcli.operations.guards import scaled_backward_error
+
+
+def _star(stack: Array) -> Array:
+    return stack.conj().swapaxes(1, 2)
+
+
+@dataclass(frozen=True)
+class _Span:
+    """A batch of null vectors N, pinned at their largest entries."""
+
+    batch: Batch
+    gram: Array
+    # N (N* N)⁻¹.
+    duals: Array
+
+    @classmethod
+    def of(cls, batch: Batch) -> "_Span":
+        gram = _star(batch.vectors) @ batch.vectors
+        return cls(batch, gram, batch.vectors @ np.linalg.inv(gram))
+
+
+class PseudoInverse:
+    """The rows that weigh most in the null space would lose every digit in I − N (N* N)⁻¹ N*.
+
+    So they are the pins: P first makes them exactly zero, and then computes them from the rest.
+    """
+
+    def __init__(self, factored: Factored) -> None:
+        self._factors = factored.factors
+        self._found = NullBasis.of(Evidence.of(factored))
+        self._basis = basis = self._found.repinned(lambda batch: largest_pins(batch.vectors))
+        if not basis.error <= basis.evidence.limit:
+            raise CheckError(
+                f"{factored.origin.source}: its null vectors miss the matrix by {basis.error:.3g}, "
+                f"past the limit {basis.evidence.limit:.3g}; --tol sets what counts as zero"
+            )
+        self._spans = [_Span.of(batch) for batch in basis.batches]
+        self.limit = basis.evidence.limit
+        # What results are checked against. What --tol dropped is no longer part of the matrix.
+        self._checked = replace(factored, matrix=None) if factored.is_cut_by_tol else factored
+
+    def solve(self, block: Array) -> Array:
+        return self.shortest(self._factors.solve(self.consistent(block)))
+
+    def consistent(self, block: Array) -> Array:
+        """The part of a right-hand side that lies in the range: P* block."""
+        block = self._own_copy(block)
+        self._project(block)
+        self._balance(block)
+        return block
+
+    def shortest(self, block: Array) -> Array:
+        """The solution of least norm, from any other: P block."""
+        block = self._own_copy(block)
+        self._pin(block)
+        self._project(block)
+        return block
+
+    def error_of(self, solution: Array, right: Array) -> float:
+        """Of A solution = P* right in the rows' own scale, and of the solution's being shortest."""
+        backward = scaled_backward_error(self._checked, solution, self.consistent(right))
+        return float(np.maximum(backward, self._slant(solution)))
+
+    def _slant(self, block: Array) -> float:
+        """How far the columns are from orthogonal to the null space, beside their own terms."""
+        slants = [0.0]
+        for span in self._spans:
+            vectors, part = _star(span.batch.vectors), block[span.batch.rows]
+            products, terms = np.abs(vectors @ part), np.abs(vectors) @ np.abs(part)
+            slants.append(worst_ratio(column_sizes(products), column_sizes(terms)))
+        return float(np.max(slants))
+
+    def diagonal(self, plain: Array) -> Array:
+        """From the diagonal of G, by two solves for each column of the basis."""
+        diagonal, basis = plain.copy(), self._basis
+        at_pins = self._factors.solve(1.0 * basis.layout.at_pins)
+        spread = np.zeros_like(basis.packed)
+        for span in self._spans:
+            batch, nullity = span.batch, span.gram.shape[1]
+            across, within = at_pins[batch.rows, :nullity], at_pins[batch.pin_rows, :nullity]
+            diagonal[batch.rows] += _change(batch.vectors, across, within)
+            diagonal[batch.pin_rows] = 0
+            spread[batch.rows, :nullity] = batch.vectors
+        # That was the inverse with the pins held at zero, and this is its product with N.
+        self._balance(spread)
+        spread = self._factors.solve(spread)
+        self._pin(spread)
+        for span in self._spans:
+            across = spread[span.batch.rows, : span.gram.shape[1]]
+            within = _star(span.batch.vectors) @ across
+            diagonal[span.batch.rows] += _change(span.duals, across, within)
+        return diagonal
+
+    @property
+    def logdet(self) -> float:
+        """Of the nonzero pivots, and of N* N for the N that is pinned at the zero ones."""
+        factors = self._factors
+        signs, logs = (factors.D or Pivots.plain(factors.L.diagonal)).signs_and_logs()
+        total = logs[signs != 0].sum() * (1 if factors.D else 2)
+        for span, found in zip(self._spans, self._found.batches, strict=True):
+            owners = np.arange(len(found.rows))[:, None]
+            total += np.linalg.slogdet(span.gram)[1].sum()
+            total += 2 * np.linalg.slogdet(found.vectors[owners, span.batch.pins])[1].sum()
+        return float(total)
+
+    def _own_copy(self, block: Array) -> Array:
+        return block.astype(working_dtype(block, self._basis.packed))
+
+    def _project(self, block: Array) -> None:
+        for span in self._spans:
+            part = block[span.batch.rows]
+            block[span.batch.rows] = part - span.duals @ (_star(span.batch.vectors) @ part)
+
+    def _pin(self, block: Array) -> None:
+        """Subtract the null vectors that leave zero at the pins."""
+        for span in self._spans:
+            block[span.batch.rows] -= span.batch.vectors @ block[span.batch.pin_rows]
+
+    def _balance(self, block: Array) -> None:
+        """Set the entries at the pins to those that put the block in the range."""
+        for span in self._spans:
+            block[span.batch.pin_rows] = 0
+            block[span.batch.pin_rows] = -_star(span.batch.vectors) @ block[span.batch.rows]
+
+
+def _change(left: Array, across: Array, within: Array) -> Array:
+    """The diagonal of (I − U V*) G (I − V U*) − G, from U, G V and V* G V."""
+    return np.asarray(((left @ within - 2 * across) * left.conj()).sum(axis=2).real)

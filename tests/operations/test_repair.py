@@ -1,0 +1,126 @@
+"""A repair is definite, and as near as independent methods can get."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from planted import correlations, in_units, with_bad_block
+
+import cholcli
+
+from support import FIELDS, SAMPLES, chol, dense, grid, indefinite, laplacian, write
+
+
+def alternating_projections(A):
+    """Higham's method, with Dykstra's correction."""
+    Y, correction = A, 0
+    for _ in range(400):
+        values, vectors = np.linalg.eigh(Y - correction)
+        X = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+        correction, Y = X - (Y - correction), X.copy()
+        np.fill_diagonal(Y, 1)
+    return Y
+
+
+def assert_accepted(A):
+    report = cholcli.factor(A).report
+    assert (report["definiteness"], report["inertia"]["reliable"]) == ("positive definite", True)
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("noise", [0.15, 0.5, 3])
+def test_nearest_is_the_nearest_correlation_matrix_scaled_back(noise, field):
+    rng = np.random.default_rng(0)
+    C = correlations(rng, 25, field) + noise * indefinite(rng, 25, field, zero_share=1)
+    A, units = in_units(C, rng)
+    repaired, expected = cholcli.repair(A), alternating_projections(C)
+    assert_accepted(repaired.matrix)
+    assert np.array_equal(repaired.matrix.diagonal(), A.diagonal())
+    assert repaired.matrix / units[:, None] / units == pytest.approx(expected, abs=1e-4)
+    section = repaired.report["repair"]
+    assert section["scaled_distance"] == pytest.approx(np.linalg.norm(expected - C), rel=1e-4)
+    assert section["distance"] == pytest.approx(np.linalg.norm(repaired.matrix - A))
+    most = np.unravel_index(np.triu(abs(expected - C)).argmax(), C.shape)
+    assert (section["moved_most"][0]["row"] - 1, section["moved_most"][0]["column"] - 1) == most
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("fault", ["block", "faint"])
+def test_diagonal_adds_the_least_share_and_keeps_the_pattern(fault, field):
+    rng = np.random.default_rng(1)
+    C = with_bad_block(rng, 200, field, 0.02)[0]
+    if fault == "faint":
+        C = (laplacian(200, 1) - 1e-5 * sp.eye_array(200)).toarray().astype(field)
+    roots = np.sqrt(C.diagonal().real)
+    least = -np.linalg.eigvalsh(C / roots[:, None] / roots)[0]
+    A = in_units(C, rng)[0]
+    repaired = cholcli.repair(sp.csc_array(A)).matrix
+    assert sp.issparse(repaired)
+    assert_accepted(repaired)
+    change = dense(repaired) - A
+    assert np.count_nonzero(change) == 200
+    shares = change.diagonal().real / A.diagonal().real
+    assert least < shares.min() <= shares.max() < 1.01 * least
+
+
+@pytest.mark.parametrize("method", ["nearest", "diagonal"])
+@pytest.mark.parametrize(
+    "A",
+    [
+        laplacian(4).toarray(),
+        np.zeros((3, 3)),
+        [[-2.0]],
+        [[0, 1.0], [1, 0]],
+        [[1e-20, 0, 0], [0, 0, 0], [0, 0, 1e20]],
+        [[4.0, 1, 2], [1, -1e-14, 0], [2, 0, 0]],
+        [[1.0, 1e4, 0], [1e4, 1, 0.5], [0, 0.5, 1]],
+    ],
+    ids=["singular", "zero", "negative", "hollow", "empty row", "saddle", "far"],
+)
+def test_anything_can_be_repaired_and_survives_text(A, method):
+    write("A.mtx", A)
+    for name in ("B.csv", "B.mtx"):
+        assert chol("repair", "A.mtx", "--method", method, "-o", name).code == 0
+        assert chol("factor", name, "--expect", "definite", "--strict").code == 0
+
+
+@pytest.mark.parametrize("method", ["nearest", "diagonal"])
+def test_a_definite_matrix_comes_back_unchanged(method):
+    A = in_units(grid(5, shift=1e-10).toarray(), np.random.default_rng(2))[0]
+    for given in (A, sp.csc_array(A), np.zeros((0, 0))):
+        repaired = cholcli.repair(given, method)
+        assert np.array_equal(dense(repaired.matrix), dense(given))
+        assert repaired.report["repair"]["changed"] is False
+
+
+def test_labels_are_kept():
+    frame = pd.read_csv(SAMPLES / "pairwise.csv", index_col=0)
+    run = chol("repair", SAMPLES / "pairwise.csv", "-o", "B.csv")
+    assert "moved most  (" in run.out
+    pd.testing.assert_frame_equal(pd.read_csv("B.csv", index_col=0), cholcli.repair(frame).matrix)
+    frame.to_csv("header.csv", index=False)
+    assert chol("repair", "header.csv").out.splitlines()[0] == ",".join(frame.columns)
+
+
+def test_refusals_write_nothing():
+    write("A.csv", [[1.0, 2], [0.5, 1]])
+    run = chol("repair", "A.csv", "-o", "B.csv")
+    assert (run.code, "--uplo" in run.err) == (3, True)
+    write("big.npz", laplacian(60))
+    run = chol("repair", "big.npz", "--method", "nearest", "--max-memory", "100M", "-o", "B.csv")
+    assert (run.code, "--method diagonal" in run.err) == (5, True)
+    assert not Path("B.csv").exists()
+    with pytest.raises(cholcli.UsageError, match="one of nearest, diagonal"):
+        cholcli.repair([[1.0]], "other")
+
+
+def test_an_automatic_shift_warns_where_it_swamps_a_variance():
+    write("even.mtx", [[1, 1.2], [1.2, 1]])
+    write("mixed.mtx", [[1, 1.2, 0], [1.2, 1, 0], [0, 0, 1e-6]])
+    assert chol("factor", "even.mtx", "--imult", "auto").err == ""
+    assert (
+        "swamps the diagonal in row 3; chol repair"
+        in chol("factor", "mixed.mtx", "--imult", "auto").err
+    )
