@@ -19,15 +19,19 @@ from cholcli.system.threads import side_by_side
 # The smallest singular value must exceed what could have moved it by this factor.
 MARGIN = 10
 UNMEASURED = "the error was not measured (--error none)"
-# A smaller pass over a triangle is over before a thread has started.
-_THREADED_ENTRIES = 500_000
-# Steps of inverse iteration. Few give rcond its order of magnitude; an estimate within _CLOSE_CALL
-# of deciding the verdict gets many.
+# A smaller pass over a triangle is over before a thread has started. A row costs as much as this
+# many entries.
+_LARGE_PASS, _ROW_COST = 300_000, 10
+# Past this order the probes and the iteration take turns, since their vectors fill much memory.
+_LONG_VECTORS = 500_000
+# Steps of inverse iteration. Few give rcond its order of magnitude, and many settle a close call.
 _FEW_STEPS, _CHEAP_STEPS, _MANY_STEPS = 2, 5, 8
-_CLOSE_CALL = 1000
-# Where the rows' scales lie within this factor, their errors tell the error in the user's units
-# about as well as a probe of its own would.
-_NARROW_SCALES = 4
+# After k steps, an estimate is F times too high only if the starting vectors held less than F⁻ᵏ of
+# the singular vector. The iteration goes on until a wrong verdict would need them to hold this little.
+_UNLIKELY_SHARE = 1e-6
+# The rows' errors bound the error in the user's units. That bound is reported if it is at the level
+# of rounding, or if the rows' scales lie within this factor, which makes it close.
+_ROUNDING_LEVEL, _NARROW_SCALES = 10 * EPS, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,8 +106,8 @@ class Checker:
         iteration = InverseIteration(solver, self._equilibrated.scale, self.uniform.scale)
         rows, plain = self._errors_beside(iteration, solver, measured=measured)
         noise = self._noise(solver, tolerance, rows)
-        if iteration.smallest_equilibrated < _CLOSE_CALL * MARGIN * noise:
-            iteration.run(_MANY_STEPS)
+        while measured and iteration.steps < _MANY_STEPS and _is_close_call(iteration, noise):
+            iteration.run(iteration.steps + 1)
         doubt = doubt_of(iteration.smallest_equilibrated, noise) if measured else UNMEASURED
         zeros = null_space.ZEROS_ARE_TRUE
         if is_singular and not tolerance.is_given:
@@ -138,10 +142,11 @@ class Checker:
             rows = self._by_rows.row_errors(solver)
             return rows, ratio(self._plain_error(solver, rows), self.uniform.frobenius)
 
-        is_large = solver.nnz > _THREADED_ENTRIES
+        is_large = _is_large(solver, self._matrix.n)
+        is_paired = is_large and isinstance(solver, Factors) and solver.n <= _LONG_VECTORS
         found, _ = side_by_side(
             [errors, lambda: iteration.run(_FEW_STEPS if is_large else _CHEAP_STEPS)],
-            self._context.threads if is_large and isinstance(solver, Factors) else 1,
+            self._context.threads if is_paired else 1,
             brief=True,
         )
         assert found is not None
@@ -150,10 +155,13 @@ class Checker:
     def _plain_error(self, solver: Solver, rows: Array) -> float:
         """The Frobenius norm of the error under the uniform scale."""
         scale = self._equilibrated.scale
-        if solver.nnz <= _THREADED_ENTRIES or scale.max() > _NARROW_SCALES * scale.min():
-            return euclidean(self._by_norm.row_errors(solver))
-        # An upper bound, since the error is Hermitian and 2 u²v² ≤ u⁴ + v⁴.
-        return euclidean(rows * np.square(self.uniform.scale / scale))
+        if _is_large(solver, self._matrix.n):
+            # The error is Hermitian, and 2 u²v² ≤ u⁴ + v⁴.
+            bound = euclidean(rows * np.square(self.uniform.scale / scale))
+            is_rounding = bound <= _ROUNDING_LEVEL * self.uniform.frobenius
+            if is_rounding or scale.max() <= _NARROW_SCALES * scale.min():
+                return bound
+        return euclidean(self._by_norm.row_errors(solver))
 
     def _noise(self, solver: Solver, tolerance: Tolerance, rows: Array) -> float:
         """What may have moved an eigenvalue. What the user's --tol dropped is no noise."""
@@ -192,6 +200,15 @@ class Checker:
         estimate = norms.estimate_one if norm == "1" else norms.estimate_two
         whole = self.uniform.one_norm if norm == "1" else estimate(wanted, matrix.n)
         return ratio(estimate(lambda x: wanted(x) - given(x), matrix.n), whole), "estimate"
+
+
+def _is_large(solver: Solver, n: int) -> bool:
+    return solver.nnz + _ROW_COST * n > _LARGE_PASS
+
+
+def _is_close_call(iteration: InverseIteration, noise: float) -> bool:
+    clearance = _UNLIKELY_SHARE ** (-1 / iteration.steps)
+    return bool(iteration.smallest_equilibrated < clearance * MARGIN * noise)
 
 
 def _rcond(solver: Solver, smallest: float, view: Scaled) -> float:

@@ -1,11 +1,12 @@
 """The smallest singular value of a factor's nonsingular part, by inverse iteration."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cholcli.core.arrays import Array, euclidean
-from cholcli.core.factors import Solver
+from cholcli.core.factors import Factors, Solver
 from cholcli.kernels import _blocks
 
 _SEED = 2
@@ -17,7 +18,11 @@ class InverseIteration:
     """Follows S A S for two scalings at once, with two vectors each: one solve serves all four."""
 
     def __init__(self, solver: Solver, equilibrated: Array, plain: Array) -> None:
-        self._solver, self._scales = solver, (equilibrated, plain)
+        if isinstance(solver, Factors):
+            # The order of the rows changes no singular value, and the factor's own is the fastest.
+            equilibrated, plain = map(solver.to_factor_order, (equilibrated, plain))
+            solver = replace(solver, perm=np.arange(solver.n, dtype=np.int32))
+        self._solver, self._weights = solver, (1 / equilibrated, 1 / plain)
         self._block: Array | None = None
         self._lengths = np.ones(4)
         self.steps = 0
@@ -28,7 +33,7 @@ class InverseIteration:
 
     def run(self, steps: int) -> None:
         """Go on until this many steps are done."""
-        weights = (1 / self._scales[0], 1 / self._scales[1])
+        weights = self._weights
         if self._block is None:
             ones = np.broadcast_to(1.0, weights[0].shape)
             self._block = _blocks.probes(ones, _SEED)

@@ -27,7 +27,7 @@ class Pivots:
     @cached_property
     def blocks(self) -> Array:
         """The first row of each 2×2 block."""
-        return np.flatnonzero(self.below)
+        return np.flatnonzero(self.below != 0)
 
     def scaled(self, scale: Array) -> "Pivots":
         """S D S."""
@@ -35,6 +35,7 @@ class Pivots:
         below[:-1] *= scale[1:]
         return Pivots(self.diagonal * scale * scale, below)
 
+    @cached_property
     def _ratios(self) -> tuple[Array, Array, Array]:
         """Each block [a, b*; b, c] as a/|b|, c/|b| and |b|: no determinant overflows."""
         size = np.abs(self.below[self.blocks])
@@ -42,7 +43,7 @@ class Pivots:
 
     def eigenvalues(self) -> Array:
         values = self.diagonal.copy()
-        a, c, size = self._ratios()
+        a, c, size = self._ratios
         mean = (a + c) / 2
         dominant = mean + np.copysign(np.hypot((a - c) / 2, 1.0), mean)
         values[self.blocks] = dominant * size
@@ -52,7 +53,7 @@ class Pivots:
     def signs_and_logs(self) -> tuple[Array, Array]:
         """The signs of D's eigenvalues, and logarithms that sum to log |det D|."""
         signs = np.sign(self.diagonal)
-        a, c, size = self._ratios()
+        a, c, size = self._ratios
         minor = a * c - 1
         signs[self.blocks] = np.where(a + c < 0, -1, 1)
         signs[self.blocks + 1] = signs[self.blocks] * np.sign(minor)
@@ -78,7 +79,7 @@ class Pivots:
         below = np.zeros_like(self.below)
         with np.errstate(all="ignore"):
             np.divide(1, self.diagonal, out=diagonal, where=self.diagonal != 0)
-            a, c, size = self._ratios()
+            a, c, size = self._ratios
             determinant = (a * c - 1) * size
             diagonal[self.blocks] = c / determinant
             diagonal[self.blocks + 1] = a / determinant

@@ -53,8 +53,9 @@ class Table:
         with np.errstate(over="ignore", invalid="ignore"):
             if sp.issparse(given):
                 # astype would sum duplicates in the narrow type, and in the caller's array.
-                entries = given.data.astype(working_dtype(given))
-                values = sp.coo_array((entries, given.coords), shape=given.shape)
+                values = given
+                values.has_canonical_format = False
+                values.data = given.data.astype(working_dtype(given), copy=False)
                 values = values.reshape((-1, 1)) if values.ndim == 1 else values
             else:
                 values = np.atleast_1d(given.astype(working_dtype(given), copy=False))

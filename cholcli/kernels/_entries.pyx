@@ -39,29 +39,54 @@ cdef inline void product(Coordinates a, double* diagonal, cell* x, cell* y,
             add_product(y + j + lane, value, x + i + lane)
 
 
-cdef inline void subtract_terms(Py_ssize_t lanes, double value, double* x, double* residual,
-                                double* terms) noexcept nogil:
-    cdef Py_ssize_t lane
-    cdef double term
-    for lane in range(lanes):
-        term = value * x[lane]
-        residual[lane] -= term
-        terms[lane] += fabs(term)
+cdef struct Residual:
+    Coordinates a
+    Py_ssize_t lanes
+    double* diagonal
+    double* x
+    double* b
+    double* residual
+    double* terms
 
 
-cdef inline void residual_of(Coordinates a, double* diagonal, double* x, double* b,
-                             double* residual, double* terms, Py_ssize_t lanes) noexcept nogil:
+cdef extern from *:
+    """
+    #include <math.h>
+    static inline void subtract_terms(ptrdiff_t lanes, double value, const double *__restrict x,
+                                      double *__restrict residual, double *__restrict terms) {
+        for (ptrdiff_t lane = 0; lane < lanes; lane++) {
+            residual[lane] -= value * x[lane];
+            terms[lane] += fabs(value * x[lane]);
+        }
+    }
+    static inline void find_residual_body(void *job);
+    DISPATCHED(find_residual, (void *job), (job))
+    """
+    void subtract_terms(Py_ssize_t lanes, double value, double* x, double* residual,
+                        double* terms) noexcept nogil
+    void find_residual(void* job) noexcept nogil
+
+
+cdef inline void residual_in_lanes(Residual job, Py_ssize_t lanes) noexcept nogil:
     cdef Py_ssize_t t, i, j
     cdef double term
-    for i in range(a.n):
+    for i in range(job.a.n):
         for t in range(i * lanes, (i + 1) * lanes):
-            term = diagonal[i] * x[t]
-            residual[t] = b[t] - term
-            terms[t] = fabs(b[t]) + fabs(term)
-    for t in range(a.count):
-        i, j = a.rows[t] * lanes, a.columns[t] * lanes
-        subtract_terms(lanes, a.values[t], x + j, residual + i, terms + i)
-        subtract_terms(lanes, a.values[t], x + i, residual + j, terms + j)
+            term = job.diagonal[i] * job.x[t]
+            job.residual[t] = job.b[t] - term
+            job.terms[t] = fabs(job.b[t]) + fabs(term)
+    for t in range(job.a.count):
+        i, j = job.a.rows[t] * lanes, job.a.columns[t] * lanes
+        subtract_terms(lanes, job.a.values[t], job.x + j, job.residual + i, job.terms + i)
+        subtract_terms(lanes, job.a.values[t], job.x + i, job.residual + j, job.terms + j)
+
+
+cdef inline void find_residual_body "find_residual_body"(void* argument) noexcept nogil:
+    cdef Residual job = (<Residual*>argument)[0]
+    if job.lanes == 1:
+        residual_in_lanes(job, 1)
+    else:
+        residual_in_lanes(job, job.lanes)
 
 
 cdef inline double scaled_size(Coordinates a, Py_ssize_t t, double* scale) noexcept nogil:
@@ -118,16 +143,10 @@ cdef class Entries:
         assert solution.shape == right.shape
         cdef Py_ssize_t n = self.a.n, lanes = right.shape[1]
         residual, terms = np.empty(right.shape), np.empty(right.shape)
-        cdef double* d = doubles(diagonal, n)
-        cdef double* x = doubles(solution, n)
-        cdef double* b = doubles(right, n)
-        cdef double* r = doubles(residual, n)
-        cdef double* t = doubles(terms, n)
+        cdef Residual job = Residual(self.a, lanes, doubles(diagonal, n), doubles(solution, n),
+                                     doubles(right, n), doubles(residual, n), doubles(terms, n))
         with nogil:
-            if lanes == 1:
-                residual_of(self.a, d, x, b, r, t, 1)
-            else:
-                residual_of(self.a, d, x, b, r, t, lanes)
+            find_residual(&job)
         return residual, terms
 
     def row_norms(self, scale):

@@ -7,18 +7,24 @@ from functools import partial
 import numpy as np
 
 from cholcli.checks.solutions import Candidate, System, forward_error
-from cholcli.core.arrays import EPS, Array, column_sizes, or_zero, worst_ratio
+from cholcli.core.arrays import EPS, Array, column_sizes, or_zero, spans, working_dtype, worst_ratio
 from cholcli.core.errors import FactorError
-from cholcli.core.factors import Solver
+from cholcli.core.factors import Factors, Solver
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
 from cholcli.operations.guards import conditioning_warnings, probing_scale, require_symmetric
 from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
+from cholcli.system.threads import side_by_side
 
 _MAX_REFINEMENTS = 10
 # The residual of a long row is itself rounded by this much, so refining further is wasted.
 _GOOD_ENOUGH = 32 * EPS
+# Among many rows, some have small terms by chance. Those may be off by this much of their terms.
+_GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
+# With a sparse factor, columns are solved and checked this many at a time, which keeps the checks'
+# arrays small. A second batch fills the cores that the first leaves idle while it is checked.
+_BATCH, _BATCHES_AT_ONCE = 20, 2
 # A right-hand side that was computed is consistent to this many roundings for each row.
 _CONSISTENT_ROUNDINGS = 1000
 # However much was dropped as zero, anything further off is no solution.
@@ -32,25 +38,52 @@ def solve(factored: Factored, table: Table) -> Result:
     right = as_columns(table, factored.n, factored.context, factored.origin.labels)
     factored.context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
     solver = factored.solver
-    best, steps = refined(System(factored.operator, solver, right), solver, solver.solve(right))
-    if not np.isfinite(best.solution).all():
-        raise FactorError("the solution does not fit a double; rescale the system")
     limit, warnings = LIMIT, conditioning_warnings(factored)
     if solver.inertia.zero:
+        best, steps = _solved(factored, right)
         best, limit = _less_what_tol_dropped(factored, best), _consistency_limit(factored)
         _require_consistent(factored, best, right, limit)
         warnings = (f"{_singular(factored)}, so this is one solution of many",)
+        solution, error = best.solution, best.error
+    else:
+        solution, error, steps = _in_batches(factored, right)
     summary = ResultSection(
         operation="solve",
         check="backward error",
-        error=best.error,
+        error=error,
         limit=limit,
-        backward_error=best.error,
+        backward_error=error,
         refinement_steps=steps,
         against="factor" if factored.matrix is None else "matrix",
     )
-    values = shaped_like(best.solution, table)
-    return Result(factored, values, summary, warnings, partial(_forward_error, factored, best))
+    estimate = partial(_forward_error, factored, right, solution)
+    return Result(factored, shaped_like(solution, table), summary, warnings, estimate)
+
+
+def _solved(factored: Factored, right: Array) -> tuple[Candidate, int]:
+    solver, right = factored.solver, np.ascontiguousarray(right)
+    best, steps = refined(System(factored.operator, solver, right), solver, solver.solve(right))
+    if not np.isfinite(best.solution).all():
+        raise FactorError("the solution does not fit a double; rescale the system")
+    return best, steps
+
+
+def _in_batches(factored: Factored, right: Array) -> tuple[Array, float, int]:
+    """The solution, its backward error, and the most refinements that any batch needed."""
+    solver, count = factored.solver, right.shape[1]
+    if count <= _BATCH or not (isinstance(solver, Factors) and solver.is_sparse):
+        best, steps = _solved(factored, right)
+        return best.solution, best.error, steps
+    solution = np.empty(right.shape, working_dtype(right, solver.L, solver.pivots))
+
+    def solve_batch(first: int, last: int) -> tuple[float, int]:
+        best, steps = _solved(factored, right[:, first:last])
+        solution[:, first:last] = best.solution
+        return best.error, steps
+
+    tasks = [partial(solve_batch, *span) for span in spans(count, _BATCH)]
+    found = side_by_side(tasks, min(factored.context.threads, _BATCHES_AT_ONCE))
+    return solution, float(np.max([error for error, _ in found])), max(steps for _, steps in found)
 
 
 def refined(system: System, solver: Solver, solution: Array) -> tuple[Candidate, int]:
@@ -60,7 +93,7 @@ def refined(system: System, solver: Solver, solution: Array) -> tuple[Candidate,
         system.allow_for_empty_rows(solution)
         best = system.judge(solution)
     steps = 0
-    while steps < _MAX_REFINEMENTS and best.error > _GOOD_ENOUGH:
+    while steps < _MAX_REFINEMENTS and not _is_good_enough(best):
         candidate = system.judge(best.solution + solver.solve(best.residual))
         if not candidate.error < best.error:
             break
@@ -71,8 +104,17 @@ def refined(system: System, solver: Solver, solution: Array) -> tuple[Candidate,
     return best, steps
 
 
-def _forward_error(factored: Factored, best: Candidate) -> float:
+def _is_good_enough(best: Candidate) -> bool:
+    if best.error <= _GOOD_ENOUGH:
+        return True
+    if len(best.solution) < _MANY_ROWS or not best.error <= _GOOD_IN_A_SMALL_ROW:
+        return False
+    return worst_ratio(column_sizes(best.residual), column_sizes(best.terms)) <= _GOOD_ENOUGH
+
+
+def _forward_error(factored: Factored, right: Array, solution: Array) -> float:
     """Without the matrix, the factor's own error comes on top of the residual."""
+    best = System(factored.operator, factored.solver, right).judge(solution)
     if factored.matrix is None:
         unseen = or_zero(factored.report.error.equilibrated) if factored.report.error else 0.0
         best = replace(best, residual=np.abs(best.residual) + unseen * best.terms)

@@ -1,12 +1,50 @@
-def greedy_matching(Indices first, Indices second, Py_ssize_t n):
-    """Each node's mate or -1, taking the edges in the order given."""
-    cdef int32_t[::1] mate = filled(n, -1)
-    cdef Py_ssize_t t
-    for t in range(len(first)):
-        if mate[first[t]] < 0 and mate[second[t]] < 0:
-            mate[first[t]] = second[t]
-            mate[second[t]] = first[t]
+cdef enum:
+    # Equilibrated entries are under 8, and are sorted in this many steps to the unit.
+    WEIGHT_STEPS = 4096
+    WEIGHTS = 8 * WEIGHT_STEPS
+
+
+def heavy_matching(Indices rows, Indices columns, const double[::1] values,
+                   const double[::1] scale, const double[::1] needed):
+    """Each node's mate or -1, matched greedily from the largest scaled entry down.
+
+    An entry counts only if it is as large as its row or its column needs.
+    """
+    cdef Py_ssize_t t, at, count = len(rows)
+    cdef int32_t[::1] mate = filled(len(scale), -1), starts = filled(WEIGHTS + 2, 0)
+    cdef int32_t[::1] rank = blank(count), by_weight = blank(count)
+    cdef int32_t i, j
+    cdef double size
+    with nogil:
+        for t in range(count):
+            i, j = rows[t], columns[t]
+            size = abs(values[t]) * scale[i] * scale[j]
+            rank[t] = -1
+            if size >= min(needed[i], needed[j]):
+                rank[t] = WEIGHTS - 1 - <int32_t>min(size * WEIGHT_STEPS, WEIGHTS - 1.0)
+                starts[rank[t] + 1] += 1
+        for at in range(WEIGHTS):
+            starts[at + 1] += starts[at]
+        for t in range(count):
+            if rank[t] >= 0:
+                by_weight[starts[rank[t]]] = t
+                starts[rank[t]] += 1
+        for at in range(starts[WEIGHTS]):
+            i, j = rows[by_weight[at]], columns[by_weight[at]]
+            if mate[i] < 0 and mate[j] < 0:
+                mate[i], mate[j] = j, i
     return np.asarray(mate)
+
+
+def pair_leaders(Indices mate, const double[::1] strength):
+    """The single nodes, and the stronger of each pair, or else its first."""
+    cdef int32_t[::1] leaders = blank(len(mate))
+    cdef Py_ssize_t i, j, count = 0
+    for i in range(len(mate)):
+        j = mate[i]
+        leaders[count] = i
+        count += j < 0 or strength[i] > strength[j] or (strength[i] == strength[j] and i < j)
+    return np.asarray(leaders)[:count]
 
 
 def paired_rows(Indices leaders, Indices followers, Indices order):

@@ -56,8 +56,14 @@ def uniform(matrix: Matrix, scaling: Scaling) -> Scaled:
         return scaling.equilibrated
     top = largest(matrix.diagonal)
     if not scaling.may_be_definite:
-        top = max(top, largest(matrix.kernels.row_norms(np.ones(matrix.n))[1]))
+        top = max(top, _largest_off_diagonal(matrix))
     return measure(matrix, np.full(matrix.n, powers_of_two(_inverse_root(np.array([top])))[0]))
+
+
+def _largest_off_diagonal(matrix: Matrix) -> float:
+    if isinstance(matrix.kernels, Entries):
+        return largest(matrix.kernels.values)
+    return largest(matrix.kernels.row_norms(np.ones(matrix.n))[1])
 
 
 def equilibrate(matrix: Matrix, inherited: Array | None = None) -> Scaling:

@@ -37,6 +37,14 @@ def test_solve(storage, make, ldl, field, right_field, shape):
         np.testing.assert_allclose(factorization.solve(B), np.linalg.solve(A, B), atol=1e-10)
 
 
+@pytest.mark.parametrize("field", [float, complex])
+def test_many_columns_are_each_solved_and_checked(field):
+    A = grid(12, shift=-1.3)
+    B = random_values(np.random.default_rng(0), (47, 144), field).T * 10.0 ** np.arange(-23, 24)
+    X = cholcli.factor(A, ldl=True, threads=2).solve(B)
+    assert (abs(B - A @ X) <= 1e-13 * (abs(A) @ abs(X) + abs(B))).all()
+
+
 def test_refinement_mends_an_unstable_factor():
     A, b = write("A.npy", [[1e-7, 1], [1, 1]]), write("b.npy", [1.0, 0.3])
     result = chol("solve", A, b, "--no-perm", "-o", "x.npy", "--json").report["result"]
