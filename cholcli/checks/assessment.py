@@ -27,11 +27,11 @@ _LONG_VECTORS = 500_000
 # Steps of inverse iteration. Few give rcond its order of magnitude, and many settle a close call.
 _FEW_STEPS, _CHEAP_STEPS, _MANY_STEPS = 2, 5, 8
 # After k steps, an estimate is F times too high only if the starting vectors held less than F⁻ᵏ of
-# the singular vector. The iteration goes on until a wrong verdict would need them to hold this little.
+# the singular vector. The steps go on until a wrong verdict would need them to hold this little.
 _UNLIKELY_SHARE = 1e-6
-# The rows' errors bound the error in the user's units. That bound is reported if it is at the level
-# of rounding, or if the rows' scales lie within this factor, which makes it close.
-_ROUNDING_LEVEL, _NARROW_SCALES = 10 * EPS, 4
+# The rows' errors bound the error in the user's units, usually closely. That bound is reported if
+# it is too small to decide anything, or if the rows' scales lie within this factor.
+_HARMLESS_BOUND, _NARROW_SCALES = 1e-12, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +134,7 @@ class Checker:
     def _errors_beside(
         self, iteration: InverseIteration, solver: Solver, *, measured: bool
     ) -> tuple[Array, float]:
-        """Each row's error and the relative Frobenius one, while the iteration takes its steps."""
+        """Each row's error and the relative Frobenius one, beside the iteration's first step."""
 
         def errors() -> tuple[Array, float]:
             if not measured:
@@ -145,21 +145,22 @@ class Checker:
         is_large = _is_large(solver, self._matrix.n)
         is_paired = is_large and isinstance(solver, Factors) and solver.n <= _LONG_VECTORS
         found, _ = side_by_side(
-            [errors, lambda: iteration.run(_FEW_STEPS if is_large else _CHEAP_STEPS)],
+            [errors, lambda: iteration.run(1)],
             self._context.threads if is_paired else 1,
             brief=True,
         )
+        iteration.run(_FEW_STEPS if is_large else _CHEAP_STEPS)
         assert found is not None
         return found
 
     def _plain_error(self, solver: Solver, rows: Array) -> float:
         """The Frobenius norm of the error under the uniform scale."""
         scale = self._equilibrated.scale
-        if _is_large(solver, self._matrix.n):
+        if _is_large(solver, self._matrix.n) and self._options.max_error is None:
             # The error is Hermitian, and 2 u²v² ≤ u⁴ + v⁴.
             bound = euclidean(rows * np.square(self.uniform.scale / scale))
-            is_rounding = bound <= _ROUNDING_LEVEL * self.uniform.frobenius
-            if is_rounding or scale.max() <= _NARROW_SCALES * scale.min():
+            is_harmless = bound <= _HARMLESS_BOUND * self.uniform.frobenius
+            if is_harmless or scale.max() <= _NARROW_SCALES * scale.min():
                 return bound
         return euclidean(self._by_norm.row_errors(solver))
 

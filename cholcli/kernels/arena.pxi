@@ -39,6 +39,8 @@ cdef class Arena:
     cdef char* base
     cdef Py_ssize_t capacity, chunk_size, alignment
     cdef Mark top
+    # Keeps another thread's arena out of the cache lines that this one writes.
+    cdef char spacing[2 * CACHE_LINE]
 
     def __init__(self, allocate, Py_ssize_t chunk_size, Py_ssize_t alignment=CACHE_LINE):
         self.allocate, self.alignment = allocate, alignment

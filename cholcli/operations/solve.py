@@ -13,6 +13,7 @@ from cholcli.core.factors import Factors, Solver
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
+from cholcli.kernels._columns import LANES
 from cholcli.operations.guards import conditioning_warnings, probing_scale, require_symmetric
 from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
 from cholcli.system.threads import side_by_side
@@ -22,9 +23,9 @@ _MAX_REFINEMENTS = 10
 _GOOD_ENOUGH = 32 * EPS
 # Among many rows, some have small terms by chance. Those may be off by this much of their terms.
 _GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
-# With a sparse factor, columns are solved and checked this many at a time, which keeps the checks'
-# arrays small. A second batch fills the cores that the first leaves idle while it is checked.
-_BATCH, _BATCHES_AT_ONCE = 20, 2
+# With a sparse factor, columns are solved and checked at most this many at a time, which keeps the
+# checks' arrays small. The checks run on one thread, so two batches share the cores.
+_BATCH, _BATCHES_AT_ONCE = 28, 2
 # A right-hand side that was computed is consistent to this many roundings for each row.
 _CONSISTENT_ROUNDINGS = 1000
 # However much was dropped as zero, anything further off is no solution.
@@ -81,7 +82,9 @@ def _in_batches(factored: Factored, right: Array) -> tuple[Array, float, int]:
         solution[:, first:last] = best.solution
         return best.error, steps
 
-    tasks = [partial(solve_batch, *span) for span in spans(count, _BATCH)]
+    rounds = math.ceil(count / (_BATCH * _BATCHES_AT_ONCE))
+    width = LANES * math.ceil(count / (LANES * rounds * _BATCHES_AT_ONCE))
+    tasks = [partial(solve_batch, *span) for span in spans(count, width)]
     found = side_by_side(tasks, min(factored.context.threads, _BATCHES_AT_ONCE))
     return solution, float(np.max([error for error, _ in found])), max(steps for _, steps in found)
 

@@ -5,6 +5,8 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +22,8 @@ _GRACE_SECONDS = 0.5
 _GRACE_STEP_SECONDS = 0.01
 
 _warning_filters = threading.RLock()
+# How many threads run side by side with this one, itself included.
+_RIVALS = ContextVar("rivals", default=1)
 
 
 def run_tasks(
@@ -75,15 +79,24 @@ def run_tasks(
 
 
 def side_by_side(tasks: Sequence[Callable[[], T]], threads: int, *, brief: bool = False) -> list[T]:
-    """The tasks' results, computed on at most `threads` threads."""
-    lanes = min(threads, len(tasks))
+    """The tasks' results, computed on at most `threads` threads.
+
+    Brief tasks that start within such a task get only its share of the threads, since a thread
+    that must wait for a core takes milliseconds to start.
+    """
+    rivals = _RIVALS.get()
+    lanes = min(threads // rivals if brief else threads, len(tasks))
     if lanes <= 1:
         return [task() for task in tasks]
 
-    def lane(first: int) -> Callable[[], list[T]]:
-        return lambda: [task() for task in tasks[first::lanes]]
+    def lane(first: int) -> list[T]:
+        token = _RIVALS.set(rivals * lanes)
+        try:
+            return [task() for task in tasks[first::lanes]]
+        finally:
+            _RIVALS.reset(token)
 
-    results = run_tasks([lane(first) for first in range(lanes)], brief=brief)
+    results = run_tasks([partial(lane, first) for first in range(lanes)], brief=brief)
     return [results[index % lanes][index // lanes] for index in range(len(tasks))]
 
 

@@ -200,6 +200,23 @@ def test_threads_share_large_fronts(field, ldl, threads):
     np.testing.assert_allclose(product, (A @ x)[f.perm], rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("ldl", [False, True])
+def test_blocks_that_all_reach_the_same_linking_rows(blocks, field, ldl):
+    rng = np.random.default_rng(0)
+    part = np.repeat(np.arange(13), [*rng.integers(1, 20, 12), 25])
+    is_linking = part == 12
+    A = (
+        indefinite(rng, len(part), field, zero_share=0.3)
+        if ldl
+        else definite(rng, len(part), field)
+    )
+    A *= (part[:, None] == part) | is_linking[:, None] | is_linking
+    f = cholcli.factor(sp.csc_array(A), ldl=ldl, threads=2)
+    assert_factors(A, f)
+    assert f.inertia == inertia_by_eigenvalues(A)
+
+
 def test_fill_that_decays_to_nothing_keeps_its_place_in_l():
     A = grid(40, shift=1e12)
     f = cholcli.factor(A, ordering="metis")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from libc.string cimport memcmp
+
 from cholcli.kernels.panel cimport WIDEST_PANEL, Panel, column_offset, compact_panel, stored_entries
 
 include "cholcli/kernels/front.pxi"
@@ -19,6 +21,7 @@ cdef struct Node:
     int eliminated
     # What the parent receives: the Schur complement, then the columns that found no pivot.
     int delayed
+    # NULL once a later sibling has taken it over.
     void* complement
     Mark mark
 

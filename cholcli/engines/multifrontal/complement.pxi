@@ -22,18 +22,20 @@ cdef inline Py_ssize_t complement_room(Py_ssize_t size) noexcept nogil:
     return complement_column(size, size - 1) + size if size else 0
 
 
-cdef void schur_complement(Front* f, scalar* a, int eliminated, scalar* c) noexcept nogil:
-    """c = minus what the eliminated columns take from the rows under the candidates."""
+cdef void schur_complement(Front* f, scalar* a, int eliminated, double beta,
+                           scalar* c) noexcept nogil:
+    """c = beta c - what the eliminated columns take from the rows under the candidates."""
     cdef int width, height, left = 0, size = f.rows - f.columns
     while left < size:
         height, width = size - left, min(strip_width(size), size - left)
         if eliminated == 0:
-            memset(c, 0, <Py_ssize_t>height * width * sizeof(scalar))
+            if beta == 0:
+                memset(c, 0, <Py_ssize_t>height * width * sizeof(scalar))
         elif f.rules.ldl:
-            subtract_ldl(f, a, 0, eliminated, f.columns + left, f.columns + left + width, 0, c,
-                         height)
+            subtract_ldl(f, a, 0, eliminated, f.columns + left, f.columns + left + width, beta,
+                         c, height)
         else:
             subtract(f, height, width, eliminated, a + f.columns + left, a + f.columns + left,
-                     f.stride, 0, c, height)
+                     f.stride, beta, c, height)
         c += <Py_ssize_t>height * width
         left += width

@@ -14,7 +14,7 @@ from cholcli.ordering.tree import AssemblyTree
 
 # Under this many flops, or entries of a sweep, starting threads costs more than it saves.
 SERIAL_FLOPS = 3e7
-SERIAL_ENTRIES = 4e5
+SERIAL_ENTRIES = 8e5
 # What each further thread adds to the BLAS on a front of at least so many flops.
 _BLAS_GAIN = 0.7
 _LARGE_FRONT = 2e7
@@ -75,17 +75,18 @@ def _best_cut(tree: AssemblyTree, costs: Array, costs_in_top: Array, threads: in
     sizes = running[lasts] - running[firsts]
     is_worthwhile = sizes >= _LEAST_SHARE * total / threads
     best, least = Schedule.serial(len(costs)), float(running_in_top[-1])
-    limit = total
-    while limit >= finest:
+    limit, previous = total / _LIMIT_STEP, np.empty(0, np.intp)
+    while (limit := limit * _LIMIT_STEP) >= finest:
         chosen = np.flatnonzero(is_worthwhile & (sizes <= limit) & (parent_costs > limit))
-        chosen = chosen[np.argsort(-sizes[chosen], kind="stable")]
+        if len(chosen) < 2 or np.array_equal(chosen, previous):
+            continue
+        previous, chosen = chosen, chosen[np.argsort(-sizes[chosen], kind="stable")]
         lanes, longest = _deal(sizes[chosen], threads)
         saved = (running_in_top[lasts[chosen]] - running_in_top[firsts[chosen]]).sum()
         time = longest + running_in_top[-1] - saved
-        if len(chosen) > 1 and time < least:
+        if time < least:
             subtrees = _rows(firsts[chosen], lasts[chosen])
             best, least = Schedule(subtrees, lanes, _gaps(subtrees, len(costs))), time
-        limit *= _LIMIT_STEP
     return best
 
 

@@ -5,6 +5,8 @@ cdef class Worker:
     cdef Forest forest
     cdef Arena panels, indices, even, odd, scratch
     cdef Team* team
+    # The first node of the range that it is working on.
+    cdef Py_ssize_t range_start
     cdef int32_t[::1] local
     # By node: how many columns this worker has delayed to it.
     cdef int32_t[::1] waiting
@@ -13,6 +15,8 @@ cdef class Worker:
     # The variable that had no pivot and could not be delayed, or -1; and its diagonal entry.
     cdef readonly int failed
     cdef readonly double failed_pivot
+    # As in Arena.
+    cdef char spacing[2 * CACHE_LINE]
 
     def __init__(self, Forest forest, allocate, chunks):
         self.forest = forest
@@ -34,6 +38,7 @@ cdef class Worker:
             self.team = &crew.team
         with nogil:
             for index in range(ranges.shape[0]):
+                self.range_start = ranges[index, 0]
                 for node in range(ranges[index, 0], ranges[index, 1]):
                     if self.failed >= 0 or self.forest.rules.stop[0]:
                         break
@@ -110,7 +115,8 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* pane
         source = forest.nodes + child
         if source.delayed:
             add_delayed(source, local, panel, f.stride)
-        add_child(&f, source, local, Target(panel, 0, f.columns, f.stride), panel)
+        if source.complement != NULL:
+            add_child(&f, source, local, Target(panel, 0, f.columns, f.stride), panel)
         child = earlier_child(forest, node, child)
 
     cdef int eliminated = factor_front(&f, panel)
@@ -123,38 +129,69 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* pane
     worker.pivoted |= f.pivoted or eliminated < f.columns
     result.ids, result.panel, result.rows = f.ids, panel, f.rows
     result.eliminated, result.delayed = eliminated, f.columns - eliminated
-    if forest.parity[node]:
-        pass_up(worker.odd, worker.even, forest, node, &f, panel, local)
-    else:
-        pass_up(worker.even, worker.odd, forest, node, &f, panel, local)
+    pass_up(worker, forest, node, &f, panel)
     worker.panels.shorten(panel, finish_columns(forest, &f, panel, eliminated) * sizeof(scalar))
     if forest.rules.pivoting:
         count_delays(worker, forest, node)
     return 0
 
 
-cdef int pass_up(Arena stack, Arena children, Forest forest, Py_ssize_t node, Front* f,
-                 scalar* panel, int32_t* local) except -1 nogil:
+cdef inline Node* twin_sibling(Worker worker, Forest forest, Py_ssize_t node) noexcept nogil:
+    """The sibling before this node if their complements have the same rows, and else NULL.
+
+    The blocks of a block-angular matrix all reach the same linking rows. Summing their
+    complements as they come spares a stack that holds them all.
+    """
+    cdef Py_ssize_t before = forest.lowest[node] - 1
+    if before < worker.range_start or forest.parent[before] != forest.parent[node]:
+        return NULL
+    cdef Node* own = forest.nodes + node
+    cdef Node* other = forest.nodes + before
+    cdef Py_ssize_t size = own.rows - own.eliminated
+    if own.delayed or other.delayed or size == 0 or size != other.rows - other.eliminated:
+        return NULL
+    if memcmp(own.ids + own.eliminated, other.ids + other.eliminated, size * sizeof(int32_t)):
+        return NULL
+    return other
+
+
+cdef int stack_complement(Arena stack, Node* result, Front* f, scalar* panel) except -1 nogil:
+    """Make room for the complement, and copy the delayed columns after it."""
+    cdef Py_ssize_t j, room = complement_room(f.rows - f.columns), left = f.rows - result.eliminated
+    result.mark = stack.top
+    result.complement = stack.take((room + left * result.delayed) * sizeof(scalar))
+    for j in range(result.delayed):
+        memcpy(<scalar*>result.complement + room + j * left,
+               panel + result.eliminated + (result.eliminated + j) * f.stride,
+               left * sizeof(scalar))
+    return 0
+
+
+cdef int pass_up(Worker worker, Forest forest, Py_ssize_t node, Front* f,
+                 scalar* panel) except -1 nogil:
     """Stack what the parent needs. The children are added last, which saves zeroing it."""
     cdef Node* result = forest.nodes + node
+    cdef Node* twin = twin_sibling(worker, forest, node)
     cdef Node* source
-    cdef Py_ssize_t j, size = f.rows - f.columns, left = f.rows - result.eliminated
-    result.mark = stack.top
-    cdef scalar* complement = <scalar*>stack.take(
-        (complement_room(size) + left * result.delayed) * sizeof(scalar)
-    )
-    cdef scalar* delayed = complement + complement_room(size)
-    result.complement = complement
-    for j in range(result.delayed):
-        memcpy(delayed + j * left, panel + result.eliminated + (result.eliminated + j) * f.stride,
-               left * sizeof(scalar))
-    schur_complement(f, panel, result.eliminated, complement)
+    if twin != NULL:
+        result.complement, result.mark, twin.complement = twin.complement, twin.mark, NULL
+    elif forest.parity[node]:
+        stack_complement(worker.odd, result, f, panel)
+    else:
+        stack_complement(worker.even, result, f, panel)
+    cdef scalar* complement = <scalar*>result.complement
+    cdef Target target = Target(complement, f.columns, f.rows, f.rows - f.columns)
+    schur_complement(f, panel, result.eliminated, 0 if twin == NULL else 1, complement)
     cdef Py_ssize_t child = earlier_child(forest, node, node)
     while child >= 0 and not forest.rules.stop[0]:
         source = forest.nodes + child
-        add_child(f, source, local, Target(complement, f.columns, f.rows, size), complement)
+        if source.complement != NULL and target.stride:
+            add_child(f, source, &worker.local[0], target, complement)
         # The root of a subtree that ran beside others lies among theirs, and is not on top.
-        if forest.in_top[child] == forest.in_top[node]:
-            children.release(source.mark)
+        if source.complement != NULL and forest.in_top[child] == forest.in_top[node]:
+            if forest.parity[child]:
+                worker.odd.release(source.mark)
+            else:
+                worker.even.release(source.mark)
         child = earlier_child(forest, node, child)
     return 0
