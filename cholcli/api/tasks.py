@@ -56,8 +56,7 @@ def read_matrix(
 
 def factor(A: Any, options: Options, context: Context, *, keep_matrix: bool = True) -> Factored:
     read_it = partial(read_matrix, A, options, context)
-    with computing(context.threads):
-        return factorize(read_it, options, context, keep_matrix=keep_matrix)
+    return factorize(read_it, options, context, keep_matrix=keep_matrix)
 
 
 def read_mass(data: Any, context: Context) -> Table | None:
@@ -76,8 +75,7 @@ def refactor(earlier: Factored, B: Any, *, imult: float | str | None, mass: Any)
     )
     if earlier.options.mass and options.imult and options.mass is None:
         raise UsageError("this factor has not kept its mass matrix; pass --mass again")
-    with computing(context.threads):
-        return refactor(earlier, read_matrix(B, options, context, "B"), options)
+    return refactor(earlier, read_matrix(B, options, context, "B"), options)
 
 
 def analyze(A: Any, options: Options, context: Context) -> "Forecast":

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, FactorError, PivotError, ResourceError
 from cholcli.core.factors import Factors
@@ -15,6 +17,7 @@ from cholcli.factoring.attempts import Attempt, Attempts
 from cholcli.factoring.diagnose import explain
 from cholcli.factoring.factored import Factored, Recipe
 from cholcli.factoring.plan import Heritage, Plan, make_plan
+from cholcli.factoring.small import factor_small
 from cholcli.factoring.verdict import final_attempt
 from cholcli.prepare.pattern import on_pattern_of
 from cholcli.prepare.pencil import Pencil, make_pencil
@@ -43,10 +46,15 @@ def factorize(
     report, watch = Report(), Stopwatch(context.progress.stage)
     try:
         require_engine(options)
-        with watch.stage("read"):
-            pencil = _within(
-                make_pencil(validate(read(), options, context), options, context), heritage
-            )
+        with watch.stage("read"), np.errstate(all="ignore"):
+            table = read()
+        if small := factor_small(table, options, context, watch.seconds["read"]):
+            return small
+        with watch.stage("read"), computing(context.threads):
+            pencil = make_pencil(validate(table, options, context), options, context)
+            pencil = _within(pencil, heritage)
+        # The table may be as large as the matrix.
+        del table
         matrix = pencil.matrix
         report = opening_report(matrix, options)
         # A sparse engine raises its own BLAS's thread count just where that pays.

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.linalg cimport cython_lapack as lapack
 
 include "front.pxi"
+include "small.pxi"
 
 
 cdef void* storage(array) except? NULL:

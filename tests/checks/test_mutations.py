@@ -61,7 +61,10 @@ def test_an_engine_that_spoils_a_row_of_l(A, storage, monkeypatch):
             return replace(outcome, solver=wrong)
 
         monkeypatch.setattr(engine, "factor", factor)
-        assert chol("factor", write("A.npy", A), "--ldl", f"--{storage}").code == 1
+        assert (
+            chol("factor", write("A.npy", A), "--ldl", f"--{storage}", "--error", "estimate").code
+            == 1
+        )
 
 
 def test_verify_of_a_spoilt_row_of_l(A, storage):
