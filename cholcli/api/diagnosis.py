@@ -15,6 +15,7 @@ from cholcli.core.report import Report
 from cholcli.core.table import Table
 from cholcli.factoring.factored import Factored
 from cholcli.operations.result import Result
+from cholcli.prepare.validate import validate
 from cholcli.system.threads import computing
 
 
@@ -24,6 +25,16 @@ def examine(A: Any, options: Options, context: Context) -> Factored:
         raise UsageError(
             "MUMPS does not hand out L, which explain needs; use --engine multifrontal"
         )
+    if options.packed:
+        # No method pivots in packed storage.
+        table = tasks.read_matrix(A, options, context)
+        context.require_memory(
+            4 * table.values.dtype.itemsize * table.values.size, "unpacking the matrix"
+        )
+        A = replace(
+            table, values=validate(table, options, context).explicit(), labels=None, owned=True
+        )
+        options = replace(options, packed=False, uplo=None, select=None, input_format=None)
     options = replace(options, ldl=True, is_covariance=True, finds_near_zeros=True)
     factored = tasks.factor(A, options, context)
     factored.require_sound()

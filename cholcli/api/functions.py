@@ -110,7 +110,7 @@ def factor(
     context = Context.create(threads, max_memory)
     options = Options(
         ldl=ldl,
-        semidefinite=semidefinite or (pseudo and not ldl),
+        semidefinite=semidefinite,
         perm=perm,
         tol=tol,
         super=super,
@@ -130,7 +130,7 @@ def factor(
         input_format=input_format,
     )
     try:
-        factored = tasks.factor(A, options, context)
+        factored = tasks.factor(A, options.taking_singular() if pseudo else options, context)
     except CholError as failure:
         warn(failure.record.warnings if failure.record else ())
         raise

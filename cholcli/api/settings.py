@@ -35,13 +35,12 @@ def options_of(flags: Flags, context: Context) -> Options:
         chosen["ordering"] = load_order(flags["like"], context)
     chosen["mass"] = read_mass(chosen.get("mass"), context)
     is_covariance = flags.get("is_covariance") or flags.get("expect") == "semidefinite"
-    if flags.get("pseudo") and not chosen.get("ldl"):
-        chosen["semidefinite"] = True
-    return Options(
+    options = Options(
         **chosen,
         is_covariance=bool(is_covariance),
         should_be_definite=flags.get("expect") == "definite",
     )
+    return options.taking_singular() if flags.get("pseudo") else options
 
 
 def expectations_of(flags: Flags) -> Expectations:

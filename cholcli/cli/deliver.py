@@ -112,7 +112,7 @@ class ToFile:
         result, report = diagnosis.direction(factored, name), factored.report
         names, width = factored.origin.labels, 1 if name == "negative" else result.values.shape[1]
         labels = Labels(names, tuple(f"{name} {at}" for at in numbered(width)) if names else None)
-        report = replace(report, result=result.report().result)
+        report = replace(report, result=result.report().result).warned(*result.warnings)
         report = report.failing(result.failure) if result.failure else report
         return self._write(
             report, result, factored.origin.format, labels if self._wants_labels else Labels()

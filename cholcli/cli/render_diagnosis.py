@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from cholcli.cli.render import describe_inertia, describe_matrix, number
 from cholcli.cli.terminal import aligned, printable
-from cholcli.core.diagnosis import Explanation, Labels, RepairSection, RowList
+from cholcli.core.diagnosis import Explanation, Labels, Move, RepairSection, RowList
 from cholcli.core.report import Report
 
 # Of each kind. JSON lists more.
@@ -39,6 +39,9 @@ def _null_space(report: Report, found: Explanation, labels: Labels) -> Iterator[
     assert report.inertia and report.culprits
     if found.empty_rows.count:
         yield "empty", [found.empty_rows.named(labels)]
+    if found.nearly_dependent.count:
+        rows = found.nearly_dependent.named(labels)
+        yield "weak", [f"{rows}: nearly dependent, by less than double precision can settle"]
     parts = [
         f"{part.named(labels)}: nothing holds this part, and it can move in "
         f"{'1 way' if part.nullity == 1 else f'{part.nullity} ways'}"
@@ -116,11 +119,16 @@ def _movement(repair: RepairSection, labels: Labels) -> Iterator[Section]:
         return labels[row - 1] if labels else str(row)
 
     moves = [
-        f"({name(move.row)}, {name(move.column)}) from {number(move.before, 6)} to "
-        f"{number(move.after, 6)}"
+        f"({name(move.row)}, {name(move.column)}) from {_from_to(move)}"
         for move in repair.moved_most[:_MOST_SHOWN]
     ]
     yield "moved most", moves
+
+
+def _from_to(move: Move) -> str:
+    """With enough digits to tell the two apart."""
+    before, after = number(move.before, 6), number(move.after, 6)
+    return f"{before} to {after}" if before != after else f"{move.before!r} to {move.after!r}"
 
 
 def _table(sections: list[Section]) -> list[str]:

@@ -114,6 +114,8 @@ class Explanation:
     dependencies: tuple[Dependency, ...]
     # Whether the null space was too large to form, so that no dependency is listed.
     summarised: bool
+    # The rows of the eigenvalue nearest zero, where the inertia is in doubt and no pivot is zero.
+    nearly_dependent: RowList
     negative_diagonal: RowList
     # Rows that have a zero on the diagonal and are not empty.
     zero_diagonal: RowList

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from cholcli.core.plain_errors import UsageError
@@ -107,6 +107,11 @@ class Options:
     def is_square(self) -> bool:
         """Whether the input must be a square matrix."""
         return not (self.gram or self.packed)
+
+    def taking_singular(self) -> "Options":
+        """For --pseudo. Only a pivoted LDL takes a singular matrix without being told to."""
+        pivots = self.ldl and self.perm and not self.packed and self.super is not False
+        return self if pivots else replace(self, semidefinite=True)
 
     def _conflicts(self) -> list[tuple[bool, str]]:
         sparse_engine = self.engine not in ("auto", "lapack")

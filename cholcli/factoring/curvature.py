@@ -23,6 +23,8 @@ _CANDIDATES = 200
 _MOST_SEARCHES = 4
 # A curvature is negative beyond doubt past this many roundings of its terms.
 _ROUNDINGS = 8
+# Stands for a correlation that does not fit a double.
+_HUGE = 1e300
 # A direction drops the entries under the first of these shares that leaves it negative.
 _LIGHT_SHARES = (1e-2, 1e-5, 0.0)
 
@@ -128,7 +130,8 @@ class Search:
 
     def _block(self, rows: Array) -> Array:
         scale = self._scale[rows]
-        return np.asarray(submatrix(self._matrix, rows) * scale[:, None] * scale)
+        block = submatrix(self._matrix, rows) * np.nan_to_num(np.outer(scale, scale))
+        return np.asarray(np.nan_to_num(block, posinf=_HUGE, neginf=-_HUGE))
 
     def _on(self, rows: Array) -> Direction:
         values, vectors = eigh(self._block(rows))

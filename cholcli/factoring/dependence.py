@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from cholcli.core.arrays import Array, random_block
+from cholcli.checks.norms import scaled
+from cholcli.core.arrays import Array, largest, random_block
 from cholcli.factoring.evidence import Evidence
 from cholcli.factoring.null_basis import Batch, Layout, NullBasis
-from cholcli.factoring.weights import TIE
+from cholcli.factoring.weights import TIE, heaviest
 
 # An entry under this share of its vector's largest does not make its row a culprit.
 NEGLIGIBLE = 1e-9
 # The rigid motions of a body, and a few more, are always worth forming.
 _FEW_VECTORS = 8
+# An eigenvalue that is nearly zero stands out after so many solves, but for entries this light.
+_INVERSE_STEPS, _LIGHT = 3, 1e-4
 
 
 def is_affordable(layout: Layout, flops: float) -> bool:
@@ -32,6 +35,18 @@ def moving_rows(evidence: Evidence, layout: Layout) -> Array:
     mixed = evidence.solver.null_vectors(scale * random_block(evidence.n, 2, seed=12))
     sizes = np.abs(mixed) / scale
     return np.asarray((sizes > evidence.limit * layout.parts.peaks(sizes)).any(axis=1))
+
+
+def weakest_rows(evidence: Evidence) -> Array:
+    """Those that carry the eigenvalue nearest zero, heaviest first. By inverse iteration."""
+    inverse, vector = (
+        scaled(evidence.solver.solve, evidence.roots),
+        random_block(evidence.n, 1, seed=14),
+    )
+    for _ in range(_INVERSE_STEPS):
+        vector = inverse(vector / largest(vector))
+    weights = np.abs(vector[:, 0])
+    return heaviest(weights * (weights > _LIGHT * largest(weights)), evidence.n)
 
 
 def canonical(basis: NullBasis) -> NullBasis:

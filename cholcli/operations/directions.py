@@ -28,7 +28,8 @@ def null_space(factored: Factored) -> Result:
     summary = ResultSection(
         operation="null", check="error of A N = 0", error=error, limit=evidence.limit
     )
-    return Result(factored, values, summary)
+    warnings = () if values.shape[1] else ("the matrix is not singular, so the basis is empty",)
+    return Result(factored, values, summary, warnings)
 
 
 def negative_direction(factored: Factored) -> Result:

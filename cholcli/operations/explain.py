@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import EPS, Array
 from cholcli.core.diagnosis import (
     MOST_LISTED,
     Correlation,
@@ -14,6 +14,7 @@ from cholcli.core.diagnosis import (
     Explanation,
     IndefiniteSet,
     LoosePart,
+    RowList,
     Step,
 )
 from cholcli.core.errors import ResourceError
@@ -22,7 +23,13 @@ from cholcli.core.report import Report
 from cholcli.factoring.connectivity import Parts
 from cholcli.factoring.culprits import with_directions
 from cholcli.factoring.curvature import Direction, curvature_of, directions_of, submatrix
-from cholcli.factoring.dependence import NEGLIGIBLE, canonical, is_affordable, moving_rows
+from cholcli.factoring.dependence import (
+    NEGLIGIBLE,
+    canonical,
+    is_affordable,
+    moving_rows,
+    weakest_rows,
+)
 from cholcli.factoring.evidence import Evidence
 from cholcli.factoring.factored import Factored
 from cholcli.factoring.null_basis import NO_PIN, Layout, NullBasis
@@ -50,12 +57,14 @@ def explain(factored: Factored, operand: str) -> Report:
     curvature, is_hollow = math.nan, (matrix.diagonal == 0) & ~is_empty
     if directions:
         curvature = curvature_of(matrix, directions[0].explicit(matrix.n), evidence.roots)
+    is_nearly_singular = not (inertia.zero or report.is_reliable)
     explanation = Explanation(
         empty_rows=listed(np.flatnonzero(is_empty)),
         unsupported_parts=null.loose_parts,
         unsupported_count=null.loose_count,
         dependencies=null.dependencies,
         summarised=null.is_summarised,
+        nearly_dependent=listed(weakest_rows(evidence)) if is_nearly_singular else RowList(),
         negative_diagonal=listed(np.flatnonzero(matrix.diagonal < 0)),
         zero_diagonal=listed(np.flatnonzero(is_hollow)),
         correlations=tuple(_correlation(matrix, one) for one in directions if len(one.rows) == 2),
@@ -133,9 +142,9 @@ def _next_steps(factored: Factored, operand: str, *, is_saddle: bool) -> tuple[S
         keep = Step(command=f"chol factor {operand} --ldl", purpose="its factor as it is")
         return (keep, mend) if is_saddle else (mend, keep)
     if inertia.zero:
-        return (
-            Step(command=f"chol factor {operand} --semidefinite", purpose="its factor as it is"),
-            Step(command=f"chol solve {operand} B --pseudo", purpose="the shortest best fit"),
-            mend,
-        )
+        keep = Step(command=f"chol factor {operand} --semidefinite", purpose="its factor as it is")
+        fit = Step(command=f"chol solve {operand} B --pseudo", purpose="the shortest best fit")
+        # The pseudo-inverse takes a file as it is written, so it would invert the rounding.
+        is_by_rounding = factored.eps > 2 * EPS
+        return (keep, mend) if is_by_rounding else (keep, fit, mend)
     return (Step(command=f"chol factor {operand}", purpose="its factor") if is_reliable else mend,)

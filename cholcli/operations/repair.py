@@ -91,7 +91,8 @@ class _Repair:
             return _Mended(values=self._given), factored
         for margin in _MARGINS:
             self._context.progress.stage("repairing")
-            mended = mend(margin)
+            with np.errstate(all="ignore"):
+                mended = mend(margin)
             if factored := self._proof(mended.values):
                 return mended, factored
         raise CheckError(f"{matrix.origin.source}: no matrix near it proved to be definite")
@@ -119,6 +120,7 @@ class _Repair:
         given = self._given.toarray() if sp.issparse(self._given) else self._given
         floor, is_kept = margin * np.eye(matrix.n), matrix.diagonal > 0
         lowered = given / roots[:, None] / roots - floor
+        self._require_finite(np.array(euclidean(lowered)) ** 2)
         with blas_threads(context.threads):
             found = nearest_semidefinite(lowered, is_kept, context.progress)
         values = (found.matrix + floor) * roots[:, None] * roots
@@ -143,16 +145,20 @@ class _Repair:
         )
         share = found.share + margin
         diagonal = matrix.diagonal + share * self._roots**2
-        if not np.isfinite(diagonal).all():
-            raise FactorError(
-                f"{matrix.origin.source}: its repair does not fit a double; rescale it"
-            )
+        self._require_finite(diagonal)
         return _Mended(
             values=replace(matrix, diagonal=diagonal).explicit(),
             steps=found.trials,
             excess=found.share / max(found.least_share, margin / 2) - 1,
             share=share,
         )
+
+    def _require_finite(self, values: Array) -> None:
+        if not np.isfinite(values).all():
+            raise FactorError(
+                f"{self._matrix.origin.source}: its entries are so far beyond its diagonal that "
+                "a repair does not fit a double; chol explain names them"
+            )
 
     def section(self, method: str, mended: _Mended) -> RepairSection:
         given, values = self._given, mended.values

@@ -122,3 +122,27 @@ def test_the_parts_are_written_with_labels(command):
     assert entries == {"north": -1, "south": -1, "revenue": 1}
     run = chol(name, SAMPLES / "pairwise.csv", *flags, "negative", "-o", "x.npy")
     assert (run.code, np.count_nonzero(np.load("x.npy"))) == (0, 3)
+
+
+def test_a_packed_matrix_is_explained_and_pseudo_inverted():
+    A = laplacian(3).toarray()
+    write("A.npy", A[np.tril_indices(9)])
+    assert chol("explain", "A.npy", "--packed", "--json").report["culprits"]["zero_count"] == 9
+    assert chol("inverse", "A.npy", "--packed", "--pseudo", "-o", "x.npy").code == 0
+    assert np.load("x.npy") == pytest.approx(np.linalg.pinv(A))
+
+
+def test_rows_that_are_nearly_dependent_are_named():
+    A = sp.block_diag([grid(3, shift=1), [[1, 1], [1, 1 + 2.0**-49]]])
+    report = cholcli.explain(A)
+    assert not report["inertia"]["reliable"]
+    assert report["explanation"]["nearly_dependent"]["rows"] == [10, 11]
+
+
+@pytest.mark.parametrize("entry", [1e200, 1e200j])
+def test_a_correlation_that_does_not_fit_a_double(entry):
+    write("A.npy", [[1e-300, entry], [np.conj(entry), 1e-300]])
+    for command in ("explain", "factor --no-perm"):
+        assert chol(*command.split(), "A.npy", "--json").report["culprits"]["negative"] == [1, 2]
+    for method in ("nearest", "diagonal"):
+        assert chol("repair", "A.npy", "--method", method).code == 4
