@@ -12,7 +12,7 @@ from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
 from cholcli.core.report import MatrixSection, MethodSection, OptionsSection, Report, equation
 from cholcli.engines.blas import blas_of
-from cholcli.factoring.attempts import Attempt, Attempts
+from cholcli.factoring.attempts import Attempt, Attempts, SingularJob
 from cholcli.factoring.plan import Plan
 from cholcli.factoring.weights import listed
 from cholcli.prepare.scaling import Scaled
@@ -82,7 +82,7 @@ def closing_report(
     if attempt.refuted_by is not None:
         report = without_spectrum(report).failing(f"its inertia is {attempt.refuted_by}")
     if report.inertia is None and report.message:
-        return replace(report, message=report.message + _advice(options, method.pivoting))
+        return replace(report, message=report.message + _advice(options, attempt))
     if options.imult == "auto" and options.mass is None:
         report = report.warned(*_swamping_warnings(attempts.plan))
     return report.warned(*_rank_warnings(attempt, options))
@@ -139,7 +139,14 @@ def _rank_warnings(attempt: Attempt, options: Options) -> list[str]:
     return [warning]
 
 
-def _advice(options: Options, pivoted: bool) -> str:
+def _advice(options: Options, attempt: Attempt) -> str:
+    if isinstance(attempt.job, SingularJob):
+        return (
+            ". The matrix is semidefinite, but in this order its first rows are nearly dependent "
+            "too; let chol choose the order"
+        )
     if not options.ldl:
         return ". The matrix is not positive semidefinite; use --ldl, or shift it with --imult auto"
-    return "" if pivoted else ". A small pivot spoilt it; drop --no-perm and --no-super to pivot"
+    if attempt.method.pivoting:
+        return ""
+    return ". A small pivot spoilt it; drop --no-perm and --no-super to pivot"

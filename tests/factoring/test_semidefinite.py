@@ -86,3 +86,10 @@ def test_a_saved_factor_can_be_verified_changed_and_made_again(perm):
         len(assert_rows_are_right(A.toarray() + np.outer(x, x), cholcli.load("F").update(x))) == 1
     )
     assert len(assert_rows_are_right(2 * A.toarray(), cholcli.load("F").refactor(2 * A))) == 1
+
+
+def test_an_order_that_spoils_the_factor_is_blamed():
+    data = np.random.default_rng(4).standard_normal((8, 3))
+    data[2] = data[0] + data[1] + 1e-6 * data[2]
+    run = chol("factor", write("A.npy", data @ data.T), "--no-perm", "--semidefinite")
+    assert (run.code, "let chol choose the order" in run.err) == (1, True)
