@@ -37,6 +37,10 @@ cdef inline int32_t* take_filled(Workspace* space, Py_ssize_t size, int32_t valu
     return taken
 
 
+cdef inline uint8_t* take_bytes(Workspace* space, Py_ssize_t size) noexcept nogil:
+    return <uint8_t*>take(space, size // sizeof(int32_t) + 1)
+
+
 cdef inline bint is_cancelled(const Workspace* space) noexcept nogil:
     return (<const volatile uint8_t*>space.cancelled)[0]
 

@@ -6,7 +6,7 @@ cdef enum:
     # A hub's list is longer than this, and so many times longer than the average.
     SHORTEST_HUB = 32
     HUB_OVER_AVERAGE = 4
-    # Each stage takes pivots of up to this many times the degree of the stage before.
+    # Each stage takes pivots of up to this many times the score of the stage before.
     STAGE_GROWTH = 2
     # A hub sleeps through a stage if its degree is this many times the stage's limit.
     SLEEPER_OVER_LIMIT = 2
@@ -16,12 +16,12 @@ cdef struct Hubs:
     int32_t* variables
     int32_t count
     int32_t shortest
-    # The stage ends when no variable that is awake has this degree or less.
+    # The stage ends when no variable that is awake has this score or less.
     int32_t limit
 
 
 cdef Hubs hubs_of(QuotientGraph* graph, const Net* net, Workspace* space) noexcept nogil:
-    """Starts the first stage, which takes only the pivots that make no fill."""
+    """Starts the first stage, which takes only pivots that make no fill."""
     cdef Hubs hubs
     cdef int32_t node
     cdef int64_t average = net.starts[net.n] // net.n
@@ -107,15 +107,15 @@ cdef void wake(QuotientGraph* graph, const Hubs* hubs) noexcept nogil:
             hub.degree = min(degree, graph.rows_left - hub.weight)
     for k in range(hubs.count):
         if hubs.variables[k] < graph.inner:
-            enlist(graph, hubs.variables[k], graph.vertices[hubs.variables[k]].degree)
+            enlist(graph, hubs.variables[k], 0)
 
 
 cdef inline int32_t next_pivot(QuotientGraph* graph, Hubs* hubs) noexcept nogil:
     while True:
-        if graph.least_degree > hubs.limit:
+        if graph.least_score > hubs.limit:
             wake(graph, hubs)
             start_stage(graph, hubs, STAGE_GROWTH * <int64_t>hubs.limit)
-        elif graph.heads[graph.least_degree] == NONE:
-            graph.least_degree += 1
+        elif graph.heads[graph.least_score] == NONE:
+            graph.least_score += 1
         else:
-            return graph.heads[graph.least_degree]
+            return graph.heads[graph.least_score]

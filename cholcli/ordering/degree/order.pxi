@@ -6,13 +6,13 @@ cdef Py_ssize_t room_for_degrees(Py_ssize_t nodes, Py_ssize_t edges,
     return 14 * nodes + edges + total_weight + 16 * LINE
 
 
-cdef bint order_by_degree(Net* net, int32_t inner, int32_t* order, double most_flops,
+cdef bint order_by_degree(Net* net, int32_t inner, Rule rule, int32_t* order, double most_flops,
                           Workspace space) noexcept nogil:
     """Orders the first `inner` nodes, and spoils the net's list of neighbours.
 
     Gives up, and returns False, once the order is known to cost more than `most_flops`.
     """
-    cdef QuotientGraph graph = quotient_graph_of(net, inner, &space)
+    cdef QuotientGraph graph = quotient_graph_of(net, inner, rule, &space)
     cdef Hubs hubs = hubs_of(&graph, net, &space)
     cdef int32_t* pivots = take(&space, inner)
     cdef int32_t* buckets = take_filled(&space, 2 * <Py_ssize_t>net.n + LINE, NONE)
@@ -83,5 +83,5 @@ def minimum_degree(Indices starts, Indices neighbours, Indices weights,
     with nogil:
         net.neighbours = take(&space, edges)
         memcpy(net.neighbours, &neighbours[0], edges * sizeof(int32_t))
-        order_by_degree(&net, net.n, &order[0], INFINITY, space)
+        order_by_degree(&net, net.n, LEAST_DEGREE, &order[0], INFINITY, space)
     return np.asarray(order)

@@ -49,7 +49,7 @@ cdef inline Front open_front(QuotientGraph* graph, int32_t pivot) noexcept nogil
 
 
 cdef inline void withdraw_members(QuotientGraph* graph, Front* front) noexcept nogil:
-    """Takes them out of the lists by degree, and counts their rows."""
+    """Takes them out of the lists by score, and counts their rows."""
     cdef Vertex* member
     cdef int32_t k
     front.has_sleepers = False
@@ -155,10 +155,9 @@ cdef inline void close_front(QuotientGraph* graph, Front* front) noexcept nogil:
             continue
         vertex.weight = -vertex.weight
         degree = min(vertex.degree, graph.rows_left - front.rows) + front.rows - vertex.weight
+        vertex.degree = degree
         if variable < graph.inner and vertex.elements != ASLEEP:
-            enlist(graph, variable, degree)
-        else:
-            vertex.degree = degree
+            enlist(graph, variable, front.rows - vertex.weight)
         front.members[kept] = variable
         kept += 1
     vertex = &graph.vertices[front.pivot]

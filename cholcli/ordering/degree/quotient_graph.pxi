@@ -17,9 +17,9 @@ cdef struct Vertex:
     int32_t degree
     # The stamp plus an element's rows outside the pivot's element, or ABSORBED.
     int32_t outside
-    # The links among variables of one degree. In the pivot's element they are a chain of
-    # candidates for merging and its key. Once a variable is merged, `next` is its host.
-    # While it sleeps, `next` keeps its count of elements.
+    # The links among variables of one score; the first has ~score as its `previous`.
+    # In the pivot's element, `next` chains the candidates for merging, and `previous` is a key.
+    # Once a variable is merged, `next` is its host. While it sleeps, `next` counts its elements.
     int32_t next
     int32_t previous
 
@@ -28,6 +28,18 @@ cdef enum:
     ASLEEP = -1
     ABSORBED = 0
     FIRST_STAMP = 2
+
+
+# How variables are scored. The one with the lowest score is the next pivot.
+cdef enum Rule:
+    LEAST_DEGREE
+    LEAST_FILL
+
+
+# Just under 1, so that of two variables that would make no fill, the lower degree goes first.
+cdef double CLIQUE_CREDIT = 0.9
+# Whole numbers would be too coarse for the scores of degrees 2 and 3.
+cdef double SCORES_PER_DEGREE = 2
 
 
 cdef struct QuotientGraph:
@@ -42,37 +54,50 @@ cdef struct QuotientGraph:
     # The elements in the order of their places in the pool.
     int32_t* pooled
     int32_t pooled_count
-    # The first variable of each degree, and a degree that none is under.
+    # The first variable of each score, and a score that none is under.
     int32_t* heads
-    int32_t least_degree
+    int32_t least_score
+    Rule rule
     int32_t rows_left
     # Values of `outside` under the stamp are left over from earlier pivots.
     int32_t stamp
 
 
-cdef inline void enlist(QuotientGraph* graph, int32_t variable, int32_t degree) noexcept nogil:
+cdef inline int32_t fill_score(const Vertex* vertex, int32_t joined, int32_t most) noexcept nogil:
+    """Grows with the fill that eliminating a variable would make (Rothberg and Eisenstat).
+
+    Its neighbours would become a clique, but `joined` of their rows are one already. A heavy
+    variable eliminates more rows for the same fill. The root brings the score to a degree's range.
+    """
+    cdef double degree = vertex.degree
+    cdef double fill = degree * degree - CLIQUE_CREDIT * joined * joined
+    return <int32_t>min(SCORES_PER_DEGREE * sqrt(fill / sqrt(vertex.weight)), most)
+
+
+cdef inline void enlist(QuotientGraph* graph, int32_t variable, int32_t joined) noexcept nogil:
     """Ties go to the variable that was enlisted last."""
     cdef Vertex* vertex = &graph.vertices[variable]
-    cdef int32_t head = graph.heads[degree]
-    vertex.degree = degree
-    vertex.next = head
-    vertex.previous = NONE
+    cdef int32_t score = vertex.degree
+    if graph.rule == LEAST_FILL:
+        score = fill_score(vertex, joined, graph.rows_left)
+    vertex.next = graph.heads[score]
+    vertex.previous = ~score
     # The vertex before the first is a spare, so NONE needs no test.
-    graph.vertices[head].previous = variable
-    graph.heads[degree] = variable
-    graph.least_degree = min(graph.least_degree, degree)
+    graph.vertices[vertex.next].previous = variable
+    graph.heads[score] = variable
+    graph.least_score = min(graph.least_score, score)
 
 
 cdef inline void delist(QuotientGraph* graph, const Vertex* vertex) noexcept nogil:
     cdef int32_t following = vertex.next, previous = vertex.previous
-    cdef int32_t* link = &graph.vertices[previous].next
-    if previous == NONE:
-        link = &graph.heads[vertex.degree]
+    cdef int32_t* link
+    link = &graph.vertices[previous].next if previous >= 0 else &graph.heads[~previous]
     link[0] = following
     graph.vertices[following].previous = previous
 
 
-cdef QuotientGraph quotient_graph_of(Net* net, int32_t inner, Workspace* space) noexcept nogil:
+cdef QuotientGraph quotient_graph_of(Net* net, int32_t inner, Rule rule,
+                                     Workspace* space) noexcept nogil:
     """Takes over the net's list of neighbours."""
     cdef QuotientGraph graph
     cdef Vertex* vertex
@@ -80,10 +105,11 @@ cdef QuotientGraph quotient_graph_of(Net* net, int32_t inner, Workspace* space) 
     cdef Py_ssize_t t
     graph.n = net.n
     graph.inner = inner
+    graph.rule = rule
     graph.vertices = <Vertex*>take(space, (net.n + 1) * (sizeof(Vertex) // sizeof(int32_t))) + 1
     graph.lists = net.neighbours
     graph.heads = take_filled(space, net.total_weight + 1, NONE)
-    graph.least_degree = graph.rows_left = net.total_weight
+    graph.least_score = graph.rows_left = net.total_weight
     graph.stamp = FIRST_STAMP
     graph.pooled = take(space, inner)
     graph.pooled_count = 0
@@ -105,7 +131,7 @@ cdef QuotientGraph quotient_graph_of(Net* net, int32_t inner, Workspace* space) 
                 degree += net.weights[net.neighbours[t]]
         vertex.degree = degree
         if node < inner:
-            enlist(&graph, node, degree)
+            enlist(&graph, node, 0)
     return graph
 
 

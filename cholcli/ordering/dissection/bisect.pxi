@@ -25,13 +25,11 @@ cdef Py_ssize_t room_for_bisection(Py_ssize_t nodes, Py_ssize_t edges) noexcept 
 
 
 cdef void split_by_sweeps(const Net* net, Split* best, Workspace space) noexcept nogil:
-    cdef Split rival = new_split(net, &space)
     cdef int32_t root = 0
     for _ in range(SWEEP_COUNT):
-        root = sweep(net, root, &rival, space)
-        keep_cheaper(best, &rival, net.n)
-        if is_cancelled(&space):
-            return
+        root = sweep(net, root, best, space)
+        if root == 0 or is_cancelled(&space):
+            break
     refine(net, best, space)
 
 

@@ -6,18 +6,21 @@
 cdef enum:
     SWEEPS = 1
     COARSENING = 2
-    # Up to this many rows, minimum degree does about as well as further separators.
-    LARGEST_LEAF = 800
+    # Up to this many rows, minimum fill does about as well as further separators.
+    LARGEST_LEAF = 500
+    # Up to this many, it is close behind.
+    SMALL_PIECE = 2000
     MOST_CAREFUL_SEARCHES = 4
 
-# The stake from which the halves are divided in their turn.
-cdef double WORTH_DIVIDING = 25
+# The stake from which a half is divided in its turn, and a small half.
+cdef double WORTH_DIVIDING = 35
+cdef double WORTH_DIVIDING_SMALL = 500
 # The stake that pays for each slower search, which coarsens by pairs alone and with a new seed.
 cdef double WORTH_CARE = 8e3
 # A separator is about this share of the one before it. One that is far smaller, at a bottleneck,
 # says nothing about the halves.
 cdef double GIRTH_DECAY = 0.7
-# In flops an edge. A piece that minimum degree leaves costlier is divided whatever its stake.
+# In flops an edge. A piece that minimum fill leaves costlier is divided whatever its stake.
 cdef double COSTLIEST_LEAF = 2e4
 # Sweeps are kept up while they lose by less than this. Coarsening is slower, and must win.
 cdef double SWEEP_TOLERANCE = 1.15
@@ -81,8 +84,9 @@ cdef bint settle(Layout* layout, Piece piece, const Net* net, Candidates* found,
         half.girth = girth_of(piece, best)
         # The smaller side has fewer edges to search.
         stake = stake_of(net, half.girth) * net.total_weight / (2.0 * half.rows)
-        half.is_promising = stake > WORTH_DIVIDING
-        half.is_heavy = piece.is_heavy and not half.is_promising
+        half.is_promising = stake > (WORTH_DIVIDING if half.rows > SMALL_PIECE
+                                     else WORTH_DIVIDING_SMALL)
+        half.is_heavy = piece.is_heavy and not half.is_promising and half.rows > SMALL_PIECE
     return True
 
 

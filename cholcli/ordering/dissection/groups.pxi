@@ -109,8 +109,8 @@ cdef void group_in_pairs(const Net* net, Groups* groups, int32_t seed) noexcept 
 cdef void group_in_balls(const Net* net, Groups* groups) noexcept nogil:
     """Short breadth-first searches over the free nodes. One such step does for three of pairs."""
     cdef int32_t* group_of = groups.of_node
-    cdef int32_t ball[LARGEST_BALL]
-    cdef int32_t centre, head, size, t, other, group
+    cdef int32_t ball[LARGEST_BALL + 1]
+    cdef int32_t centre, head, size, t, other, group, is_taken
     for centre in range(net.n):
         if group_of[centre] != NONE:
             continue
@@ -120,10 +120,10 @@ cdef void group_in_balls(const Net* net, Groups* groups) noexcept nogil:
         while head < size < BALL:
             for t in range(net.starts[ball[head]], net.starts[ball[head] + 1]):
                 other = net.neighbours[t]
-                if group_of[other] == NONE and size < LARGEST_BALL:
-                    group_of[other] = group
-                    ball[size] = other
-                    size += 1
+                is_taken = (group_of[other] == NONE) & (size < LARGEST_BALL)
+                group_of[other] += (group - NONE) & -is_taken
+                ball[size] = other
+                size += is_taken
             head += 1
         if size == 1 and net.starts[centre] < net.starts[centre + 1]:
             group = group_of[net.neighbours[net.starts[centre]]]

@@ -122,14 +122,14 @@ cdef Py_ssize_t room_for_leaf(const Layout* layout, Py_ssize_t nodes,
 
 cdef bint order_leaf(Layout* layout, Piece piece, int32_t* halo_index, double most_flops,
                      Workspace space) noexcept nogil:
-    """By minimum degree, counting the separators around it (Pellegrini, Roman and Amestoy).
+    """By minimum fill, counting the separators around it (Pellegrini, Roman and Amestoy).
 
     Changes nothing, and returns False, if that order costs more than `most_flops`.
     """
     cdef int32_t k, inner = piece.end - piece.begin
     cdef Net net = net_with_halo(layout, piece, halo_index, &space)
     cdef int32_t* order = take(&space, inner)
-    if not order_by_degree(&net, inner, order, most_flops, space):
+    if not order_by_degree(&net, inner, LEAST_FILL, order, most_flops, space):
         return False
     for k in range(inner):
         order[k] = layout.order[piece.begin + order[k]]

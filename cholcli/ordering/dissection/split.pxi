@@ -25,7 +25,7 @@ cdef struct Split:
 cdef inline Split new_split(const Net* net, Workspace* space) noexcept nogil:
     """Room for a split. Until it is filled, any other is cheaper."""
     cdef Split split
-    split.sides = <uint8_t*>take(space, net.n // sizeof(int32_t) + 1)
+    split.sides = take_bytes(space, net.n)
     split.weights[LEFT] = split.weights[RIGHT] = split.weights[SEPARATOR] = 0
     split.border_length = 0
     split.border = take(space, net.n + 1)

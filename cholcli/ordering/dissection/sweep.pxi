@@ -3,59 +3,90 @@
 # At any moment the queue separates the nodes that are done from those not yet seen. On a regular
 # mesh it is a slanted plane, which cuts more edges than a straight one but has fewer nodes.
 
-cdef int32_t sweep(const Net* net, int32_t root, Split* split, Workspace space) noexcept nogil:
-    """Splits at the best moment of a search from the root. Returns the node that it saw last."""
+cdef enum:
+    # The queue is weighed about this often in a search, but at least once in so many nodes.
+    WEIGHINGS = 500
+    LONGEST_STRIDE = 16
+
+
+cdef struct Search:
+    int32_t* queue
+    int32_t head
+    int32_t tail
+    uint8_t* unseen
+    # No node before this one is unseen.
+    int32_t restart
+
+
+cdef inline void search_on(const Net* net, Search* search, int32_t stop) noexcept nogil:
+    """Until `stop` nodes are done. When a component is finished, the next one begins."""
     cdef const int32_t* starts = net.starts
     cdef const int32_t* neighbours = net.neighbours
-    cdef const int32_t* weights = net.weights
-    cdef int32_t* queue = take(&space, net.n + 1)
-    cdef uint8_t* unseen = split.sides
-    cdef int32_t head, t, node, other, tail = 0, counted = 0, done = 0, seen = 0, n = net.n
-    cdef int32_t best_head = 0, best_tail = 0, restart = 0, total = net.total_weight
-    cdef int32_t largest_side = <int32_t>(LARGEST_SIDE * total)
-    cdef double cost, best_cost = INFINITY
-    memset(unseen, True, n)
-    for head in range(n):
+    cdef int32_t* queue = search.queue
+    cdef uint8_t* unseen = search.unseen
+    cdef int32_t head, t, other, tail = search.tail
+    for head in range(search.head, stop):
         if head == tail:
-            # The first component, or the next.
-            while not unseen[root]:
-                root = restart
-                restart += 1
-            unseen[root] = False
-            queue[tail] = root
+            while not unseen[search.restart]:
+                search.restart += 1
+            unseen[search.restart] = False
+            queue[tail] = search.restart
             tail += 1
-        node = queue[head]
-        for t in range(starts[node], starts[node + 1]):
+        for t in range(starts[queue[head]], starts[queue[head] + 1]):
             other = neighbours[t]
             queue[tail] = other
             tail += unseen[other]
             unseen[other] = False
-        done += weights[node]
-        if done <= largest_side:
-            while counted < tail:
-                seen += weights[queue[counted]]
-                counted += 1
-            if total - seen <= largest_side and seen - done < best_cost:
-                cost = cost_of(done, total - seen, seen - done)
-                if cost < best_cost:
-                    best_cost, best_head, best_tail = cost, head + 1, tail
-    split_queue(net, queue, best_head, best_tail, split)
-    return queue[n - 1]
+    search.head, search.tail = stop, tail
+
+
+cdef inline int32_t weight_of(const Net* net, const int32_t* nodes, int32_t count) noexcept nogil:
+    cdef int32_t t, weight = 0
+    if net.total_weight == net.n:
+        return count
+    for t in range(count):
+        weight += net.weights[nodes[t]]
+    return weight
+
+
+cdef int32_t sweep(const Net* net, int32_t root, Split* best, Workspace space) noexcept nogil:
+    """Searches from the root, and returns the node that it saw last.
+
+    Replaces `best` by the split at the best moment, if that is cheaper.
+    """
+    cdef Search search = Search(queue=take(&space, net.n + 1), head=0, tail=1,
+                                unseen=take_bytes(&space, net.n), restart=0)
+    cdef int32_t stride = min(1 + net.n // WEIGHINGS, LONGEST_STRIDE)
+    cdef int32_t head = 0, tail = 0, done = 0, seen = 0, best_head = NONE, best_tail = NONE
+    cdef double cost, best_cost = split_cost(best)
+    memset(search.unseen, True, net.n)
+    search.queue[0] = root
+    search.unseen[root] = False
+    while head < net.n and done <= LARGEST_SIDE * net.total_weight:
+        search_on(net, &search, head + min(stride, net.n - head))
+        done += weight_of(net, search.queue + head, search.head - head)
+        seen += weight_of(net, search.queue + tail, search.tail - tail)
+        head, tail = search.head, search.tail
+        cost = cost_of(done, net.total_weight - seen, seen - done)
+        if cost < best_cost:
+            best_cost, best_head, best_tail = cost, head, tail
+    search_on(net, &search, net.n)
+    if best_head != NONE:
+        split_queue(net, search.queue, best_head, best_tail, best)
+    return search.queue[net.n - 1]
 
 
 cdef void split_queue(const Net* net, const int32_t* queue, int32_t head, int32_t tail,
                       Split* split) noexcept nogil:
     cdef uint8_t* sides = split.sides
-    cdef int32_t t, left = 0, separator = 0
+    cdef int32_t t
     memset(sides, RIGHT, net.n)
     for t in range(head):
         sides[queue[t]] = LEFT
-        left += net.weights[queue[t]]
     for t in range(head, tail):
         sides[queue[t]] = SEPARATOR
-        separator += net.weights[queue[t]]
         split.border[t - head] = queue[t]
     split.border_length = tail - head
-    split.weights[LEFT] = left
-    split.weights[SEPARATOR] = separator
-    split.weights[RIGHT] = net.total_weight - left - separator
+    split.weights[LEFT] = weight_of(net, queue, head)
+    split.weights[SEPARATOR] = weight_of(net, split.border, split.border_length)
+    split.weights[RIGHT] = net.total_weight - split.weights[LEFT] - split.weights[SEPARATOR]
