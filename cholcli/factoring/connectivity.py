@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse
 from cholcli.core.factors import Factors
-from cholcli.core.matrix import Matrix, SparseMatrix
+from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 
 
 @dataclass(frozen=True)
@@ -25,14 +24,12 @@ class Parts:
     def of(cls, operator: Matrix | Factors) -> Self:
         if isinstance(operator, SparseMatrix):
             return cls(_components(operator.lower))
-        if isinstance(operator, Factors):
-            if not operator.is_sparse:
-                return cls.whole(operator.n)
+        if isinstance(operator, DenseMatrix):
+            return cls(_dense_components(operator.array))
+        if isinstance(operator, Factors) and operator.is_sparse:
             joined = abs(operator.L.explicit()) + abs(operator.pivots.explicit())
             return cls(operator.to_user_order(_components(joined)))
-        if operator.multiply(np.eye(operator.n, 1)).all():
-            return cls.whole(operator.n)
-        return cls(_components(sp.csr_array(operator.explicit() != 0)))
+        return cls.whole(operator.n)
 
     @cached_property
     def sizes(self) -> Array:
@@ -60,6 +57,22 @@ class Parts:
         if len(self.sizes) == 1:
             return np.asarray(block.max(axis=0, keepdims=True))
         return np.asarray(np.maximum.reduceat(block[self._order], self._starts)[self.of_row])
+
+
+def _dense_components(upper: Array) -> Array:
+    """A column at a time, since a sparse copy would be several times as large as the matrix."""
+    n = len(upper)
+    if upper[:1, 1:].all():
+        return np.zeros(n, np.int32)
+    # The first row of the part that each row has joined so far.
+    firsts = np.arange(n)
+    for column in range(n):
+        met = firsts[:column][upper[:column, column] != 0]
+        if len(met):
+            firsts[column] = met.min()
+        if len(met) and met.max() > firsts[column]:
+            firsts[np.isin(firsts, met)] = firsts[column]
+    return np.asarray(np.unique(firsts, return_inverse=True)[1])
 
 
 def _components(entries: Sparse) -> Array:
