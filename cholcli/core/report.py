@@ -27,6 +27,8 @@ class MatrixSection:
     labels: tuple[str, ...] | None
     norm: float = math.nan
     trace: float = math.nan
+    # Names two mirrored entries that clearly differ, if the user chose neither triangle.
+    conflict: str | None = optional()
 
     @classmethod
     def of(cls, matrix: Matrix) -> Self:
@@ -39,6 +41,7 @@ class MatrixSection:
             asymmetry=matrix.origin.asymmetry,
             eps=matrix.origin.eps,
             labels=matrix.origin.labels or None,
+            conflict=matrix.origin.conflict,
         )
 
 

@@ -160,6 +160,7 @@ def load(name: str | os.PathLike[str], context: Context, *, allow_changes: bool 
         eps=report.matrix.eps,
         labels=labels if labels and len(labels) == n else None,
         format=seal.format,
+        conflict=report.matrix.conflict,
     )
     return Saved(
         factors=factors,
