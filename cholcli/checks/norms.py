@@ -10,6 +10,12 @@ from cholcli.core.arrays import Array, euclidean, random_block
 Operator: TypeAlias = Callable[[Array], Array]
 
 
+# Hager's ascent seldom needs more steps, and ends once one gains less than this.
+_ASCENT_STEPS, _LEAST_GAIN = 4, 1.01
+# A Lanczos vector this short is rounding: the space is exhausted.
+_BREAKDOWN = 1e-10
+
+
 def scaled(operator: Operator, scale: Array) -> Operator:
     """S M S, for a diagonal S."""
     return lambda block: scale[:, None] * operator(scale[:, None] * block)
@@ -27,11 +33,11 @@ def estimate_one(operator: Operator, n: int) -> float:
     block = np.sign(random_block(n, 4, seed=3)) / n
     block[:, 0] = 1 / n
     best = 0.0
-    for _ in range(4):
+    for _ in range(_ASCENT_STEPS):
         product = operator(block)
         sizes = np.abs(product)
         norm = float(sizes.sum(axis=0).max())
-        if not norm > 1.01 * best:
+        if not norm > _LEAST_GAIN * best:
             return float(np.maximum(norm, best))
         best = norm
         slopes = np.abs(operator(product / np.where(sizes == 0, 1, sizes)))
@@ -52,7 +58,7 @@ def spectrum_ends(operator: Operator, n: int, steps: int = 20) -> tuple[float, f
         alphas.append(float((vector.conj() * product).sum().real))
         product = product - alphas[-1] * vector - beta * previous
         beta = euclidean(product)
-        if not beta > 1e-10 * max(map(abs, alphas)):
+        if not beta > _BREAKDOWN * max(map(abs, alphas)):
             break
         betas.append(beta)
         previous, vector = vector, product / beta

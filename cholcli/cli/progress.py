@@ -9,6 +9,7 @@ from typing import Any
 from cholcli.cli.terminal import is_terminal
 from cholcli.core.context import Progress
 
+# Seconds before a bar appears, so that a short run shows none.
 _DELAY = 0.4
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -55,8 +56,8 @@ class TerminalProgress(Progress):
             return
         while self._handlers:
             signal.signal(*self._handlers.popitem())
-        for number in _SIGNALS if by_default else ():
-            if callable(signal.getsignal(number)):
+        for number in _SIGNALS:
+            if by_default and callable(signal.getsignal(number)):
                 self._handlers[number] = signal.signal(number, signal.SIG_DFL)
 
     def _show(self) -> None:

@@ -36,7 +36,7 @@ def silence_stdout() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def aligned(rows: list[list[str]], *, right_from: int = 99) -> list[str]:
+def aligned(rows: list[list[str]], *, right_from: int = sys.maxsize) -> list[str]:
     """Cells in columns; those from `right_from` on are flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [

@@ -142,17 +142,10 @@ class Factors(Solver):
         return self.to_user_order(free - pinned)
 
     def absolute_product(self, sizes: Array) -> Array:
-        columns, diagonal = self.L.columns, np.abs(self.L.diagonal)
-
-        def times_lower(block: Array, *, transposed: bool) -> Array:
-            transposed = transposed != columns.is_upper
-            lanes = [columns.absolute_product(x, not transposed, transposed) for x in block.T]
-            return np.asarray(np.transpose(lanes) + diagonal[:, None] * block)
-
-        block = times_lower(self.to_factor_order(sizes), transposed=True)
+        block = self.L.absolute_product(self.to_factor_order(sizes), adjoint=True)
         if self.D is not None:
-            block = Pivots(np.abs(self.D.diagonal), np.abs(self.D.below)).multiply(block)
-        return self.to_user_order(times_lower(block, transposed=False))
+            block = self.D.magnitudes.multiply(block)
+        return self.to_user_order(self.L.absolute_product(block))
 
     @property
     def dropped(self) -> Array:

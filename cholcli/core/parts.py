@@ -58,7 +58,8 @@ def permutation_of(table: Table) -> Array:
         raise table.fail(f"is {values.shape[0]} × {values.shape[1]}, and a permutation is a vector")
     else:
         values = (values.toarray() if table.is_sparse else values).ravel()
-    n, base = len(values), 0 if (values == 0).any() else 1
+    n = len(values)
+    base = 0 if (values == 0).any() else 1
     if (at := first_true(~np.isin(values, np.arange(base, n + base)))) is not None:
         raise table.fail(
             f"entry {at + 1} is {values[at]:g}, and no row of {base} to {n - 1 + base}"

@@ -29,6 +29,10 @@ class Pivots:
         """The first row of each 2×2 block."""
         return np.flatnonzero(self.below != 0)
 
+    @property
+    def magnitudes(self) -> "Pivots":
+        return Pivots(np.abs(self.diagonal), np.abs(self.below))
+
     def scaled(self, scale: Array) -> "Pivots":
         """S D S."""
         below = self.below * scale

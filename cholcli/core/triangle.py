@@ -72,6 +72,12 @@ class Triangle(ABC):
     def multiply(self, block: Array, *, adjoint: bool = False) -> Array:
         return self._sweep(block, adjoint=adjoint, solve=False)
 
+    def absolute_product(self, sizes: Array, *, adjoint: bool = False) -> Array:
+        """|L| sizes, or |L*| sizes."""
+        transposed = adjoint != self.columns.is_upper
+        lanes = [self.columns.absolute_product(x, not transposed, transposed) for x in sizes.T]
+        return np.asarray(np.transpose(lanes) + np.abs(self.diagonal)[:, None] * sizes)
+
     def solve(self, block: Array, *, adjoint: bool = False) -> Array:
         """An unknown whose diagonal entry is zero is set to zero."""
         return self._sweep(block, adjoint=adjoint, solve=True)

@@ -28,6 +28,8 @@ _SMALL = 200
 _EXTREME = 2.0**200
 # LAPACK's own tests allow a factorization this many.
 _ROUNDINGS = 30
+# A random probe may overestimate the length of a row by this much.
+_PROBE_SLACK = 4
 # Rows of workspace beside the matrix: the kernels' panel and LAPACK's block.
 _WORK_ROWS = 320
 
@@ -93,7 +95,8 @@ class Lapack:
         perm, row = np.arange(len(array)), 0
         while row < len(array):
             # A negative entry starts a 2×2 block, whose second row is the one exchanged.
-            row += exchanges[row] < 0
+            if exchanges[row] < 0:
+                row += 1
             other = abs(exchanges[row]) - 1
             perm[[row, other]] = perm[[other, row]]
             row += 1
@@ -159,4 +162,4 @@ def _drops_no_more_than(tol: float, factors: Factors, job: Job, scale: Array | N
     expected = unit * job.matrix.multiply(probes)
     left = largest(expected - unit * factors.multiply(probes))
     rounding = _ROUNDINGS * job.eps * largest(expected)
-    return left <= 4 * tol * math.sqrt(factors.inertia.zero) + rounding
+    return left <= _PROBE_SLACK * tol * math.sqrt(factors.inertia.zero) + rounding

@@ -90,16 +90,23 @@ def _excused(attempt: Attempt, attempts: Attempts, *, needs_semidefinite: bool) 
         ldl=True,
         second_opinion=job.second_opinion,
         eps=precision.level,
-        tol_factor=_MAGNIFICATION,
     )
     excused = best_attempt(coarser, attempts)
-    if excused.inertia.negative or not excused.found.is_sound:
+    if not (_is_semidefinite(excused) and excused.found.is_reliable):
+        wider = best_attempt(replace(coarser, tol_factor=_MAGNIFICATION), attempts)
+        if not _is_semidefinite(excused) or (_is_semidefinite(wider) and wider.found.is_reliable):
+            excused = wider
+    if not _is_semidefinite(excused):
         return attempt
     warning = (
         f"the matrix has negative eigenvalues, but only from rounding: it is semidefinite to "
         f"within {precision.name}, with rank {excused.inertia.rank} of {matrix.n}"
     )
     return replace(excused, warnings=(*excused.warnings, warning))
+
+
+def _is_semidefinite(attempt: Attempt) -> bool:
+    return attempt.found.is_sound and not attempt.inertia.negative
 
 
 def _of_two_ranks(first: Attempt, second: Attempt) -> Attempt:

@@ -25,6 +25,7 @@ from cholcli.core.rows import Rows
 from cholcli.core.table import Table
 from cholcli.factoring.culprits import refusal
 from cholcli.factoring.factored import Factored
+from cholcli.kernels._columns import LANES
 from cholcli.operations.guards import probing_scale, scaled_backward_error
 from cholcli.operations.pseudo import pseudo_inverse
 from cholcli.operations.result import LIMIT, Result, as_columns
@@ -195,7 +196,7 @@ def _mean(factored: Factored, table: Table | None) -> Array:
 
 
 def _blocks(count: int, n: int) -> Iterator[tuple[int, int]]:
-    width = max(_BLOCK_ENTRIES // max(n, 1) // 4, 1) * 4
+    width = max(_BLOCK_ENTRIES // max(n, 1) // LANES, 1) * LANES
     return ((first, min(first + width, count)) for first in range(0, count, width))
 
 

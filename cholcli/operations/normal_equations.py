@@ -1,5 +1,6 @@
 """Least squares, and the inverse of a general matrix, through the factor of a Gram matrix."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -184,8 +185,9 @@ def _accuracy_warnings(factored: Factored, change: float) -> tuple[str, ...]:
             "of many, and not the shortest; --imult adds a ridge",
         )
     if rcond < _COSTLY_RCOND or not change <= _COSTLY_CHANGE:
+        condition = 1 / max(rcond, sys.float_info.min)
         return (
-            f"the squared condition number is about {1 / max(rcond, 1e-300):.0e}, which costs "
+            f"the squared condition number is about {condition:.0e}, which costs "
             f"accuracy (refinement stalled at {change:.0e}); use QR, or --imult as a ridge",
         )
     return ()

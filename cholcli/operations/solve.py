@@ -57,7 +57,8 @@ def solve(factored: Factored, table: Table) -> Result:
         refinement_steps=steps,
         against="factor" if factored.matrix is None else "matrix",
     )
-    estimate = partial(_forward_error, factored, right, solution)
+    # One solution of many has no true value to be far from.
+    estimate = None if solver.inertia.zero else partial(_forward_error, factored, right, solution)
     return Result(factored, shaped_like(solution, table), summary, warnings, estimate)
 
 

@@ -15,7 +15,6 @@ from cholcli.core.factors import Factors
 from cholcli.core.pivots import Pivots
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
-from cholcli.core.triangle import Triangle
 from cholcli.factoring.factored import Factored
 from cholcli.operations.result import LIMIT, Result, as_columns, shaped_like
 
@@ -78,17 +77,11 @@ def _part(factors: Factors, name: str) -> _Part:
         return _Part(
             pivots.inverse.multiply,
             pivots.multiply,
-            Pivots(np.abs(pivots.diagonal), np.abs(pivots.below)).multiply,
+            pivots.magnitudes.multiply,
         )
     lower, adjoint = factors.L, name == "Lt"
     return _Part(
         partial(lower.solve, adjoint=adjoint),
         partial(lower.multiply, adjoint=adjoint),
-        partial(_absolute_product, lower, adjoint=adjoint),
+        partial(lower.absolute_product, adjoint=adjoint),
     )
-
-
-def _absolute_product(lower: Triangle, block: Array, *, adjoint: bool) -> Array:
-    transposed = adjoint != lower.columns.is_upper
-    lanes = [lower.columns.absolute_product(x, not transposed, transposed) for x in block.T]
-    return np.asarray(np.transpose(lanes) + np.abs(lower.diagonal)[:, None] * block)

@@ -80,7 +80,8 @@ class Claim:
             return assemble(self.lower, pivots, perm)
         # SciPy's ldl leaves the rows of L in A's order, and may build it from the last column.
         rows = sp.csr_array(self.lower) if sp.issparse(self.lower) else self.lower
-        for order in (perm, *([_triangular_order(rows)] if self.perm is None else [])):
+        orders = [perm, _triangular_order(rows)] if self.perm is None else [perm]
+        for order in orders:
             if entry_above_diagonal(rows[order]) is None:
                 return assemble(rows[order], pivots, order)
             if pivots is not None and entry_above_diagonal(adjoint(rows[order])) is None:

@@ -106,7 +106,9 @@ def test_a_matrix_whose_triangles_differ_is_not_solved_as_its_mirror(storage, un
     assert (solved.code, inverted.code, solved.out) == (3, 3, "")
     assert "(3,2)" in solved.err
     assert "--general" in inverted.err
-    assert chol("solve", A, b, "--uplo", "U").code == chol("factor", A, "--ldl", "-o", "F").code == 0
+    assert (
+        chol("solve", A, b, "--uplo", "U").code == chol("factor", A, "--ldl", "-o", "F").code == 0
+    )
     assert chol("solve", "F", b).code == 3
 
 
