@@ -16,7 +16,7 @@ PEER_PYTHON = Path(os.environ.get("CHOL_PEER_PYTHON") or ROOT / ".venv-peers/bin
 # Stands for a fresh output path in a command.
 OUT = "{out}"
 # Long runs vary less, so a further round starts only while those so far took less than this.
-_ENOUGH_SECONDS = 15
+_ENOUGH_SECONDS = 8
 
 
 def note(text):

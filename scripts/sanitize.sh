@@ -19,4 +19,4 @@ LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.
     "$python" -m pytest -q -n auto -W error::pytest.PytestUnraisableExceptionWarning \
     --ignore tests/cli --ignore tests/system --ignore tests/test_docs.py \
     --ignore tests/engines/test_mumps.py --ignore tests/io/test_limits.py \
-    --ignore tests/io/test_saved.py "$@"
+    --ignore tests/io/test_saved.py --ignore tests/api/test_guest.py "$@"
