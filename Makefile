@@ -5,13 +5,17 @@ SOURCES := pyproject.toml setup.py $(KERNELS) $(shell find cholcli -name '*.py' 
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 CHOL_PEER_PYTHON ?= .venv-peers/bin/python
 
-.PHONY: demo test lint setup sanitize wheel test-oldest test-large bench bench-setup
+.PHONY: demo test docs lint setup sanitize wheel test-oldest test-large bench bench-setup
 
 demo: .venv/ready
 	$(BIN)/chol factor samples/indefinite.mtx --ldl
 
 test: .venv/ready
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+docs: .venv/ready
+	$(BIN)/python tests/examples.py $(ARGS)
+	$(BIN)/chol plot samples/saddle.mtx -o docs/saddle.png --force --quiet
 
 lint: .venv/ready
 	$(BIN)/ruff check .
