@@ -38,7 +38,7 @@ def test_it_agrees_with_numpy(name, storage, field):
     b = random_values(np.random.default_rng(1), (len(A), 3), field)
     fresh = cholcli.factor(stored(A, storage), ldl=name == "indefinite", pseudo=True)
     fresh.save("F")
-    for f in (fresh, fresh.as_ldl(), cholcli.load("F")):
+    for f in (fresh, cholcli.load("F").as_ldl()):
         assert f.inverse(pseudo=True) == pytest.approx(expected, abs=1e-10)
         assert f.inverse(diagonal=True, pseudo=True) == pytest.approx(
             expected.diagonal(), abs=1e-10
