@@ -170,3 +170,8 @@ def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
 def test_a_guess_is_announced(text, words):
     Path("A").write_text(text)
     assert words in read_table("A", Context()).warnings[0]
+
+
+def test_a_variable_named_total_is_no_row_of_totals():
+    Path("A.csv").write_text(",north,total\nnorth,1,1\ntotal,1,2\n")
+    assert chol("factor", "A.csv", "--strict").code == 0

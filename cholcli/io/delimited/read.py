@@ -85,7 +85,9 @@ def _doubts(layout: Layout, numbers: Numbers, *, square: bool) -> Iterator[str]:
     """Guesses that may be wrong without making the table unreadable."""
     yield from numbers.doubts()
     last = layout.data[-1]
-    if layout.has_row_labels and _TOTAL.fullmatch(padded(last.cells, layout.left)[layout.left - 1]):
+    # In a square matrix, "total" is a variable like any other.
+    may_be_totals = layout.has_row_labels and not square
+    if may_be_totals and _TOTAL.fullmatch(padded(last.cells, layout.left)[layout.left - 1]):
         yield f"line {last.line} was read as data, though it seems to hold totals"
     first, is_vector = layout.header or layout.data[0], layout.right - layout.left == 1
     if layout.header is None:
