@@ -27,6 +27,8 @@ def compiler_flags() -> list[str]:
     # Cython defines docstrings that it then leaves unused.
     common.append("-Wno-unused-const-variable")
     if SANITIZE:
+        # This build also tests the plain loops that other compilers get.
+        common += ["-DCHOL_PORTABLE", "-Wno-unused-function"]
         return [*common, "-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
     return [*common, "-O3", "-g0", "-fno-wrapv", "-fno-math-errno"]
 

@@ -90,7 +90,8 @@ cdef void extend_add(Node* child, Placement where, Target target, scalar* values
     for j in range(where.first, where.last):
         source = <scalar*>child.complement + complement_column(where.size, j)
         if target.left:
-            column = values + complement_column(target.stride, places[j] - target.left) - target.left
+            column = values + complement_column(target.stride, places[j] - target.left)
+            column -= target.left
         else:
             column = values + places[j] * target.stride
         if where.run_ends == NULL:

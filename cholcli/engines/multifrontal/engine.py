@@ -27,8 +27,9 @@ class Multifrontal:
         self, matrix: SparseMatrix, analysis: Analysis, options: Options, context: Context
     ) -> None:
         self._elimination, self._options, self._context = analysis.elimination, options, context
-        self._plan = _plan_for(matrix, analysis, context.threads)
-        size = _peak_memory(matrix, analysis, self._plan.needs, self._plan.workers)
+        self._analysis = analysis
+        plan = self._plan_for(matrix)
+        size = _peak_memory(matrix, analysis, plan.needs, plan.workers)
         require_room(matrix, self._elimination, size, context)
 
     def factor(self, job: Job) -> Outcome:
@@ -43,7 +44,6 @@ class Multifrontal:
         )
         factors = collect(
             fronts,
-            self._plan,
             perm=elimination.cholmod_order() if keeps_order else None,
             elimination=elimination if has_pattern else None,
         )
@@ -67,6 +67,14 @@ class Multifrontal:
     def try_cholesky(self, job: Job) -> None:
         self._fronts(job, Leeway(), pivoting=False)
 
+    def _plan_for(self, matrix: SparseMatrix) -> Plan:
+        """The analysis keeps the latest plan, for the next matrix of the same pattern."""
+        kept, threads = self._analysis.kept, self._context.threads
+        plan = kept.get("multifrontal")
+        if not isinstance(plan, Plan) or not plan.serves(matrix, threads):
+            plan = kept["multifrontal"] = Plan.of(matrix, self._analysis.tree, threads)
+        return plan
+
     @cached_property
     def _dense_rows(self) -> DenseRows:
         return DenseRows(self._elimination)
@@ -80,15 +88,13 @@ class Multifrontal:
 
     def _fronts(self, job: Job, leeway: Leeway, *, pivoting: bool) -> Fronts:
         assert isinstance(job.matrix, SparseMatrix)
-        perm = self._plan.tree.perm
+        plan, perm = self._plan_for(job.matrix), self._analysis.tree.perm
         rules, scale = job.rules(pivoting=pivoting, order=perm), np.take(job.scale, perm)
         rules = replace(rules, negligible=_NEGLIGIBLE)
         if leeway.row_weights is not None:
             weights = np.take(leeway.row_weights, perm)
             rules, scale = replace(rules, unit=rules.unit * weights), scale * weights
-        return factor_fronts(
-            job.matrix, scale, self._plan, rules, self._context, leeway.spare_entries
-        )
+        return factor_fronts(job.matrix, scale, plan, rules, self._context, leeway.spare_entries)
 
 
 def predicted_memory(matrix: SparseMatrix, analysis: Analysis, threads: int) -> int:
@@ -100,11 +106,3 @@ def _peak_memory(matrix: SparseMatrix, analysis: Analysis, needs: Needs, workers
     item, elimination = matrix.dtype.itemsize, analysis.elimination
     besides_l = least_memory(matrix, elimination) - item * elimination.nnz
     return besides_l + needs.peak_bytes(item, workers)
-
-
-def _plan_for(matrix: SparseMatrix, analysis: Analysis, threads: int) -> Plan:
-    """The analysis keeps the latest plan, for the next matrix of the same pattern."""
-    plan = analysis.kept.get("multifrontal")
-    if not isinstance(plan, Plan) or not plan.serves(matrix, threads):
-        plan = analysis.kept["multifrontal"] = Plan.of(matrix, analysis.tree, threads)
-    return plan

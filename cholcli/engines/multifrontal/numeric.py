@@ -35,6 +35,7 @@ class TooMuchFill(Exception):
 class Fronts:
     """A finished factorization, still in its fronts."""
 
+    plan: Plan
     forest: Forest
     # Whether any pivot was other than the next diagonal entry.
     pivoted: bool
@@ -84,7 +85,7 @@ def factor_fronts(
         helpers = [partial(crew.serve, helper) for helper in range(context.threads - 1)]
         run([*helpers, partial(_lead, leader, crew, schedule.top)])
     leader.trim()
-    return Fronts(forest, any(worker.pivoted for worker in workers))
+    return Fronts(plan, forest, any(worker.pivoted for worker in workers))
 
 
 def _lead(leader: Worker, crew: Crew, ranges: Array) -> None:

@@ -14,7 +14,6 @@ from cholcli.core.pivots import Pivots
 from cholcli.core.sweeps import Route, Share, Sweeper
 from cholcli.core.triangle import BLOCK_ENTRIES, SparseTriangle
 from cholcli.engines.multifrontal.numeric import Fronts
-from cholcli.engines.multifrontal.plan import Plan
 from cholcli.engines.structure import on_pattern, structural_starts
 from cholcli.kernels._columns import Columns
 from cholcli.kernels._panels import Panels
@@ -135,15 +134,13 @@ class PanelTriangle(SparseTriangle):
         return sorted({*cuts.tolist(), len(running) - 1})
 
 
-def collect(
-    fronts: Fronts, plan: Plan, perm: Array | None, elimination: Elimination | None
-) -> Factors:
+def collect(fronts: Fronts, perm: Array | None, elimination: Elimination | None) -> Factors:
     """L and D from the fronts.
 
     If nothing was pivoted, `perm` may ask for another order with children before parents, and
     `elimination` for all the entries of its pattern.
     """
-    forest, tree = fronts.forest, plan.tree
+    forest, tree = fronts.forest, fronts.plan.tree
     pivot_order = forest.pivot_order() if fronts.pivoted else None
     order = pivot_order if perm is None else np.take(tree.position, perm)
 
@@ -158,16 +155,16 @@ def collect(
     pivots = None
     if forest.below is not None:
         pivots, diagonal = Pivots(diagonal, by_column(forest.below)), np.ones(len(perm))
-    sweeper = _sweeper(fronts, plan, pivot_order)
+    sweeper = _sweeper(fronts, pivot_order)
     return Factors(PanelTriangle(sweeper, diagonal, counts, labels, structure), pivots, perm)
 
 
-def _sweeper(fronts: Fronts, plan: Plan, pivot_order: Array | None) -> Sweeper:
-    forest, node_ranges = fronts.forest, plan.sweeping.shares()
+def _sweeper(fronts: Fronts, pivot_order: Array | None) -> Sweeper:
+    forest, plan = fronts.forest, fronts.plan
     position = None if pivot_order is None else inverse_permutation(pivot_order)
     table = forest.panel_table(position)
     height, shares = len(plan.tree.perm), []
-    for ranges in node_ranges:
+    for ranges in plan.sweeping.shares():
         origins = table.add_share(ranges, height)
         shadows = slice(height, height + len(origins))
         shares.append(Share(table.first_panel[ranges], origins, shadows))

@@ -1,7 +1,9 @@
 """What the numeric phase works out from the pattern alone, and so only once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,10 @@ from cholcli.engines.multifrontal.schedule import Schedule, for_factoring, for_s
 from cholcli.kernels import _reorder
 from cholcli.kernels._panels import PANEL_WIDTHS
 from cholcli.ordering.tree import AssemblyTree
+from cholcli.system.threads import side_by_side
 
+# From this many entries of A on, mapping them takes longer than starting a thread for it.
+_THREADED_ENTRIES = 100_000
 # Delayed pivots need a little more than the tree foresees.
 _HEADROOM = 1.1
 # Panels come in chunks of at most this many bytes, so that no thread holds much in vain.
@@ -100,15 +105,21 @@ class Plan:
     @classmethod
     def of(cls, matrix: SparseMatrix, tree: AssemblyTree, threads: int) -> "Plan":
         pattern = (matrix.lower.indptr, matrix.lower.indices)
-        factoring, flops = for_factoring(tree, threads), tree.flops
+        tasks: list[Callable[[], Any]] = [
+            partial(_reorder.permute_lower, *pattern, tree.position),
+            lambda: (for_factoring(tree, threads), for_sweeps(tree, threads), Needs.of(tree)),
+        ]
+        lanes = threads if matrix.lower.nnz > _THREADED_ENTRIES else 1
+        entries, (factoring, sweeping, needs) = side_by_side(tasks, lanes, brief=True)
+        flops = tree.flops
         return cls(
             tree=tree,
             threads=threads,
             pattern=pattern,
-            entries=EntryMap(*_reorder.permute_lower(*pattern, tree.position)),
+            entries=EntryMap(*entries),
             factoring=factoring,
-            sweeping=for_sweeps(tree, threads),
-            needs=Needs.of(tree),
+            sweeping=sweeping,
+            needs=needs,
             flops=max(float(flops.sum()), 1.0),
             top_flops=sum(flops[first:last].sum() for first, last in factoring.top.tolist()),
             cost=float(flops.sum() + tree.overheads.sum()),
