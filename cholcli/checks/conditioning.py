@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cholcli.checks.norms import Operator
 from cholcli.core.arrays import Array, euclidean
 from cholcli.core.factors import Factors, Solver
 from cholcli.kernels import _blocks
@@ -18,11 +20,13 @@ class InverseIteration:
     """Follows S A S for two scalings at once, with two vectors each: one solve serves all four."""
 
     def __init__(self, solver: Solver, equilibrated: Array, plain: Array) -> None:
+        self._solve: Operator = solver.solve
         if isinstance(solver, Factors):
             # The order of the rows changes no singular value, and the factor's own is the fastest.
             equilibrated, plain = map(solver.to_factor_order, (equilibrated, plain))
-            solver = replace(solver, perm=np.arange(solver.n, dtype=np.int32))
-        self._solver, self._weights = solver, (1 / equilibrated, 1 / plain)
+            unpermuted = replace(solver, perm=np.arange(solver.n, dtype=np.int32))
+            self._solve = partial(unpermuted.solve, overwrite=True)
+        self._weights = (1 / equilibrated, 1 / plain)
         self._block: Array | None = None
         self._lengths = np.ones(4)
         self.steps = 0
@@ -41,7 +45,7 @@ class InverseIteration:
         while self.steps < steps:
             before = self._lengths
             _weigh(self._block, weights, 1 / np.where(before == 0, 1, before))
-            self._block = np.ascontiguousarray(self._solver.solve(self._block))
+            self._block = np.ascontiguousarray(self._solve(self._block))
             self._lengths = growth = _weigh(self._block, weights, np.ones(4))
             if self.steps == 0:
                 self.inverse_frobenius = euclidean((growth * before)[:2]) / math.sqrt(2)

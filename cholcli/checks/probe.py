@@ -25,10 +25,10 @@ class Probe:
     def row_errors(self, solver: Solver) -> Array:
         """The length of each row of S (A − the factor's product) S."""
         vectors = self._vectors()
-        given = solver.multiply(vectors) if isinstance(solver, Factors) else None
         wanted = self._unscaled_product(vectors)
         self._row_lengths = _blocks.row_distances(_real_view(wanted), None, self._scale)
-        if given is not None:
+        if isinstance(solver, Factors):
+            given = solver.multiply(vectors, overwrite=True)
             dtype = np.result_type(wanted, given)
             wanted, given = wanted.astype(dtype, copy=False), given.astype(dtype, copy=False)
             return _blocks.row_distances(_real_view(wanted), _real_view(given), self._scale)

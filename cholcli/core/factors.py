@@ -125,13 +125,13 @@ class Factors(Solver):
     def to_user_order(self, block: Array) -> Array:
         return np.take(block, self.position, axis=0)
 
-    def multiply(self, block: Array) -> Array:
+    def multiply(self, block: Array, *, overwrite: bool = False) -> Array:
         """The reconstruction of A, times the block."""
-        return self.L.congruence(block, self.perm, self.D, solve=False)
+        return self.L.congruence(block, self.perm, self.D, solve=False, overwrite=overwrite)
 
-    def solve(self, block: Array) -> Array:
+    def solve(self, block: Array, *, overwrite: bool = False) -> Array:
         inverse = None if self.D is None else self.D.inverse
-        return self.L.congruence(block, self.perm, inverse, solve=True)
+        return self.L.congruence(block, self.perm, inverse, solve=True, overwrite=overwrite)
 
     def null_vectors(self, weights: Array) -> Array:
         free = self.to_factor_order(weights) * (self._signs_and_logs[0] == 0)[:, None]

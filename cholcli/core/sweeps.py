@@ -62,13 +62,18 @@ class Sweeper:
     def serial(cls, panels: Panels) -> "Sweeper":
         return cls(panels, np.array([[0, panels.count]], np.int32))
 
-    def apply(self, route: Route, block: Array, order: Array | None) -> Array:
-        """Row order[i] of the block, and of the result, belongs to the panels' row i."""
+    def apply(
+        self, route: Route, block: Array, order: Array | None, *, overwrite: bool = False
+    ) -> Array:
+        """Row order[i] of the block, and of the result, belongs to the panels' row i.
+
+        With `overwrite` the result may take the block's place.
+        """
         n = self.shares[0].shadows.start if self.shares else self.panels.height
         if len(block) != n:
             raise ValueError(f"a block of {len(block)} rows does not fit a triangle of order {n}")
         rows = as_rows(block, self.panels.dtype)
-        result = np.empty(rows.shape, rows.dtype)
+        result = rows if overwrite else np.empty(rows.shape, rows.dtype)
         if order is not None:
             order = np.ascontiguousarray(order, np.int32)
         lanes, threads = rows.shape[1], max(len(self.shares), 1)

@@ -82,8 +82,19 @@ class Triangle(ABC):
         """An unknown whose diagonal entry is zero is set to zero."""
         return self._sweep(block, adjoint=adjoint, solve=True)
 
-    def congruence(self, block: Array, perm: Array, middle: Pivots | None, *, solve: bool) -> Array:
-        """L M L* block, or L⁻* M L⁻¹ block if `solve`. Row perm[i] of the block is L's row i."""
+    def congruence(
+        self,
+        block: Array,
+        perm: Array,
+        middle: Pivots | None,
+        *,
+        solve: bool,
+        overwrite: bool = False,
+    ) -> Array:
+        """L M L* block, or L⁻* M L⁻¹ block if `solve`. Row perm[i] of the block is L's row i.
+
+        With `overwrite` the result may take the block's place.
+        """
         inner = self._sweep(np.take(block, perm, axis=0), adjoint=not solve, solve=solve)
         if middle is not None:
             inner = middle.multiply(inner)
@@ -144,11 +155,19 @@ class DenseTriangle(Triangle):
         np.fill_diagonal(array, diagonal)
         return DenseTriangle(array)
 
-    def congruence(self, block: Array, perm: Array, middle: Pivots | None, *, solve: bool) -> Array:
+    def congruence(
+        self,
+        block: Array,
+        perm: Array,
+        middle: Pivots | None,
+        *,
+        solve: bool,
+        overwrite: bool = False,
+    ) -> Array:
         has_other_field = middle is not None and len(middle.blocks) and middle.dtype != self.dtype
         if block.shape[1] > _FEW_VECTORS or has_other_field:
             return super().congruence(block, perm, middle, solve=solve)
-        return self._sweeper.apply(Route(solve, middle=middle), block, perm)
+        return self._sweeper.apply(Route(solve, middle=middle), block, perm, overwrite=overwrite)
 
     @cached_property
     def _sweeper(self) -> Sweeper:

@@ -79,6 +79,7 @@ def test_factors_multiply_and_solve_as_the_matrix_does(field, storage, shift):
         b = np.asfortranarray(A @ (x / units))
         assert_close(factors.multiply(x / units) / units, b / units)
         assert_close(factors.solve(b) * units, x)
+        assert_close(factors.solve(b.copy(), overwrite=True) * units, x)
 
 
 @pytest.mark.parametrize("field", FIELDS)

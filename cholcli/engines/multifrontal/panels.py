@@ -91,10 +91,18 @@ class PanelTriangle(SparseTriangle):
             )
             yield int(left), int(right), rows, values
 
-    def congruence(self, block: Array, perm: Array, middle: Pivots | None, *, solve: bool) -> Array:
+    def congruence(
+        self,
+        block: Array,
+        perm: Array,
+        middle: Pivots | None,
+        *,
+        solve: bool,
+        overwrite: bool = False,
+    ) -> Array:
         if self._labels is not None:
             return super().congruence(block, perm, middle, solve=solve)
-        return self._sweeper.apply(Route(solve, middle=middle), block, perm)
+        return self._sweeper.apply(Route(solve, middle=middle), block, perm, overwrite=overwrite)
 
     def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
         return self._sweeper.apply(Route.single(adjoint=adjoint, solve=solve), block, self._labels)
