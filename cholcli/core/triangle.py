@@ -1,4 +1,4 @@
-"""The lower triangular L, with a real diagonal, in each storage."""
+"""The lower triangular L, with a real diagonal, in dense and sparse storage."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import get_blas_funcs
 
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
-from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+from cholcli.core.layouts import TILE, dense_triangle, in_lanes
 from cholcli.core.pivots import Pivots
 from cholcli.core.sweeps import Route, Sweeper
 from cholcli.kernels._columns import LANES, Columns
@@ -179,32 +179,6 @@ class DenseTriangle(Triangle):
         routine = get_blas_funcs("trsm" if solve else "trmm", (self.array, block))
         operation = _CONJUGATE_TRANSPOSE if adjoint else _AS_IT_IS
         return np.asarray(routine(1.0, self.array, block, lower=True, trans_a=operation))
-
-
-@dataclass(frozen=True)
-class PackedTriangle(Triangle):
-    packed: Packed
-
-    @cached_property
-    def columns(self) -> Columns:
-        return self.packed.columns()
-
-    @cached_property
-    def diagonal(self) -> Array:
-        return np.array(self.packed.values[self.packed.diagonal_offsets()].real)
-
-    def explicit(self) -> Array:
-        return self.panel(0, self.n)
-
-    def panel(self, left: int, right: int) -> Array:
-        return self.packed.read(0, left, right)
-
-    def scaled_columns(self, scale: Array, diagonal: Array) -> "PackedTriangle":
-        packed = Packed(np.empty_like(self.packed.values), self.n, self.packed.upper)
-        for left, right in spans(self.n, TILE):
-            packed.write(left, self.packed.read(left, left, right) * scale[left:right])
-        packed.values[packed.diagonal_offsets()] = diagonal
-        return PackedTriangle(packed)
 
 
 class SparseTriangle(Triangle):

@@ -11,8 +11,8 @@ from cholcli.core.errors import PivotError
 from cholcli.core.factors import Factors
 from cholcli.core.layouts import TILE, Packed
 from cholcli.core.matrix import PackedMatrix
+from cholcli.core.packed_triangle import PackedTriangle
 from cholcli.core.pivots import Pivots
-from cholcli.core.triangle import PackedTriangle
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.kernels import _dense
 from cholcli.system.threads import blas_threads
