@@ -12,7 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cholcli.core.context import Context
-from cholcli.core.errors import CholError, UsageError
+from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.options import SYSTEMS, Options
 from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
@@ -75,7 +75,14 @@ def refactor(earlier: Factored, B: Any, *, imult: float | str | None, mass: Any)
     )
     if earlier.options.mass and options.imult and options.mass is None:
         raise UsageError("this factor has not kept its mass matrix; pass --mass again")
-    return refactor(earlier, read_matrix(B, options, context, "B"), options)
+    try:
+        return refactor(earlier, read_matrix(B, options, context, "B"), options)
+    except FactorError as error:
+        if not options.ldl:
+            error.args = (
+                f"{error}. The form is that of the first factorization, so --ldl goes there",
+            )
+        raise
 
 
 def analyze(A: Any, options: Options, context: Context) -> "Forecast":

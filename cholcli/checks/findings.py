@@ -53,7 +53,9 @@ def with_findings(
     if assessment.is_measured:
         report = report.failing(*_failures(report, assessment, limit, max_error))
     if not assessment.is_sound:
-        return report.warned("the factor is too far from the matrix to show its inertia")
+        # A failure says so already, unless --max-error has allowed this much.
+        warning = "the factor is too far from the matrix to show its inertia"
+        return report.warned(warning) if report.is_ok else report
     if assessment.doubt:
         report = report.warned(f"the inertia is not reliable: {assessment.doubt}")
     return _with_spectrum(report, solver, assessment)

@@ -19,7 +19,7 @@ def render_explanation(report: Report) -> list[str]:
     labels, found = report.matrix.labels, report.explanation
     checks = []
     if not math.isnan(found.null_error):
-        checks.append(f"A N = 0 to {number(found.null_error, 2)} in the worst row")
+        checks.append(f"the null vectors miss zero by at most {number(found.null_error, 2)}")
     if not math.isnan(found.curvature):
         checks.append(f"x*Ax = {number(found.curvature)} for a unit x, in the rows' own scale")
     width = max(len(step.command) for step in found.next)

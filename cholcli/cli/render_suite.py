@@ -23,6 +23,11 @@ def render_suite(report: SuiteReport) -> list[str]:
         word, colour = ("ok  ", "green") if result.report.is_ok else ("FAIL", "red")
         lines.append(f"{styled(word, colour, sys.stdout)}    {row}")
     notes = [_failure_note(result) for result in report.results if result.message]
+    notes += [
+        f"{result.matrix}: accepted: {result.differences[0]}"
+        for result in report.results
+        if result.differences and result.report.is_ok
+    ]
     if notes:
         lines += ["", *map(printable, notes)]
     summary = f"{report.passed} passed, {report.failed} failed"

@@ -57,7 +57,8 @@ class Difference:
     allowed: str
 
     def __str__(self) -> str:
-        return f"{self.quantity} changed: old {self.old}, new {self.new}, allowed {self.allowed}"
+        old, new = (f"{v:.12g}" if isinstance(v, float) else v for v in (self.old, self.new))
+        return f"{self.quantity} changed: old {old}, new {new}, allowed {self.allowed}"
 
 
 @dataclass(frozen=True, kw_only=True)

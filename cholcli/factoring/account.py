@@ -82,7 +82,7 @@ def closing_report(
     if attempt.refuted_by is not None:
         report = without_spectrum(report).failing(f"its inertia is {attempt.refuted_by}")
     if report.inertia is None and report.message:
-        return replace(report, message=report.message + _advice(options, attempt))
+        return replace(report, message=_with_cause(report.message, options, attempt))
     if options.imult == "auto" and options.mass is None:
         report = report.warned(*_swamping_warnings(attempts.plan))
     return report.warned(*_rank_warnings(attempt, options))
@@ -118,7 +118,10 @@ def _idle_flags(matrix: Matrix, options: Options) -> list[str]:
     only_sparse = "applies only to sparse matrices, and was ignored (--sparse converts the matrix)"
     cases = [
         (dense and options.super is not None, f"--super/--no-super {only_sparse}"),
-        (dense and options.ordering_name != "auto", f"--ordering {only_sparse}"),
+        (
+            dense and options.ordering_name != "auto",
+            f"--ordering, like any given order, {only_sparse}",
+        ),
         (options.gram and options.uplo is not None, "--uplo was ignored: --gram reads all of A"),
         (options.error == "none" and options.norm != "fro", "--norm was ignored: --error is none"),
     ]
@@ -139,14 +142,21 @@ def _rank_warnings(attempt: Attempt, options: Options) -> list[str]:
     return [warning]
 
 
-def _advice(options: Options, attempt: Attempt) -> str:
+def _with_cause(failure: str, options: Options, attempt: Attempt) -> str:
+    if options.ldl or isinstance(attempt.job, SingularJob):
+        return failure + _advice(attempt)
+    return (
+        f"{attempt.job.matrix.origin.source}: the matrix is not positive semidefinite, so its "
+        f"Cholesky factor failed the check ({failure}); use --ldl, or shift it with --imult auto"
+    )
+
+
+def _advice(attempt: Attempt) -> str:
     if isinstance(attempt.job, SingularJob):
         return (
             ". The matrix is semidefinite, but in this order its first rows are nearly dependent "
             "too; let chol choose the order"
         )
-    if not options.ldl:
-        return ". The matrix is not positive semidefinite; use --ldl, or shift it with --imult auto"
     if attempt.method.pivoting:
         return ""
     return ". A small pivot spoilt it; drop --no-perm and --no-super to pivot"

@@ -67,9 +67,9 @@ def _sparse_costs(
     matrix: SparseMatrix, options: Options, context: Context
 ) -> tuple[list[Cost], str]:
     analyser = Analyser(matrix, equilibrate(matrix), options, context)
-    names = ["natural", "amd", "nd"]
-    if options.ordering_name in ("metis", "given"):
-        names.append(options.ordering_name)
+    names = ["natural", "amd", "metis", "nd"]
+    if options.ordering_name == "given":
+        names.append("given")
     costs = []
     for name in names:
         start = time.perf_counter()

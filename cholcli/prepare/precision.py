@@ -34,15 +34,17 @@ def precision_of(matrix: Matrix) -> Precision | None:
     if matrix.origin.format not in _TEXT_FORMATS or matrix.origin.eps > EPS:
         return of_type(matrix.origin.eps)
     values = np.unique(np.abs(matrix.some_entries(_SAMPLE).real))
-    if (values == np.floor(values)).all():
+    if not values.any():
         return None
     written = [Decimal(repr(float(value))).normalize().as_tuple() for value in values if value]
     digits = np.array([len(number.digits) for number in written])
     decimals = np.array([-int(number.exponent) for number in written])
     most_digits, most_decimals = int(digits.max()), int(decimals.max())
-    if most_digits >= _DOUBLE_DIGITS:
+    # Whole numbers are exact, unless most end in zeros, as 1.40842e+08 does.
+    is_whole = most_decimals <= 0 and np.median(decimals) >= 0
+    if is_whole or most_digits >= _DOUBLE_DIGITS:
         return None
-    if np.mean(decimals == most_decimals) > np.mean(digits == most_digits):
+    if most_decimals > 0 and np.mean(decimals == most_decimals) > np.mean(digits == most_digits):
         smallest_row = np.abs(matrix.diagonal[matrix.diagonal != 0]).min(initial=largest(values))
         level = 0.5 * 10.0**-most_decimals / float(smallest_row)
         found, lengths = Precision(level, f"the {most_decimals} decimals in its file"), decimals

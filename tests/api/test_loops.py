@@ -68,7 +68,7 @@ def test_refactor_refuses_another_pattern_and_keeps_the_shift_unless_told():
         f.refactor(grid(4) + sp.coo_array(([1, 1], ([0, 15], [15, 0]))))
     with pytest.raises(cholcli.InputError, match="order 9"):
         f.refactor(grid(3))
-    with pytest.raises(cholcli.FactorError):
+    with pytest.raises(cholcli.FactorError, match="first factorization"):
         f.refactor(grid(4, shift=-3))
 
 

@@ -89,12 +89,14 @@ def test_the_rounding_of_a_file_excuses_only_what_it_explains(format, words):
     assert (chol("sample", "A.csv", "-n", 1).code, chol("factor", "A.csv").code) == (4, 1)
 
 
-def test_a_solve_warns_of_a_mechanism_that_only_rounding_holds():
+@pytest.mark.parametrize("unit", [1, 1e14])
+def test_a_solve_warns_of_a_mechanism_that_only_rounding_holds(unit):
     G = np.random.default_rng(0).standard_normal((12, 11))
-    np.savetxt("A.csv", G @ G.T, "%.9e", ",")
+    np.savetxt("A.csv", unit * G @ G.T, "%.9e", ",")
     run = chol("solve", "A.csv", write("b.csv", np.ones(12)))
     assert run.code == 0
     assert "singular to within the 10 digits in its file" in run.err
+    assert chol("explain", "A.csv", "--json").report["rank"] == 11
 
 
 @STORAGES
