@@ -193,4 +193,4 @@ def test_reports_name_the_ordering_that_ran(ordering):
     assert report["options"]["ordering"] == ordering
     forecast = chol("analyze", A, "--ordering", ordering, "--json").report
     assert forecast["chosen"] == ordering
-    assert {row["ordering"] for row in forecast["orderings"]} == {"natural", "amd", "nd", ordering}
+    assert {row["ordering"] for row in forecast["orderings"]} == {"natural", "amd", "metis", "nd"}
