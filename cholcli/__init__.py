@@ -17,7 +17,7 @@ from cholcli.core.plain_errors import (
 from cholcli.core.version import VERSION
 
 if TYPE_CHECKING:
-    from cholcli.api import (
+    from cholcli.api.public import (
         CheckError,
         FactorError,
         Factorization,
@@ -60,9 +60,9 @@ def __getattr__(name: str) -> Any:
     """The library loads on first use, so that `chol --help` does not wait for NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'cholcli' has no attribute {name!r}")
-    from cholcli import api
+    from cholcli.api import public
 
-    return getattr(api, name)
+    return getattr(public, name)
 
 
 def __dir__() -> list[str]:

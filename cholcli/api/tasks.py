@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.options import SYSTEMS, Options
-from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
@@ -30,6 +29,7 @@ from cholcli.system.threads import computing
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+    from cholcli.core.patterns import Patterns
     from cholcli.factoring.forecast import Forecast
 
 Path = str | os.PathLike[str]
@@ -216,7 +216,7 @@ def general_inverse(B: Any, options: Options, context: Context, *, diagonal: boo
         return general_inverse(table, options, context, diagonal=diagonal)
 
 
-def patterns(factored: Factored, bins: int) -> Patterns:
+def patterns(factored: Factored, bins: int) -> "Patterns":
     from cholcli.operations.patterns import patterns
 
     return patterns(factored, bins)

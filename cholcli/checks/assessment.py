@@ -7,7 +7,7 @@ import numpy as np
 from cholcli.checks import norms, null_space, residual
 from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.probe import Probe
-from cholcli.checks.rows import Tolerance, worst
+from cholcli.checks.rows import MARGIN, Tolerance, worst
 from cholcli.core.arrays import EPS, Array, euclidean, largest, ratio
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors, Solver
@@ -16,8 +16,6 @@ from cholcli.core.options import Options
 from cholcli.prepare.scaling import Scaled, Scaling, uniform
 from cholcli.system.threads import side_by_side
 
-# The smallest singular value must exceed what could have moved it by this factor.
-MARGIN = 10
 UNMEASURED = "the error was not measured (--error none)"
 # A smaller pass over a triangle is over before a thread has started. A row costs as much as this
 # many entries.

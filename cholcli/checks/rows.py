@@ -7,6 +7,8 @@ import numpy as np
 
 from cholcli.core.arrays import EPS, Array, euclidean
 
+# The smallest singular value must exceed what could have moved it by this factor.
+MARGIN = 10
 # A few probes may overestimate the length of a row by this much.
 _PROBE_SLACK = 4
 

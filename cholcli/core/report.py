@@ -6,13 +6,17 @@ A number that was not measured is NaN here, and null in JSON.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from cholcli.core.diagnosis import Culprits, Explanation, RepairSection
+from cholcli.core.diagnosis import Culprits
 from cholcli.core.errors import CheckError, CholError, FactorError
 from cholcli.core.factors import Inertia
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import CHECK_FAILED, FAILED, Verdict, optional
+
+# Defining records is most of what importing chol costs, and only two commands need these.
+if TYPE_CHECKING:
+    from cholcli.core.explanation import Explanation, RepairSection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,8 +172,8 @@ class Report(Verdict):
     seconds: Seconds = field(default_factory=Seconds)
     result: ResultSection | None = optional()  # noqa: RUF009
     culprits: Culprits | None = optional()  # noqa: RUF009
-    explanation: Explanation | None = optional()  # noqa: RUF009
-    repair: RepairSection | None = optional()  # noqa: RUF009
+    explanation: "Explanation | None" = optional()  # noqa: RUF009
+    repair: "RepairSection | None" = optional()  # noqa: RUF009
 
     @property
     def is_reliable(self) -> bool:

@@ -6,8 +6,7 @@ from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
-from cholcli.factoring.factored import Factored
-from cholcli.factoring.plan import Heritage
+from cholcli.factoring.factored import Factored, Heritage
 
 
 def options_like(earlier: Factored) -> Options:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from cholcli.checks.sizes import row_sizes, scale_of
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, Sparse
 from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factors import Factors, Solver
@@ -36,6 +36,16 @@ class Drift:
     warnings: tuple[str, ...] = ()
     # Whether the error is sure to be far inside its limit, without the report's estimate.
     is_clear: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heritage:
+    """What a factorization takes over from an earlier one."""
+
+    analysis: "Analysis | None" = None
+    # The analysed pattern, which the matrix must lie within.
+    pattern: Sparse | None = None
+    scale: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cholcli.core.arrays import Array, Sparse
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix, SparseMatrix
@@ -13,22 +13,13 @@ from cholcli.core.options import Options
 from cholcli.engines.choose import analyse, choose
 from cholcli.engines.protocol import Engine, Job
 from cholcli.factoring.diagnose import CHEAP_ORDER, explain
+from cholcli.factoring.factored import Heritage
 from cholcli.factoring.shift import least_shift
 from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.scaling import equilibrate
 
 if TYPE_CHECKING:
     from cholcli.engines.analysis import Analysis
-
-
-@dataclass(frozen=True, kw_only=True)
-class Heritage:
-    """What a factorization takes over from an earlier one."""
-
-    analysis: "Analysis | None" = None
-    # The analysed pattern, which the matrix must lie within.
-    pattern: Sparse | None = None
-    scale: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

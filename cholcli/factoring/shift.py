@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cholcli.checks.assessment import MARGIN
 from cholcli.checks.norms import scaled, spectrum_ends
+from cholcli.checks.rows import MARGIN
 from cholcli.core.arrays import EPS, largest
 from cholcli.core.errors import FactorError, PivotError
 from cholcli.core.matrix import Matrix

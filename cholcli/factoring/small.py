@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cholcli.checks.assessment import MARGIN
+from cholcli.checks.rows import MARGIN
 from cholcli.core.arrays import EPS, random_block
 from cholcli.core.context import Context
 from cholcli.core.factors import Factors
@@ -81,7 +81,8 @@ def factor_small(table: Table, options: Options, context: Context, read: float) 
     if not _is_small_and_plain(table, options, context):
         return None
     start, n = time.perf_counter(), len(table.values)
-    arguments = (table.values, float(options.imult), options.ldl, options.perm, _START)
+    # A declared symmetry other than the Hermitian one then shows as a gap between the triangles.
+    arguments = (table.general().values, float(options.imult), options.ldl, options.perm, _START)
     if n <= _UNTHREADED_ORDER:
         found = _dense.factor_small(*arguments)
     else:
@@ -118,11 +119,11 @@ def factor_small(table: Table, options: Options, context: Context, read: float) 
 
 def _is_small_and_plain(table: Table, options: Options, context: Context) -> bool:
     values = table.values
-    if not (isinstance(values, np.ndarray) and table.symmetry == "general" and values.ndim == 2):
+    if not (isinstance(values, np.ndarray) and values.ndim == 2):
         return False
     if not (0 < len(values) == values.shape[1] <= LARGEST_ORDER and values.flags.aligned):
         return False
-    if options.imult == "auto" or options.storage == "sparse":
+    if options.imult == "auto" or options.storage == "sparse" or table.symmetry == "skew-symmetric":
         return False
     # The textbook LDL takes no square roots, and so keeps whole numbers whole.
     if options.engine not in ("auto", "lapack") or (options.ldl and not options.perm):
@@ -135,7 +136,7 @@ def _is_small_and_plain(table: Table, options: Options, context: Context) -> boo
 
 def _is_clear(measures: _Measures, table: Table) -> bool:
     return (
-        measures.scaled_gap <= ROUNDINGS * table.eps
+        measures.scaled_gap <= (ROUNDINGS * table.eps if table.symmetry == "general" else 0)
         and measures.row_error <= _LIMIT
         and measures.scaled_smallest >= _CLEARANCE * MARGIN * measures.noise
         and measures.smallest > 0

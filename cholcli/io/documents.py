@@ -6,7 +6,7 @@ import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from types import UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, Union, get_args, get_origin
 
 from cholcli.core.errors import InputError
 from cholcli.core.records import as_data
@@ -42,12 +42,13 @@ def read_record(kind: type[T], data: Any, path: Path, key: str = "") -> T:
     """The record that `as_data` made this of. Keys that a later release added are passed over."""
     if not isinstance(data, dict):
         raise damaged(path, key)
-    types, values = get_type_hints(kind), {}
+    values = {}
     record: Any = kind
     for member in fields(record):
         place = f"{key}.{member.name}" if key else member.name
-        if member.name in data:
-            values[member.name] = _read_value(types[member.name], data[member.name], path, place)
+        # A section whose type is only named, as a string, is never saved.
+        if member.name in data and not isinstance(member.type, str):
+            values[member.name] = _read_value(member.type, data[member.name], path, place)
         elif not member.metadata.get("optional"):
             raise damaged(path, place, "missing")
     return kind(**values)

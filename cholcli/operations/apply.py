@@ -17,8 +17,7 @@ from cholcli.core.pivots import Pivots
 from cholcli.core.products import multiplied_out
 from cholcli.core.table import Table
 from cholcli.factoring.driver import factorize
-from cholcli.factoring.factored import Factored
-from cholcli.factoring.plan import Heritage
+from cholcli.factoring.factored import Factored, Heritage
 from cholcli.operations.drift import Step, drift_of, drifted
 from cholcli.operations.forms import equation_of
 from cholcli.operations.low_rank import Change

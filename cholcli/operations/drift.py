@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from cholcli.checks import norms
-from cholcli.checks.assessment import MARGIN, UNMEASURED, Assessment, doubt_of
+from cholcli.checks.assessment import UNMEASURED, Assessment, doubt_of
 from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.findings import with_findings
-from cholcli.checks.rows import worst
+from cholcli.checks.rows import MARGIN, worst
 from cholcli.checks.sizes import scale_of
 from cholcli.core.arrays import EPS, Array, euclidean, largest, or_zero, random_block, ratio
 from cholcli.core.context import Context

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.core.diagnosis import MOST_LISTED, Dependency, Labels, Term
+from cholcli.core.diagnosis import MOST_LISTED, Labels
+from cholcli.core.explanation import Dependency, Term
 from cholcli.factoring.dependence import NEGLIGIBLE
 from cholcli.factoring.null_basis import NO_PIN, NullBasis
 from cholcli.factoring.weights import heaviest

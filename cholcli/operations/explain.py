@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cholcli.core.arrays import EPS, Array
-from cholcli.core.diagnosis import (
-    MOST_LISTED,
+from cholcli.core.diagnosis import MOST_LISTED, Culprits, RowList
+from cholcli.core.errors import ResourceError
+from cholcli.core.explanation import (
     Correlation,
-    Culprits,
     Dependency,
     Explanation,
     IndefiniteSet,
     LoosePart,
-    RowList,
     Step,
 )
-from cholcli.core.errors import ResourceError
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.report import Report
 from cholcli.factoring.connectivity import Parts

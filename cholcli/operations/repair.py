@@ -9,16 +9,15 @@ import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse, adjoint, euclidean, ratio
 from cholcli.core.context import Context
-from cholcli.core.diagnosis import Move, RepairSection
 from cholcli.core.errors import CheckError, FactorError, InputError, UsageError
+from cholcli.core.explanation import Move, RepairSection
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import REPAIR_METHODS, Options
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.engines.choose import analyse, choose
 from cholcli.factoring.driver import factorize
-from cholcli.factoring.factored import Factored
-from cholcli.factoring.plan import Heritage
+from cholcli.factoring.factored import Factored, Heritage
 from cholcli.factoring.shift import is_definite
 from cholcli.factoring.weights import heaviest, listed, own_roots
 from cholcli.operations.inflation import least_inflation
