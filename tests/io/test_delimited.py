@@ -52,6 +52,9 @@ PLAIN = {
     "grouped": table().replace("2000", '"2,000.00"'),
     "typographic": table().replace("-", "−").replace(",3", ",\xa03"),
     "title only": "Covariance\n" + table(),
+    "a year among the names": table("a,b,2024"),
+    "a year among the names, and numbered rows": table("id,a,b,2024", ("1,", "2,", "3,")),
+    "a title as wide as the table": "Covariance for 2024\n" + table().replace(",", " "),
     "default labels": table(",0,1,2", ("0,", "1,", "2,")),
     "default header": table("0,1,2"),
     "years": table(",2023,2024,2025", ("2023,", "2024,", "2025,")),
@@ -175,3 +178,12 @@ def test_a_guess_is_announced(text, words):
 def test_a_variable_named_total_is_no_row_of_totals():
     Path("A.csv").write_text(",north,total\nnorth,1,1\ntotal,1,2\n")
     assert chol("factor", "A.csv", "--strict").code == 0
+
+
+@pytest.mark.parametrize("header", ["age,income,2024", "age,2024,income"])
+def test_a_number_among_the_names_does_not_cost_the_first_column(header):
+    X = np.array([[31, 2.5, 1], [45, 3.5, 0], [52, 1.5, 1], [28, 4.5, 0]])
+    np.savetxt("X.csv", X, delimiter=",", header=header, comments="")
+    np.save("y.npy", X @ [1, 2, 3])
+    chol("lstsq", "X.csv", "y.npy", "-o", "x.npy")
+    assert np.load("x.npy").ravel() == pytest.approx([1, 2, 3])

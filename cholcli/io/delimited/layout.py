@@ -41,7 +41,7 @@ def layout_of(rows: list[Row], source: Source, *, square: bool) -> Layout:
             raise source.fail(f"line {first.line}: {shorten(first.cells[left])} is not a number")
         found = _under_words(first, headed, square=square)
     elif rest and not first.is_number(left):
-        found = _beside_a_corner(first, headed)
+        found = _beside_a_corner(first, headed, square=square)
     elif rest:
         found = _under_a_numbering(first, headed, square=square)
     return found or Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
@@ -73,7 +73,7 @@ def _under_words(header: Row, layout: Layout, *, square: bool) -> Layout:
     return layout
 
 
-def _beside_a_corner(first: Row, layout: Layout) -> Layout | None:
+def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | None:
     """The first row has numbers, but does not start with one. None if it is data."""
     left, right = layout.left, layout.right
     if layout.has_row_labels:
@@ -82,7 +82,8 @@ def _beside_a_corner(first: Row, layout: Layout) -> Layout | None:
         starts_a_triangle = first.width == left + 2 < right
         return _with_row_labels(layout) if is_header and not starts_a_triangle else None
     if any(first.is_word(column) for column in range(left + 1, right)):
-        return _with_row_labels(layout)
+        # A year among the names says nothing about the first column.
+        return _under_words(first, layout, square=square)
     labels = first.values[left + 1 : right]
     if not _rises(labels):
         return None
