@@ -1,10 +1,12 @@
 """The builds of PETSc that wrote none of the fixtures: 64-bit indices, and other scalars."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.linalg import toeplitz
 
 import cholcli
 from cholcli.io.request import Role
@@ -86,6 +88,40 @@ def test_no_precision_is_taken_for_another(precision, field):
             continue
         assert f"petsc-{precision}" in reason
         assert precision != "double"
+
+
+def banded(*weights):
+    return toeplitz([*weights, *[0.0] * (7 - len(weights))])
+
+
+STENCILS = [(2, -1), (4, -1), (8, -1), (26, -1), (6, -4, 1), (30, -16, 1)]
+
+
+@pytest.mark.parametrize("field", [float, complex])
+@pytest.mark.parametrize("weights", STENCILS)
+def test_a_stencil_of_doubles_is_read_in_any_units(weights, field):
+    for scale in (*4.0 ** np.arange(-12, 13), 1001**2, 1 / 257**2):
+        matrix = (scale * banded(*weights)).astype(field)
+        np.testing.assert_array_equal(values_in(binary(matrix)), matrix)
+    with_boundary = (1024 * banded(*weights)).astype(field)
+    with_boundary[0, 0] = 1
+    np.testing.assert_array_equal(values_in(binary(with_boundary)), with_boundary)
+
+
+@pytest.mark.parametrize(("precision", "field"), [("single", complex), ("quad", float)])
+@pytest.mark.parametrize("weights", STENCILS)
+def test_few_values_in_another_precision_are_not_taken_for_doubles(weights, precision, field):
+    rng, stencil = np.random.default_rng(3), banded(*weights).astype(field)
+    drawn = [stencil + shift * np.eye(7) for shift in rng.random(8)]
+    drawn += [scale * stencil for scale in 2.0 ** np.arange(-20, 21, 3)]
+    if field is complex:
+        drawn += [stencil + 1j * damping * np.eye(7) for damping in rng.random(4)]
+        drawn += [banded(3, 2) + 0j, banded(*rng.uniform(8, 12, 3)) + 0j]
+    for matrix in drawn:
+        with suppress(cholcli.InputError):
+            np.testing.assert_allclose(values_in(binary(matrix, precision)), matrix, rtol=1e-7)
+        told = values_in(binary(matrix, precision), input_format=f"petsc-{precision}")
+        np.testing.assert_allclose(told, matrix, rtol=1e-7)
 
 
 @pytest.mark.parametrize("order", [5, 6, 33])

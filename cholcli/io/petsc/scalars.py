@@ -1,8 +1,12 @@
 """Which kind of number a binary file holds. PETSc records neither its precision nor its field.
 
 The bytes of a double are also two singles, and those of a quadruple two doubles. Double precision
-is the usual build, so it stands unless the other reading gives plausible values.
+is the usual build, so it stands unless the other reading gives plausible values. Small whole
+numbers are plausible, and so is a stencil in any units. Otherwise, of two readings with sensible
+sizes, the more plausible is the one that takes fewer bits to write down.
 """
+
+import math
 
 import numpy as np
 
@@ -19,14 +23,18 @@ _QUAD_BIAS, _QUAD_INFINITE, _QUAD_HIGH_BITS, _WORD_BITS = 16383, 0x7FFF, 48, 64
 _WILD = 1e100
 # How much the imaginary parts may exceed the largest real part.
 _IMAGINARY_EXCESS = 2.0**12
-# A number of up to so many decimal digits was typed or is exact; rounding leaves more.
-_EXACT_DIGITS = 12
+# What a computed number takes. The wider reading of two pays for its longer exponent.
+_COMPUTED_BITS = {SINGLE: 21, DOUBLE: 53, QUAD: 57}
+# A number that takes more than this was not typed.
+_TYPED_BITS = 30
+# Once in a thousand times, computed singles are shorter by this much when read as doubles.
+_CHANCE_BITS = 10
+# Whole numbers under this are plausible, whatever else their bytes could be.
+_SMALL_WHOLE = 8
+# The largest weight of a stencil, such as the 30 of (1, -16, 30, -16, 1).
+_STENCIL_WEIGHT = 32
 # Fewer distinct numbers than this can look plausible by chance.
 _FEW = 4
-# The second half of a double is zero for every whole number under this.
-_SMALL_WHOLE = 2**21
-# Up to so many digits are no accident of another type's bits.
-_TYPED_DIGITS = 3
 # Quadruples from 2^-15 to 2^17 read as doubles in this range.
 _SQUEEZED = (1, 4)
 # One that came from a double has four bits in its second half, which read as 0, this, or wild.
@@ -68,6 +76,8 @@ def precision_of(sample: bytes, width: int, source: Source, *, starts_real: bool
         return DOUBLE if DOUBLE in fitting else fitting[0]
     pairs, reals = (numbers_in(sample, width, name) for name in fitting)
     with np.errstate(all="ignore"):
+        if np.array_equal(pairs, reals):
+            return DOUBLE
         if SINGLE in fitting:
             other, doubles = SINGLE, reals
             is_plausible = _may_be_singles(pairs, reals, starts_real=starts_real)
@@ -97,29 +107,65 @@ def _may_be_doubles(sample: bytes) -> bool:
 def _may_be_singles(pairs: Array, doubles: Array, *, starts_real: bool) -> bool:
     if not _have_like_parts(pairs):
         return False
-    if not _are_tame(doubles):
+    if not _are_tame(doubles) or _are_small_whole(pairs):
         return True
-    if (doubles % 1 == 0).all() and abs(doubles).max() < _SMALL_WHOLE and (pairs.real % 1).any():
+    if starts_real and pairs[0].imag and _may_be_halves(pairs):
         return False
-    is_by_chance = len(_parts(pairs.imag)) < _FEW and _digits(pairs.imag) > _TYPED_DIGITS
-    if starts_real and pairs[0].imag and is_by_chance:
+    # The double 1, as in the row of a boundary, is the single 1.875.
+    if _is_stencil(doubles) or (abs(doubles) == 1).any():
         return False
-    return _digits(pairs) < _digits(doubles)
+    chance = _CHANCE_BITS if _computed(pairs, SINGLE).mean() >= 1 / 2 else 0
+    return bool(_bits(pairs, SINGLE).sum() - chance < _bits(doubles, DOUBLE).sum())
 
 
 def _may_be_quadruples(quadruples: Array, pairs: Array) -> bool:
     if not _are_tame(quadruples) or not quadruples[pairs != 0].all():
         return False
-    if not _have_like_parts(pairs):
+    if not _have_like_parts(pairs) or _is_stencil(quadruples):
         return True
-    digits, sizes = _digits(pairs), _parts(pairs.real)
-    is_squeezed = ((sizes >= _SQUEEZED[0]) & (sizes < _SQUEEZED[1])).all()
-    is_spilled = ((abs(pairs.imag) < 1 / _WILD) | (abs(pairs.imag) == _SPILLED)).all()
-    is_typed = (pairs != 0) & (pairs == pairs.real.round(_TYPED_DIGITS - 1))
-    has_typed_doubles = _digits(pairs[is_typed]) + _TYPED_DIGITS < _digits(quadruples[is_typed])
-    if is_squeezed and is_spilled and digits > _TYPED_DIGITS and not has_typed_doubles:
-        return True
-    return _digits(quadruples) < min(digits, _EXACT_DIGITS)
+    sizes, spills, is_long = _parts(pairs.real), _parts(pairs.imag), _computed(pairs, DOUBLE)
+    if spills.size and _computed(quadruples, QUAD).any():
+        return bool(((spills < 1 / _WILD) | (spills == _SPILLED)).all() and is_long.any())
+    is_squeezed = ((sizes >= _SQUEEZED[0]) & (sizes < _SQUEEZED[1])).all() and is_long.all()
+    is_shorter = _bits(quadruples, QUAD).sum() < _bits(pairs, DOUBLE).sum()
+    return bool(is_squeezed or (is_shorter and _computed(quadruples, QUAD).mean() <= 1 / 2))
+
+
+def _may_be_halves(pairs: Array) -> bool:
+    """Of a few doubles, each of which is long in both halves or ends in the first."""
+    is_long = pairs.imag != 0
+    return bool(
+        len(_parts(pairs.imag)) < _FEW
+        and _computed(pairs[is_long].real, SINGLE).any()
+        and not _computed(pairs[~is_long], SINGLE).any()
+    )
+
+
+def _are_small_whole(values: Array) -> bool:
+    sizes = _parts(values)
+    return bool(((sizes % 1 == 0) & (sizes < _SMALL_WHOLE)).all())
+
+
+def _is_stencil(values: Array) -> bool:
+    """Small multiples of any one unit, the largest at least twice the smallest."""
+    sizes = _parts(values)
+    if sizes[-1] < 2 * sizes[0]:
+        return False
+    multiples = np.outer(np.arange(2, _STENCIL_WEIGHT + 1), sizes / sizes[-1])
+    is_whole = np.isclose(multiples, multiples.round(), rtol=2 * np.finfo(float).eps, atol=0)
+    return bool(is_whole.all(axis=1).any())
+
+
+def _computed(values: Array, precision: str) -> Array:
+    return np.asarray(_bits(values, precision) == _COMPUTED_BITS[precision])
+
+
+def _bits(values: Array, precision: str) -> Array:
+    """What each distinct size takes: its decimal digits if it was typed, or else all its bits."""
+    mantissas = (np.format_float_scientific(size).partition("e")[0] for size in _parts(values))
+    bits = np.array([math.log2(int(mantissa.replace(".", ""))) for mantissa in mantissas])
+    in_full = _COMPUTED_BITS[precision]
+    return np.where(bits < min(in_full, _TYPED_BITS), bits, in_full)
 
 
 def _parts(values: Array) -> Array:
@@ -142,9 +188,3 @@ def _have_like_parts(pairs: Array) -> bool:
         return False
     negligible = np.count_nonzero(sizes < float(np.finfo(pairs.dtype).eps) ** 2 * largest)
     return bool(2 * negligible <= len(sizes))
-
-
-def _digits(values: Array) -> int:
-    """The most decimal digits that any of them needs, in its own precision."""
-    mantissas = (np.format_float_scientific(size).partition("e")[0] for size in _parts(values))
-    return max((len(mantissa.replace(".", "")) for mantissa in mantissas), default=0)
