@@ -1,28 +1,40 @@
 """One wrong entry anywhere in the result of an operation is seen, whatever its units."""
 
+import warnings
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cholcli
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.parts import assemble
 from cholcli.core.triangle import as_triangle
-from cholcli.diagnosis import directions, null_space, repair
+from cholcli.diagnosis import directions, explain, null_space, repair
+from cholcli.engines.lapack import Lapack
+from cholcli.engines.multifrontal.engine import Multifrontal
+from cholcli.factoring.step import Loop
 from cholcli.operations import (
     density,
     gaussian,
+    general_inverse,
     inverse,
     inverse_entries,
+    least_squares,
     low_rank,
     modify,
     schur,
+    solve,
     sparse_solve,
     systems,
 )
 from cholcli.operations.projection import PseudoInverse
+from cholcli.operations.proof import prove
+from cholcli.operations.shifted_factors import ShiftedFactors
 
-from support import definite, dense, laplacian, stored
+from support import chol, definite, dense, laplacian, stored, write
 
 N = 6
 UNITS = 10.0 ** np.array([3, -6, 0, 6, -3, 1])
@@ -30,11 +42,40 @@ DEFINITE = definite(np.random.default_rng(0), N) * np.outer(UNITS, UNITS)
 SADDLE = DEFINITE * (np.minimum.outer(np.arange(N), np.arange(N)) < 4)
 SINGULAR = dense(laplacian(N, 1)) * np.outer(np.arange(1.0, 7), np.arange(1.0, 7))
 DATA = np.random.default_rng(1).standard_normal((2, N))
+SIGNS = np.array([1, -1, 1, 1, -1, 1])
+# Its diagonal is strong, so it has no 2×2 pivot and its factor can be modified in place.
+INDEFINITE = DEFINITE * np.where(np.eye(N), SIGNS, 1)
+# Its null vector has no zero, and its other eigenvalues have both signs.
+STEPS = np.diff(np.diag(np.arange(1.0, 7)), axis=0)
+SINGULAR_INDEFINITE = STEPS.T * [1, -2, 3, -5, 7] @ STEPS
+NONSINGULAR = pytest.mark.parametrize("A", [DEFINITE, SADDLE], ids=["definite", "saddle"])
+MODIFIABLE = pytest.mark.parametrize("A", [DEFINITE, INDEFINITE], ids=["definite", "indefinite"])
+DEFICIENT = pytest.mark.parametrize(
+    "A", [SINGULAR, SINGULAR_INDEFINITE], ids=["semidefinite", "indefinite"]
+)
 
 
 @pytest.fixture(params=["dense", "sparse"])
 def storage(request):
     return request.param
+
+
+@pytest.fixture(params=["real", "complex"])
+def phases(request):
+    return np.exp(1j * np.arange(N) ** 2) if request.param == "complex" else np.ones(N)
+
+
+@pytest.fixture
+def held(storage, phases):
+    """Puts a matrix into each storage and each field."""
+    return lambda A: stored(turned(A, phases), storage)
+
+
+def turned(A, phases):
+    if phases.dtype.kind != "c":
+        return A
+    A = A * np.outer(phases[: len(A)], phases[: len(A)].conj())
+    return (A + A.conj().T) / 2
 
 
 @pytest.fixture
@@ -73,21 +114,21 @@ def of_l(storage):
 
 
 @pytest.mark.parametrize("A", [DEFINITE, SADDLE, SINGULAR], ids=["definite", "saddle", "singular"])
-def test_the_inverse(A, storage, every_entry):
-    f = cholcli.factor(stored(A, storage), ldl=True)
+def test_the_inverse(A, held, every_entry):
+    f = cholcli.factor(held(A), ldl=True)
     every_entry(inverse, "_full", lambda: f.inverse(pseudo=True))
 
 
-def test_a_small_entry_of_an_ill_conditioned_inverse(storage, every_entry):
+def test_a_small_entry_of_an_ill_conditioned_inverse(held, every_entry):
     A = np.diag([1.0, 1, 2])
     A[0, 1] = A[1, 0] = 1 - 1e-10
-    every_entry(inverse, "_full", cholcli.factor(stored(A, storage)).inverse)
+    every_entry(inverse, "_full", cholcli.factor(held(A)).inverse)
 
 
-@pytest.mark.parametrize("A", [DEFINITE, SADDLE], ids=["definite", "saddle"])
+@NONSINGULAR
 @pytest.mark.parametrize("part", ["diagonal", "saved", "below"])
-def test_the_diagonal_of_the_inverse(A, part, every_entry):
-    f = cholcli.factor(stored(A, "sparse"), ldl=True)
+def test_the_diagonal_of_the_inverse(A, part, phases, every_entry):
+    f = cholcli.factor(stored(turned(A, phases), "sparse"), ldl=True)
     if part == "saved":
         f.save("F")
         f, part = cholcli.load("F"), "diagonal"
@@ -100,24 +141,25 @@ def test_the_diagonal_of_the_inverse(A, part, every_entry):
     )
 
 
-@pytest.mark.parametrize("A", [DEFINITE, SADDLE], ids=["definite", "saddle"])
-def test_a_schur_complement_and_a_block_of_the_inverse(A, storage, every_entry):
-    A, rows = stored(A, storage), [5, 1, 4]
+@NONSINGULAR
+def test_a_schur_complement_and_a_block_of_the_inverse(A, held, every_entry):
+    A, rows = held(A), [5, 1, 4]
     every_entry(schur, "complement", lambda: cholcli.schur(A, rows))
     every_entry(
         inverse_entries, "complement", lambda: cholcli.factor(A, ldl=True).inverse(rows=rows)
     )
 
 
-def test_reducing_and_recovering(storage, every_entry):
-    s, b = cholcli.schur(stored(SADDLE, storage), [5, 4]), DATA[0] * UNITS
+@NONSINGULAR
+def test_reducing_and_recovering(A, held, every_entry):
+    s, b = cholcli.schur(held(A), [5, 4]), DATA[0] * UNITS
     every_entry(schur.Partition, "_left_over", lambda: s.reduce(b))
     first = {"read": lambda pair: pair[0], "write": lambda pair, values: (values, pair[1])}
     every_entry(schur.Partition, "_extended", lambda: s.recover(b, 1 / UNITS[[5, 4]]), **first)
 
 
-def test_a_conditional_law(storage, every_entry):
-    f = cholcli.factor(stored(DEFINITE, storage))
+def test_a_conditional_law(held, every_entry):
+    f = cholcli.factor(held(DEFINITE))
     every_entry(schur, "complement", lambda: f.condition([1], UNITS[1]))
     every_entry(schur.Partition, "_left_over", lambda: f.condition([1], UNITS[1]))
     every_entry(
@@ -130,18 +172,19 @@ def test_a_conditional_law(storage, every_entry):
 
 
 @pytest.mark.parametrize("precision", [False, True])
-def test_the_log_density(precision, storage, every_entry):
-    f, data = cholcli.factor(stored(DEFINITE, storage)), DATA * UNITS ** (1 - 2 * precision)
+def test_the_log_density(precision, held, every_entry):
+    f, data = cholcli.factor(held(DEFINITE)), DATA * UNITS ** (1 - 2 * precision)
     every_entry(density, "_squared_lengths", lambda: f.logpdf(data, precision=precision))
 
 
-def test_a_sparse_solution(storage, every_entry):
-    f = cholcli.factor(stored(SADDLE, storage), ldl=True)
+@NONSINGULAR
+def test_a_sparse_solution(A, held, every_entry):
+    f = cholcli.factor(held(A), ldl=True)
     every_entry(sparse_solve, "_assembled", lambda: f.solve(np.eye(N)[:, :3], sparse=True))
 
 
-def test_entries_of_the_inverse_where_the_matrix_has_none(every_entry):
-    f = cholcli.factor(stored(SINGULAR + np.eye(N), "sparse"))
+def test_entries_of_the_inverse_where_the_matrix_has_none(phases, every_entry):
+    f = cholcli.factor(stored(turned(SINGULAR + np.eye(N), phases), "sparse"))
     every_entry(
         inverse,
         "selected_inverse",
@@ -151,19 +194,21 @@ def test_entries_of_the_inverse_where_the_matrix_has_none(every_entry):
     )
 
 
-def test_entries_of_the_pseudo_inverse(every_entry):
-    f = cholcli.factor(stored(SINGULAR, "sparse"), pseudo=True)
+@DEFICIENT
+def test_entries_of_the_pseudo_inverse(A, phases, every_entry):
+    f = cholcli.factor(stored(turned(A, phases), "sparse"), ldl=A is not SINGULAR, pseudo=True)
     every_entry(PseudoInverse, "entries", lambda: f.inverse(entries="pattern", pseudo=True), call=1)
 
 
-def test_the_diagonal_of_the_pseudo_inverse(every_entry):
-    f = cholcli.factor(stored(SINGULAR, "sparse"), pseudo=True)
+@DEFICIENT
+def test_the_diagonal_of_the_pseudo_inverse(A, phases, every_entry):
+    f = cholcli.factor(stored(turned(A, phases), "sparse"), ldl=A is not SINGULAR, pseudo=True)
     every_entry(PseudoInverse, "diagonal", lambda: f.inverse(diagonal=True, pseudo=True))
 
 
 @pytest.mark.parametrize("operation", ["solve", "sample"])
-def test_the_shortest_solution_and_sample(operation, storage, every_entry):
-    f = cholcli.factor(stored(SINGULAR, storage), pseudo=True)
+def test_the_shortest_solution_and_sample(operation, held, every_entry):
+    f = cholcli.factor(held(SINGULAR), pseudo=True)
     runs = {
         "solve": lambda: f.solve(DATA[0], pseudo=True),
         "sample": lambda: f.sample(2, seed=0, precision=True, pseudo=True),
@@ -171,17 +216,18 @@ def test_the_shortest_solution_and_sample(operation, storage, every_entry):
     every_entry(PseudoInverse, "shortest", runs[operation])
 
 
+@NONSINGULAR
 @pytest.mark.parametrize("system", ["L", "Lt", "D", "LD", "DLt", "LDLt", "P", "Pt"])
-def test_a_solve_with_a_part(system, storage, every_entry):
-    f = cholcli.factor(stored(SADDLE, storage), ldl=True)
+def test_a_solve_with_a_part(A, system, held, every_entry):
+    f = cholcli.factor(held(A), ldl=True)
     right = DATA[0] * (UNITS[f.perm] if system[0] in "LD" else 1)
     right = right / UNITS[f.perm] ** 2 if system == "Lt" else right
     every_entry(systems, "_substituted", lambda: f.solve(right, system))
 
 
 @pytest.mark.parametrize("precision", [False, True])
-def test_samples_and_whitened_data(precision, storage, every_entry):
-    f, units = cholcli.factor(stored(DEFINITE, storage)), UNITS ** (-1 if precision else 1)
+def test_samples_and_whitened_data(precision, held, every_entry):
+    f, units = cholcli.factor(held(DEFINITE)), UNITS ** (-1 if precision else 1)
     every_entry(
         gaussian.Root, "colour", lambda: f.sample(2, mean=units, seed=0, precision=precision)
     )
@@ -189,25 +235,40 @@ def test_samples_and_whitened_data(precision, storage, every_entry):
 
 
 @pytest.mark.parametrize("half", [0, 1])
-def test_sigma_points(half, storage, every_entry):
-    f = cholcli.factor(stored(DEFINITE, storage))
+def test_sigma_points(half, held, every_entry):
+    f = cholcli.factor(held(DEFINITE))
     every_entry(gaussian.Root, "colour", lambda: f.sigma_points(mean=UNITS), call=half)
 
 
+def unless_refactored(run):
+    """An indefinite change that fails its check is made again, so that counts as the failure."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the change would have been unstable")
+        try:
+            run()
+        except cholcli.CholWarning as warning:
+            raise cholcli.CheckError(str(warning)) from None
+
+
+@MODIFIABLE
 @pytest.mark.parametrize("name", ["with_row", "without_rows"])
-def test_insert_and_delete(name, storage, every_entry):
-    cholcli.factor(stored(DEFINITE[:5, :5], storage)).save("F")
+def test_insert_and_delete(A, name, storage, held, every_entry):
+    cholcli.factor(held(A[:5, :5]), ldl=A is INDEFINITE).save("F")
     f = cholcli.load("F")
-    run = (lambda: f.insert(DEFINITE[5])) if name == "with_row" else (lambda: f.delete(2))
+    run = (lambda: f.insert(dense(held(A))[:, 5])) if name == "with_row" else (lambda: f.delete(2))
+    run = partial(unless_refactored, run) if A is INDEFINITE else run
     every_entry(modify, name, run, **of_l(storage))
 
 
+@MODIFIABLE
 @pytest.mark.parametrize("downdate", [False, True])
-def test_an_update(downdate, storage, monkeypatch):
+def test_an_update(A, downdate, storage, held, monkeypatch):
     """The kernel probes each column as it has stored it, so a wrong one is made by a wrong x."""
-    cholcli.factor(stored(DEFINITE, storage)).save("F")
+    cholcli.factor(held(A), ldl=A is INDEFINITE).save("F")
     f, name = cholcli.load("F"), f"update_{storage}"
-    honest = getattr(low_rank._update, name)
+    honest, run = getattr(low_rank._update, name), partial(f.update, UNITS / 4, downdate=downdate)
+    run = partial(unless_refactored, run) if A is INDEFINITE else run
+    run()
     for row in range(N):
 
         def kernel(*arguments, row=row):
@@ -216,17 +277,18 @@ def test_an_update(downdate, storage, monkeypatch):
 
         monkeypatch.setattr(low_rank._update, name, kernel)
         with pytest.raises(cholcli.CheckError):
-            f.update(UNITS / 4, downdate=downdate)
+            run()
 
 
 @pytest.mark.parametrize("name", ["as_ldl", "as_cholesky"])
-def test_the_other_form(name, storage, every_entry):
-    f = cholcli.factor(stored(DEFINITE, storage), ldl=name == "as_cholesky")
+def test_the_other_form(name, storage, held, every_entry):
+    f = cholcli.factor(held(DEFINITE), ldl=name == "as_cholesky")
     every_entry(ExplicitFactor, name, getattr(f, name), **of_l(storage))
 
 
-def test_the_null_space(storage, every_entry):
-    f = cholcli.factor(stored(SINGULAR, storage), ldl=True)
+@DEFICIENT
+def test_the_null_space(A, held, every_entry):
+    f = cholcli.factor(held(A), ldl=True)
     every_entry(
         null_space.NullBasis,
         "explicit",
@@ -235,8 +297,8 @@ def test_the_null_space(storage, every_entry):
     )
 
 
-def test_a_negative_direction(storage, monkeypatch):
-    f = cholcli.factor(stored(np.array([[1, 1.001], [1.001, 1]]), storage), ldl=True)
+def test_a_negative_direction(held, monkeypatch):
+    f = cholcli.factor(held(np.array([[1, 1.001], [1.001, 1]])), ldl=True)
     (found,) = directions.directions_of(directions.Evidence.of(f._checked))
     for spoilt in ([1.2, 1], [1, 1.2]):
         wrong = replace(found, values=found.values * spoilt)
@@ -246,13 +308,161 @@ def test_a_negative_direction(storage, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["nearest", "diagonal"])
-def test_a_repair(method, every_entry):
+def test_a_repair(method, phases, every_entry):
     """Its fault is slight, so that an entry which is off by 1% is no part of the least change."""
-    C = np.full((3, 3), -0.5001) + 1.5001 * np.eye(3)
+    C = turned(np.full((3, 3), -0.5001) + 1.5001 * np.eye(3), phases)
     every_entry(
         repair._Repair,
         "run",
         lambda: cholcli.repair(C * np.outer(UNITS[:3], UNITS[:3]), method, uplo="U"),
         read=lambda found: found[0].values,
         write=lambda found, values: (replace(found[0], values=values), found[1]),
+    )
+
+
+def with_l(factor, L):
+    return assemble(L, factor.D, factor.perm)
+
+
+@NONSINGULAR
+@pytest.mark.parametrize("operation", ["factor", "refactor"])
+def test_a_factor(A, operation, storage, held, monkeypatch):
+    """Every attempt is spoilt, or a retry would mend it."""
+    A, engine = held(A), Lapack if storage == "dense" else Multifrontal
+    monkeypatch.setattr(Loop, "step", lambda *given: None)
+    f, honest = cholcli.factor(A, ldl=True), engine.factor
+    run = partial(cholcli.factor, A, ldl=True) if operation == "factor" else partial(f.refactor, A)
+
+    def factor(self, job):
+        outcome = honest(self, job)
+        L = dense(outcome.factor.L.explicit()).copy()
+        if at:
+            L[at] = 1.01 * L[at] or 1
+        return replace(outcome, factor=with_l(outcome.factor, stored(L, storage)))
+
+    monkeypatch.setattr(engine, "factor", factor)
+    at = None
+    run()
+    for at in zip(*np.tril(dense(f.L), -1).nonzero(), strict=True):  # noqa: B007
+        with pytest.raises(cholcli.CheckError):
+            run()
+
+
+@NONSINGULAR
+def test_verify(A, held):
+    f = cholcli.factor(held(A), ldl=True)
+    parts = {"L": dense(f.L), "D": dense(f.D)}
+    cholcli.verify(held(A), **parts, perm=f.perm)
+    for name, values in parts.items():
+        for row, column in zip(*np.tril(values).nonzero(), strict=True):
+            wrong = values.copy()
+            wrong[row, column] *= 1.01
+            if name == "D" and row != column:
+                wrong[column, row] *= 1.01
+            with pytest.raises(cholcli.CheckError):
+                cholcli.verify(held(A), **{**parts, name: wrong}, perm=f.perm)
+
+
+@NONSINGULAR
+@pytest.mark.parametrize("operation", ["solve", "operator", "entries"])
+def test_a_solution_and_what_is_made_of_solutions(A, operation, held, every_entry, monkeypatch):
+    """Refinement would mend the entry, so it is left out."""
+    f, b = cholcli.factor(held(A), ldl=True), (DATA[0] * UNITS)[:, None]
+    monkeypatch.setattr(solve, "_MAX_REFINEMENTS", 0)
+    monkeypatch.setattr(inverse_entries, "_cheaper_plan", lambda *given: None)
+    runs = {
+        "solve": lambda: f.solve(b),
+        "operator": lambda: f.inverse_operator() @ b,
+        "entries": lambda: f.inverse(entries=np.outer(np.ones(N), np.arange(N) == 2)),
+    }
+    runs[operation]()
+    every_entry(type(f._checked.factor), "solve", runs[operation])
+
+
+@DEFICIENT
+def test_a_block_and_a_solution_by_the_pseudo_inverse(A, held, every_entry):
+    f = cholcli.factor(held(A), ldl=True, pseudo=True)
+    every_entry(inverse_entries, "hermitian", lambda: f.inverse(rows=[5, 1, 4], pseudo=True))
+    every_entry(inverse, "_full", lambda: f.inverse(pseudo=True))
+    every_entry(PseudoInverse, "shortest", lambda: f.solve(DATA[0], pseudo=True))
+
+
+@pytest.mark.parametrize("precision", [False, True])
+def test_the_log_density_on_the_range(precision, held, every_entry):
+    f, data = cholcli.factor(held(SINGULAR), pseudo=True), DATA @ dense(held(SINGULAR)).T
+    every_entry(density, "_squared_lengths", lambda: f.logpdf(data, None, precision, pseudo=True))
+
+
+@pytest.mark.parametrize("precision", [False, True])
+def test_samples_given_a_variable(precision, storage, held, every_entry):
+    name = write("A.npy" if storage == "dense" else "A.npz", held(DEFINITE))
+    Path("given.csv").write_text("3,1\n")
+    flags = ["--given", "given.csv", "-n", 1, "--seed", 0, *["--precision"] * precision]
+
+    def run():
+        done = chol("sample", name, *flags)
+        assert done.code in (0, 1)
+        if done.code:
+            raise cholcli.CheckError(done.err)
+
+    every_entry(gaussian.Root, "colour", run)
+
+
+@NONSINGULAR
+@pytest.mark.parametrize("phases", ["complex"], indirect=True)
+def test_least_squares_and_the_general_inverse(A, storage, phases, every_entry):
+    """test_lstsq.py has the real ones."""
+    B = turned(A, phases) / UNITS[:, None]
+    tall, b = stored(np.vstack([B, np.diag(UNITS)]), storage), DATA.ravel()
+    every_entry(least_squares, "shaped_like", lambda: cholcli.lstsq(tall, b))
+    every_entry(
+        general_inverse,
+        "_refine",
+        lambda: cholcli.general_inverse(stored(B, storage)),
+        read=lambda found: found[0],
+        write=lambda found, values: (values, *found[1:]),
+    )
+
+
+@NONSINGULAR
+def test_a_proof_from_a_wrong_shifted_factor(A, storage, held, monkeypatch):
+    honest = ShiftedFactors._factors
+
+    def factors(self, matrix, **options):
+        for factor in honest(self, matrix, **options):
+            L = dense(factor.L.explicit()).copy()
+            if at:
+                L[at] += 0.01
+            yield with_l(factor, stored(L, storage))
+
+    monkeypatch.setattr(ShiftedFactors, "_factors", factors)
+    at = None
+    assert cholcli.factor(held(A), ldl=True, prove=True).report["proof"]["proved"]
+    for at in [(row, row // 2) for row in range(1, N)]:  # noqa: B007
+        with pytest.raises(cholcli.CheckError, match="no proof"):
+            cholcli.factor(held(A), ldl=True, prove=True)
+
+
+@MODIFIABLE
+def test_a_proof_of_a_wrong_inertia(A, held):
+    """The factor is that of a matrix in which one diagonal entry has the other sign."""
+    # A limit on the error keeps the factor from being a step, which holds its own matrix.
+    checked = cholcli.factor(held(A), ldl=True, max_error=1e-9)._checked
+    assert prove(checked).proved
+    for row in range(N):
+        other = A * np.where(np.diag(np.arange(N) == row), -1, 1)
+        wrong = cholcli.factor(held(other), ldl=True, max_error=1e-9)._checked
+        assert wrong.inertia != checked.inertia
+        assert prove(wrong).proved
+        assert not prove(replace(wrong, matrix=checked.matrix)).proved
+
+
+@DEFICIENT
+def test_the_null_vectors_of_an_explanation(A, held, every_entry):
+    every_entry(
+        explain,
+        "_affordable_basis",
+        lambda: cholcli.explain(held(A)),
+        read=lambda basis: basis.packed,
+        write=lambda basis, values: replace(basis, packed=values),
     )
