@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cholcli.core.choices import DEFINITENESS
 from cholcli.core.errors import UsageError
@@ -16,8 +17,7 @@ def forbid_warnings(report: Report) -> Report:
     return report
 
 
-@dataclass(frozen=True)
-class _Comparison:
+class _Comparison(NamedTuple):
     expected: str
     found: str
     is_met: bool

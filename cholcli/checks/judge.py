@@ -6,6 +6,7 @@ Nothing here touches a matrix: numbers go in, and an `Assessment` comes out.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,8 +45,7 @@ def good_error(n: int) -> float:
     return min(GOOD_ERROR, _ROUNDINGS_A_ROW * (n + 2) * EPS)
 
 
-@dataclass(frozen=True)
-class Tolerance:
+class Tolerance(NamedTuple):
     """What a factorization was allowed to count as zero."""
 
     tol: float = 0.0

@@ -1,6 +1,7 @@
 """What a plot shows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cholcli.core.arrays import Array
 
@@ -28,8 +29,7 @@ class Picture:
         return min(max(least, greatest * _WIDEST_RANGE), greatest / 10), greatest
 
 
-@dataclass(frozen=True)
-class Patterns:
+class Patterns(NamedTuple):
     n: int
     # By title. A saved factor has no matrix, and so only L.
     panels: dict[str, Picture]

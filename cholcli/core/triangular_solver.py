@@ -1,8 +1,8 @@
 """Products and solves with a triangle that is stored in panels, on one thread or several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _MOST_LANES = 64
 _LANES_OF_A_THREAD = 12
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """The ranges of panels that one thread takes. They hold whole subtrees.
 
     Their panels also reach rows of the top, which other threads reach too. So each share has its
@@ -32,8 +31,7 @@ class Share:
     ghost_rows: slice
 
 
-@dataclass(frozen=True)
-class Route:
+class Route(NamedTuple):
     """Up the tree, through D, and down again. Any of the three may be left out.
 
     A solve goes up with L⁻¹ and down with L⁻*, and a product up with L* and down with L.
@@ -49,8 +47,7 @@ class Route:
         return cls(solve, up=adjoint != solve, down=adjoint == solve)
 
 
-@dataclass(frozen=True)
-class TriangularSolver:
+class TriangularSolver(NamedTuple):
     """Holds nothing that a sweep changes, so any number of threads may use it at once."""
 
     panels: Panels

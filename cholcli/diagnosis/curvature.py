@@ -3,7 +3,7 @@
 All is done on the matrix with a unit diagonal, so the units of the rows change nothing.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh, get_lapack_funcs
@@ -27,8 +27,7 @@ _HUGE = 1e300
 _LIGHT_SHARES = (1e-2, 1e-5, 0.0)
 
 
-@dataclass(frozen=True)
-class Direction:
+class Direction(NamedTuple):
     """A vector x with x* A x < 0, by its nonzero entries. Its heaviest rows come first."""
 
     rows: Array

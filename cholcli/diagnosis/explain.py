@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,8 +54,7 @@ class _NullSpace:
     error: float = math.nan
 
 
-@dataclass(frozen=True)
-class Explained:
+class Explained(NamedTuple):
     checked: CheckedFactor
     explanation: Explanation
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,7 @@ _PROBES = 8
 _WIDESPREAD = 0.5
 
 
-@dataclass(frozen=True)
-class Inflation:
+class Inflation(NamedTuple):
     # One for all rows, or one for each.
     shares: Array | float
     # In place of the largest of them, no smaller share is enough.

@@ -7,7 +7,7 @@ See [Qi and Sun 2006] and [Higham 2002].
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -26,8 +26,7 @@ _FORCING = 1e-2
 _DAMPING = 1e-10
 
 
-@dataclass(frozen=True)
-class Nearest:
+class Nearest(NamedTuple):
     matrix: Array
     steps: int
     # No semidefinite matrix with that diagonal is closer, in the Frobenius norm.

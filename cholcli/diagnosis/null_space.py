@@ -7,6 +7,7 @@ matrix share a column, so a graph in a million pieces costs one solve.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -37,8 +38,7 @@ _FEW_VECTORS = 8
 _INVERSE_STEPS, _LIGHT = 3, 1e-4
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """Parts of one size and one nullity, stacked along the first axis of each array."""
 
     rows: Array
@@ -52,8 +52,7 @@ class Batch:
         return np.take_along_axis(self.rows, self.pins, axis=1)
 
 
-@dataclass(frozen=True)
-class BasisLayout:
+class BasisLayout(NamedTuple):
     """How the vectors will share columns. It is known before any of them is formed."""
 
     parts: Parts

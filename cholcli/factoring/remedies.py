@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from cholcli.checks.judge import GOOD_ERROR, good_error
 from cholcli.core.arrays import EPS
@@ -26,8 +27,7 @@ _GAP = 1000
 _SAME_SCALING = 16
 
 
-@dataclass(frozen=True, kw_only=True)
-class Remedy:
+class Remedy(NamedTuple):
     name: str
     symptom: Callable[[Attempt], bool]
     # None where it finds nothing to change.

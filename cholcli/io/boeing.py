@@ -5,7 +5,7 @@ scipy.io.hb_read takes only real unsymmetric files, and nearly all that matter a
 
 import math
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ _FIELD = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,4})|([+-]\d{1,4}
 _EXPONENTS = bytes.maketrans(b"EDdQq", b"eeeee")
 
 
-@dataclass(frozen=True)
-class _Format:
+class _Format(NamedTuple):
     """A Fortran format of one repeated field."""
 
     # The columns that are skipped at the start of each line.

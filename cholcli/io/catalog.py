@@ -1,7 +1,8 @@
 """Choosing one of the variables, sheets or datasets of a file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from cholcli.core.table import Table
 from cholcli.io.source import Source
@@ -12,8 +13,7 @@ _COLLECTION_MATRIX = "Problem.A"
 _MOST_LISTED = 20
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     name: str
     # None where only reading tells.
     shape: tuple[int, ...] | None

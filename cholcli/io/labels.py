@@ -1,14 +1,13 @@
 """The names that go out with an array, in formats that have room for them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cholcli.core.arrays import Array
 
 Names = tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Labels:
+class Labels(NamedTuple):
     rows: Names | None = None
     columns: Names | None = None
 

@@ -1,7 +1,7 @@
 """Matrices of one shape, along the first axis of an array."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from cholcli.io.text import shorten
 DIMENSIONS = 3
 
 
-@dataclass(frozen=True)
-class Stack:
+class Stack(NamedTuple):
     matrices: Array
     source: str
 

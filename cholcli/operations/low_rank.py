@@ -1,8 +1,7 @@
 """The factor of A + Σ weight x x*, from the factor of A."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,8 +17,7 @@ from cholcli.kernels import _update
 _CHUNK = 2**23
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     factor: ExplicitFactor
     # What the change got wrong in its worst row, in that row's own scale.
     error: float

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -104,8 +104,7 @@ class DoubledDesign(Design):
         return residual.high, gradient.high * self._units
 
 
-@dataclass(frozen=True)
-class Correction:
+class Correction(NamedTuple):
     """What the residuals of a solution say about it."""
 
     residual: Array
@@ -115,8 +114,7 @@ class Correction:
     energy: Array
 
 
-@dataclass(frozen=True)
-class Refined:
+class Refined(NamedTuple):
     solution: Doubled
     steps: int
     # The last one that was computed.

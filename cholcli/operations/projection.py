@@ -4,7 +4,8 @@ G is the inverse that the factor gives, and P projects the null space out. Here 
 angles are those of the user's units, since the pseudo-inverse is defined by them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,7 @@ def _star(stack: Array) -> Array:
     return stack.conj().swapaxes(1, 2)
 
 
-@dataclass(frozen=True)
-class _Span:
+class _Span(NamedTuple):
     """A batch of null vectors N, pinned at their largest entries."""
 
     batch: Batch
@@ -172,8 +172,7 @@ class PseudoInverse:
             block[span.batch.pin_rows] = -_star(span.batch.vectors) @ block[span.batch.rows]
 
 
-@dataclass(frozen=True)
-class _TwoSided:
+class _TwoSided(NamedTuple):
     """(I − U V*) G (I − V U*) − G. Parts share the columns of its arrays, as in the basis."""
 
     part_of_row: Array

@@ -6,8 +6,8 @@ The augmented system would not do: its stable pivots fill L wherever A has a ful
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -35,8 +35,7 @@ _PROBES, _MOST_ROUNDS = 32, 8
 _FRONT_COPIES = 4
 
 
-@dataclass(frozen=True)
-class RowBlock:
+class RowBlock(NamedTuple):
     """Rows that are zero outside these columns."""
 
     columns: Array

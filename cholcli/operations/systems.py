@@ -4,8 +4,8 @@ Only P and Pt permute: the others take and give rows in the factor's order.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ _PRODUCTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Part:
+class _Part(NamedTuple):
     solve: Callable[[Array], Array]
     multiply: Callable[[Array], Array]
     # By the magnitudes of the entries.

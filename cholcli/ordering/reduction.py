@@ -1,7 +1,7 @@
 """The smaller graph that is ordered in place of a matrix's own."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _WORTH_MERGING = 0.85
 LARGE_EDGES = 60_000
 
 
-@dataclass(frozen=True)
-class Reduction:
+class Reduction(NamedTuple):
     """A node for each pair of rows or set of twins. Dense rows have none, and go last."""
 
     graph: Graph

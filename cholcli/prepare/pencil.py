@@ -1,6 +1,7 @@
 """A + shift·M, where M is the identity or a mass matrix."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,8 +19,7 @@ from cholcli.prepare.pattern import Pattern, on_pattern_of, union_pattern
 from cholcli.prepare.validate import validate
 
 
-@dataclass(frozen=True)
-class Pencil:
+class Pencil(NamedTuple):
     """A sparse matrix and its mass have one pattern, so every shift has the same analysis."""
 
     matrix: Matrix

@@ -1,9 +1,8 @@
 """How coarsely the input's numbers were rounded before they got here."""
 
 import math
-from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,8 +22,7 @@ _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _SHORT_BITS = 20
 
 
-@dataclass(frozen=True)
-class Precision:
+class Precision(NamedTuple):
     # The largest rounding error of an entry, relative to its rows.
     level: float
     # Completes "singular to within ...".

@@ -1,8 +1,9 @@
 """How far the two triangles of a general matrix differ, and what to tell the user."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from cholcli.prepare.precision import precision_of
 from cholcli.prepare.scaling import equilibrate
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Mismatch:
+class _Mismatch(NamedTuple):
     """Two mirrored entries, of which (row, column) is the lower."""
 
     # Their difference, in the scale of their own rows.

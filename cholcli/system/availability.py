@@ -1,11 +1,11 @@
 """Which optional engines and libraries can run here, and how to get the others."""
 
 import re
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+from typing import NamedTuple
 
 _OLDEST_SCIKIT_SPARSE, _FIRST_UNKNOWN_SCIKIT_SPARSE = (0, 4, 16), (0, 6)
 # scikit-sparse 0.4 builds with old and new SuiteSparse alike.
@@ -19,8 +19,7 @@ MUMPS_REMEDY = (
 METIS_REMEDY = "pip install 'pymetis>=2025.2.2'"
 
 
-@dataclass(frozen=True)
-class Availability:
+class Availability(NamedTuple):
     version: str | None = None
     problem: str | None = None
     remedy: str | None = None

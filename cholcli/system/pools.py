@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from cholcli.system.interrupts import TemporaryChange
 
@@ -145,8 +145,7 @@ class Loan(TemporaryChange):
                     pool.give_back(self, self._thread)
 
 
-@dataclass(frozen=True)
-class Libraries:
+class Libraries(NamedTuple):
     """What one search of the process found."""
 
     controller: Any

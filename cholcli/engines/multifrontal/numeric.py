@@ -4,8 +4,8 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,7 @@ class TooMuchFill(Exception):
     """The delayed pivots have added more entries to L than they were allowed."""
 
 
-@dataclass(frozen=True)
-class Fronts:
+class Fronts(NamedTuple):
     """A finished factorization, still in its fronts."""
 
     symbolic: Symbolic

@@ -7,7 +7,7 @@ the dense rows, and the checks see how many. No pivot is ever perturbed.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ _RUINOUS = 4
 _DISCOUNTS = (2.0**-13, 2.0**-26, 2.0**-39)
 
 
-@dataclass(frozen=True)
-class PivotRelaxation:
+class PivotRelaxation(NamedTuple):
     # How many entries the delayed pivots may add to L.
     spare_entries: float = math.inf
     # Multiplies each of A's rows in the pivot test.

@@ -4,7 +4,7 @@ Low in the tree it waits on a stack, as a contribution block. Near the root such
 outweigh L, so the fronts there pull their updates from the finished panels instead.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _NARROWEST_STRIP = 192
 _ALIGNMENT = 8
 
 
-@dataclass(frozen=True, kw_only=True)
-class Updates:
+class Updates(NamedTuple):
     # The columns of each front's contribution block. Its other columns are pulled.
     stacked: Array
     # Front s pulls pulls[pull_start[s]:pull_start[s + 1]], as `list_pulls` gives them.

@@ -1,6 +1,5 @@
 """The memory that the fronts will need, which the tree foresees."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +29,7 @@ class Chunks(NamedTuple):
     scratch: int
 
 
-@dataclass(frozen=True)
-class WorkspaceSizes:
+class WorkspaceSizes(NamedTuple):
     """In entries, if no pivot is delayed."""
 
     panels: int

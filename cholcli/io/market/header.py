@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cholcli.io.source import Source
 from cholcli.io.text import decode, plain, shorten
@@ -21,8 +21,7 @@ _WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     is_vector: bool
     is_sparse: bool
     field: str

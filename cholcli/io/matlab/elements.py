@@ -8,8 +8,8 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from cholcli.io.source import BLOCK, Source
 
@@ -26,16 +26,14 @@ _CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
 _MAX_DEPTH = 32
 
 
-@dataclass(frozen=True)
-class _Element:
+class _Element(NamedTuple):
     kind: int
     data: memoryview
     # With its tag and its padding.
     whole: memoryview
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     name: str
     shape: tuple[int, ...]
     is_sparse: bool

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ _COMPLEX = re.compile(rb"(\S+) ([+-]) (\S+?) ?i\b|(\S+)")
 _PLUS_MINUS = b" + -"
 
 
-@dataclass(frozen=True)
-class _Body:
+class _Body(NamedTuple):
     text: bytes
     line: int
 

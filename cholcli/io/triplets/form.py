@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from cholcli.core.arrays import Array
 from cholcli.core.table import Table
@@ -18,8 +19,7 @@ _COLUMN_NAME = re.compile(r"j|jj|c|([ij]_?)?col(umn)?s?([ _.]?(id|idx|ind|index)
 _HEADER_NAMES = re.compile(r"node.*dof.*node.*dof", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Form:
+class Form(NamedTuple):
     """The columns of the indices, and those of the value or of its two parts."""
 
     indices: tuple[int, ...]

@@ -1,6 +1,6 @@
 """Where the entries of a listing are, among its titles, its header and its row numbers."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from cholcli.io.triplets.sizes import short_size
 FIRST_LINES = 60
 
 
-@dataclass(frozen=True)
-class ListingLayout:
+class ListingLayout(NamedTuple):
     form: Form
     data: list[Row]
     # The columns that matter. Before them are empty ones, or the row numbers of pandas or R.

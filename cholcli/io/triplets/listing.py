@@ -1,6 +1,7 @@
 """From columns of indices and values to a sparse matrix."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from cholcli.io.source import Source
 _BASES = {"triplets0": 0, "triplets1": 1}
 
 
-@dataclass(frozen=True)
-class Size:
+class Size(NamedTuple):
     """What a size line says."""
 
     shape: tuple[int, int]
