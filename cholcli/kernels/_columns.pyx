@@ -18,7 +18,6 @@ cdef struct Storage:
     int64_t* count
 
 include "sweeps.pxi"
-include "row_norms.pxi"
 include "magnitudes.pxi"
 include "compensated.pxi"
 include "checksum.pxi"

@@ -54,7 +54,6 @@ cdef inline bint is_ascending(PanelSweep* sweep) noexcept nogil:
 
 
 include "panel_sweeps.pxi"
-include "panel_products.pxi"
 include "panel_rows.pxi"
 include "panel_export.pxi"
 

@@ -82,9 +82,6 @@ cdef inline double zero_level(Front* f, int i, int j) noexcept nogil:
 include "cholcli/kernels/front_loops.pxi"
 include "cholcli/kernels/products.pxi"
 include "cholcli/kernels/cholesky.pxi"
-include "cholcli/kernels/exchange.pxi"
-include "cholcli/kernels/ldl_steps.pxi"
-include "cholcli/kernels/ldl_pivots.pxi"
 include "cholcli/kernels/ldl.pxi"
 
 

@@ -1,3 +1,190 @@
+# The LDL of a front, with 1×1 and 2×2 pivots.
+
+from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
+
+
+cdef inline void swap(scalar* x, scalar* y) noexcept nogil:
+    x[0], y[0] = y[0], x[0]
+
+
+cdef void exchange(Front* f, scalar* a, int i, int j) noexcept nogil:
+    """Exchange rows and columns i <= j of a Hermitian front, of which the lower part is stored."""
+    cdef int t
+    cdef scalar value
+    cdef scalar* left = a + i * f.stride
+    cdef scalar* right = a + j * f.stride
+    if i == j:
+        return
+    f.pivoted = True
+    f.ids[i], f.ids[j] = f.ids[j], f.ids[i]
+    for t in range(i):
+        swap(a + i + t * f.stride, a + j + t * f.stride)
+    for t in range(i + 1, j):
+        value = conjugate(left[t])
+        left[t] = conjugate(a[j + t * f.stride])
+        a[j + t * f.stride] = value
+    left[j] = conjugate(left[j])
+    swap(left + i, right + j)
+    for t in range(j + 1, f.rows):
+        swap(left + t, right + t)
+
+
+# One step of elimination at column k, applied to the columns before `last`.
+
+
+cdef void eliminate_zero(Front* f, scalar* a, int k) noexcept nogil:
+    cdef scalar* column = a + k * f.stride
+    memset(column + k, 0, (f.rows - k) * sizeof(scalar))
+    column[k] = 1
+    f.pivots[k] = 0
+    (<scalar*>f.below)[k] = 0
+
+
+cdef void eliminate_single(Front* f, scalar* a, int k, int last) noexcept nogil:
+    cdef scalar* column = a + k * f.stride
+    cdef double pivot = real_part(column[k])
+    cdef scalar* weights = <scalar*>f.work
+    cdef int c
+    for c in range(k + 1, last):
+        weights[c - k - 1] = -conjugate(over(column[c], pivot))
+    add_lower_outer(f.rows - k - 1, last - k - 1, column + k + 1, weights,
+                    a + (k + 1) * (f.stride + 1), f.stride)
+    divide_column(f, f.rows - k - 1, column + k + 1, pivot)
+    column[k] = 1
+    f.pivots[k] = pivot
+    (<scalar*>f.below)[k] = 0
+
+
+cdef void eliminate_pair(Front* f, scalar* a, int k, int last) noexcept nogil:
+    """The block [p, b*; b, q] is inverted with |b| divided out, so that nothing overflows."""
+    cdef scalar* one = a + k * f.stride
+    cdef scalar* two = one + f.stride
+    cdef double size = magnitude(one[k + 1])
+    cdef double p = real_part(one[k]) / size, q = real_part(two[k + 1]) / size
+    cdef double determinant = (p * q - 1) * size
+    cdef scalar phase = over(one[k + 1], size), first
+    cdef scalar* first_weights = <scalar*>f.work
+    cdef scalar* second_weights = first_weights + TILE
+    cdef scalar* corner = a + (k + 2) * (f.stride + 1)
+    cdef int i, c, rows = f.rows - k - 2, columns = last - k - 2
+    for c in range(columns):
+        i = k + 2 + c
+        first_weights[c] = -conjugate(over(one[i] * q - two[i] * phase, determinant))
+        second_weights[c] = -conjugate(over(two[i] * p - one[i] * conjugate(phase), determinant))
+    add_lower_outer(rows, columns, one + k + 2, first_weights, corner, f.stride)
+    add_lower_outer(rows, columns, two + k + 2, second_weights, corner, f.stride)
+    for i in range(k + 2, f.rows):
+        first = one[i] * q - two[i] * phase
+        two[i] = two[i] * p - one[i] * conjugate(phase)
+        one[i] = first
+    divide_column(f, rows, one + k + 2, determinant)
+    divide_column(f, rows, two + k + 2, determinant)
+    f.pivots[k] = real_part(one[k])
+    f.pivots[k + 1] = real_part(two[k + 1])
+    (<scalar*>f.below)[k] = one[k + 1]
+    (<scalar*>f.below)[k + 1] = 0
+    one[k] = two[k + 1] = 1
+    one[k + 1] = 0
+    f.pivoted = True
+
+
+# The search for a pivot among the columns k:last, all of which are up to date.
+# The front must be equilibrated.
+
+
+cdef inline double entry_size(Front* f, scalar* a, int i, int j) noexcept nogil:
+    return magnitude(a[max(i, j) + min(i, j) * f.stride])
+
+
+cdef double column_maximum(Front* f, scalar* a, int k, int last, int j, int skipped,
+                           int* partner) noexcept nogil:
+    """The largest entry of column j off the diagonal; `partner` gets its largest candidate row."""
+    cdef double size, top = 0
+    cdef int i
+    partner[0] = -1
+    for i in range(k, last):
+        size = entry_size(f, a, i, j)
+        if size > top and i != j and i != skipped:
+            top = size
+            partner[0] = i
+    return max(top, largest(f.rows - last, a + last + j * f.stride))
+
+
+cdef bint is_zero_column(Front* f, scalar* a, int k, int j) noexcept nogil:
+    cdef int i
+    for i in range(k, f.rows):
+        if i != j and not entry_size(f, a, i, j) <= zero_level(f, i, j):
+            return False
+    return True
+
+
+cdef inline bint is_stable_single(Front* f, int j, double pivot, double top) noexcept nogil:
+    return is_stable_alone(pivot, top, f.params.threshold, f.params.lenient, zero_level(f, j, j))
+
+
+cdef bint is_stable_pair(Front* f, scalar* a, int k, int last, int i, int j,
+                         bint insist) noexcept nogil:
+    cdef int unused
+    cdef double size = entry_size(f, a, i, j)
+    cdef double p = real_part(a[i * (f.stride + 1)]) / size
+    cdef double q = real_part(a[j * (f.stride + 1)]) / size
+    if not is_invertible_block(p, q, size, 0 if insist else zero_level(f, i, j)):
+        return False
+    return is_stable_block(p, q, size, column_maximum(f, a, k, last, i, j, &unused),
+                           column_maximum(f, a, k, last, j, i, &unused), f.params.threshold)
+
+
+cdef int try_pivot(Front* f, scalar* a, int k, int last, int j, bint insist) noexcept nogil:
+    """Eliminate column j at k, alone or with a partner. Returns how many columns went."""
+    cdef int partner, unused
+    cdef double other, pivot = real_part(a[j * (f.stride + 1)])
+    if fabs(pivot) <= zero_level(f, j, j) and is_zero_column(f, a, k, j):
+        exchange(f, a, k, j)
+        eliminate_zero(f, a, k)
+        return 1
+    if not is_stable_single(f, j, pivot, column_maximum(f, a, k, last, j, j, &partner)):
+        if partner < 0:
+            return 0
+        other = real_part(a[partner * (f.stride + 1)])
+        if is_stable_single(f, partner, other,
+                            column_maximum(f, a, k, last, partner, partner, &unused)):
+            j = partner
+        elif not is_stable_pair(f, a, k, last, j, partner, insist):
+            return 0
+        elif (pivot / entry_size(f, a, j, partner)) * (other / entry_size(f, a, j, partner)) > 1:
+            # A definite block is as stable a column at a time, and D then stays diagonal.
+            j = j if fabs(pivot) >= fabs(other) else partner
+        else:
+            exchange(f, a, k, min(j, partner))
+            exchange(f, a, k + 1, max(j, partner))
+            eliminate_pair(f, a, k, last)
+            return 2
+    exchange(f, a, k, j)
+    if fabs(real_part(a[k * (f.stride + 1)])) <= zero_level(f, k, k) and is_zero_column(f, a, k, k):
+        eliminate_zero(f, a, k)
+    else:
+        eliminate_single(f, a, k, last)
+    return 1
+
+
+cdef void pair_up(Front* f, scalar* a, int k) noexcept nogil:
+    """Put each column that is left beside its best partner, the largest entry's pair first.
+
+    That first pair always yields a pivot once no rows lie under the candidates.
+    """
+    cdef int j, partner, best = k
+    cdef double size, top = 0
+    for j in range(k, f.columns - 1):
+        size = largest(f.columns - j - 1, a + j * (f.stride + 1) + 1)
+        if size > top:
+            top, best = size, j
+    exchange(f, a, k, best)
+    for j in range(k, f.columns - 1, 2):
+        column_maximum(f, a, j, f.columns, j, j, &partner)
+        if partner > j:
+            exchange(f, a, j + 1, partner)
+
+
 # Recursive LDL. Each function returns the column that it reached. With pivoting, the columns
 # from there to `last` found no stable pivot, and are up to date; without, a zero pivot stopped it.
 

@@ -5,13 +5,9 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 include "cholcli/kernels/indices.pxi"
-include "adjacency.pxi"
-include "quotient.pxi"
-include "twins.pxi"
+include "graph.pxi"
 include "pairing.pxi"
 include "etree.pxi"
-include "postorder.pxi"
 include "counts.pxi"
-include "amalgamate.pxi"
-include "front_rows.pxi"
+include "supernodes.pxi"
 include "pulls.pxi"

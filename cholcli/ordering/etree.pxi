@@ -1,4 +1,4 @@
-# See [Liu 1990].
+# The elimination tree and its postorder [Liu 1990].
 
 cdef inline int32_t root_of(int32_t* leader, int32_t node) noexcept nogil:
     """The root of a node's set, which leads itself. Shortens the path to it.
@@ -33,3 +33,44 @@ def elimination_tree(Indices indptr, Indices neighbours, Indices perm, Indices p
                 parent[root] = leader[root] = i
             parent[i] = -1
     return np.asarray(parent)
+
+
+def inverted(Indices perm):
+    cdef int32_t[::1] position = blank(len(perm))
+    cdef int32_t k
+    with nogil:
+        for k in range(perm.shape[0]):
+            position[perm[k]] = k
+    return np.asarray(position)
+
+
+def postordered(Indices parent, Indices labels, Indices sequence):
+    """The nodes' labels in postorder, and their parents renumbered to match.
+
+    A parent must follow its children. Siblings go as `sequence` lists them, or keep their order
+    if it is None. Roots keep their order.
+    """
+    cdef Py_ssize_t n = len(parent), j, t, end = n
+    cdef int32_t[::1] size = filled(n, 1), taken = filled(n, 0), rank = blank(n)
+    cdef int32_t[::1] new_labels = blank(n), new_parent = taken
+    cdef bint has_sequence = sequence is not None
+    with nogil:
+        for j in range(n):
+            if parent[j] >= 0:
+                size[parent[j]] += size[j]
+        # First the end of each subtree within its parent's, then from the roots down.
+        for t in range(n):
+            j = sequence[t] if has_sequence else t
+            if parent[j] >= 0:
+                taken[parent[j]] += size[j]
+                rank[j] = taken[parent[j]]
+        for j in range(n - 1, -1, -1):
+            if parent[j] >= 0:
+                rank[j] += rank[parent[j]] - size[parent[j]]
+                new_parent[rank[j]] = rank[parent[j]]
+            else:
+                rank[j] = end - 1
+                new_parent[rank[j]] = -1
+                end -= size[j]
+            new_labels[rank[j]] = labels[j]
+    return np.asarray(new_labels), np.asarray(new_parent)

@@ -103,11 +103,8 @@ cdef class Forest:
 
 
 include "thread_team.pxi"
-include "contribution_block.pxi"
 include "assemble.pxi"
 include "teamwork.pxi"
 include "worker.pxi"
 include "pull.pxi"
-include "delays.pxi"
 include "finish.pxi"
-include "table.pxi"

@@ -49,3 +49,82 @@ cdef Py_ssize_t finish_columns(Forest forest, Front* f, scalar* a, int eliminate
         values += stored_entries(&panel)
         left += panel.width
     return values - a
+
+
+@cython.final
+cdef class PanelTable:
+    """Lists the panels of the finished fronts, with their rows numbered as L's are."""
+
+    cdef Forest forest
+    # The column of L that each variable became; None if each became its own.
+    cdef const int32_t[::1] position
+    # For each row of the top, its latest ghost row.
+    cdef int32_t[::1] ghost_row
+    cdef int32_t* next_row
+    cdef readonly object records, rows, first_panel
+
+    def __init__(self, Forest forest, position):
+        cdef Py_ssize_t node, rows = 0, nodes = len(forest.parent)
+        cdef int32_t[::1] first = np.zeros(nodes + 1, np.int32)
+        cdef int eliminated
+        for node in range(nodes):
+            eliminated = forest.nodes[node].eliminated
+            first[node + 1] = first[node] + (eliminated + WIDEST_PANEL - 1) // WIDEST_PANEL
+            rows += forest.nodes[node].rows
+        self.forest, self.position, self.first_panel = forest, position, np.asarray(first)
+        self.records = np.empty(first[nodes] * sizeof(Panel), np.uint8)
+        self.rows = np.empty(rows, np.int32)
+        self.next_row = <int32_t*>address(self.rows)
+        self.ghost_row = np.zeros(len(forest.scale), np.int32)
+
+    def add_top(self, Ranges ranges):
+        self.add_nodes(ranges, NULL, 0)
+
+    def add_share(self, Ranges ranges, int first_ghost):
+        """Rows outside the ranges get ghost rows from `first_ghost` on. Returns those rows."""
+        origins = np.empty(len(self.forest.scale), np.int32)
+        return origins[: self.add_nodes(ranges, <int32_t*>address(origins), first_ghost)].copy()
+
+    cdef int add_nodes(self, Ranges ranges, int32_t* origins, int first_ghost) except -1:
+        cdef const int32_t[::1] first_panel = self.first_panel
+        cdef Panel* records = <Panel*>address(self.records)
+        cdef bint is_moved = self.position is not None
+        cdef Py_ssize_t index, node, i
+        cdef int row, end, ghost_rows = 0
+        cdef Node* front
+        for index in range(ranges.shape[0]):
+            end = self.end_of(ranges[index, 0], ranges[index, 1])
+            for node in range(ranges[index, 0], ranges[index, 1]):
+                front = self.forest.nodes + node
+                for i in range(front.rows if front.eliminated else 0):
+                    row = self.position[front.ids[i]] if is_moved else front.ids[i]
+                    if row >= end and origins != NULL:
+                        if self.ghost_row[row] < first_ghost:
+                            self.ghost_row[row], origins[ghost_rows] = first_ghost + ghost_rows, row
+                            ghost_rows += 1
+                        row = self.ghost_row[row]
+                    self.next_row[i] = row
+                describe_panels(front, self.next_row, self.forest.item, records + first_panel[node])
+                self.next_row += front.rows
+        return ghost_rows
+
+    cdef int end_of(self, Py_ssize_t first, Py_ssize_t last) noexcept:
+        """One past the last column of L that nodes first:last hold."""
+        cdef Py_ssize_t node
+        cdef int variable
+        for node in range(last - 1, first - 1, -1):
+            if self.forest.nodes[node].eliminated:
+                variable = self.forest.nodes[node].ids[self.forest.nodes[node].eliminated - 1]
+                return 1 + (variable if self.position is None else self.position[variable])
+        return 0
+
+
+cdef void describe_panels(Node* front, int32_t* rows, Py_ssize_t item, Panel* panel) noexcept:
+    """As finish_columns laid them out."""
+    cdef char* values = <char*>front.panel
+    cdef int left = 0
+    while left < front.eliminated:
+        panel[0] = compact_panel(values, rows + left, front.eliminated - left, front.rows - left)
+        values += item * stored_entries(panel)
+        left += panel.width
+        panel += 1

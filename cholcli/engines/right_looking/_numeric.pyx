@@ -14,13 +14,14 @@ from libc.string cimport memcpy, memset
 
 from cholcli.kernels._entries cimport Coordinates, Entries
 from cholcli.kernels._scaling cimport Norms, doubles
-from cholcli.kernels.checks cimport Found, as_measures, begin, record_errors, record_step
 from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, multiply, quad
 from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
 from cholcli.kernels.random cimport draw_row
 from cholcli.kernels.scalar cimport address
 from cholcli.kernels.search cimport find_row
-from cholcli.kernels.step cimport is_moderate
+from cholcli.kernels.step cimport (
+    Found, as_measures, begin, is_moderate, record_errors, record_step,
+)
 
 include "cholcli/kernels/indices.pxi"
 include "structure.pxi"

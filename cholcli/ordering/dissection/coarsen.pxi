@@ -1,3 +1,140 @@
+# Coarsening, for the multilevel search for a separator.
+
+# Which nodes become one node of a coarser graph.
+
+cdef enum:
+    # The seed of the search that saves time by starting from balls in place of pairs.
+    QUICK = 0
+    # A ball stops growing at this many nodes, but takes all of its last node's neighbours that fit.
+    BALL = 8
+    LARGEST_BALL = 64
+    # The top four bits of a hash are added to this, so they change a score by 6% at most.
+    PLAIN_SCORE = 256
+    NOISE_SHIFT = 28
+
+# Knuth's multiplier for hashing: 2**32 over the golden ratio.
+cdef uint32_t SCRAMBLE = 2654435761u
+# As a share of the whole. Heavier groups would leave no even split of the coarsest graph.
+cdef double HEAVIEST_GROUP = 0.05
+# In average nodes. Without a limit, a hub would swallow all its neighbours in one step.
+cdef double HEAVIEST_HOST = 3
+
+
+cdef struct Groups:
+    int32_t count
+    int32_t* of_node
+    # Each group's nodes, as a chain.
+    int32_t* first
+    int32_t* following
+    int32_t* weights
+
+
+cdef inline void join(Groups* groups, int32_t group, int32_t node, int32_t weight) noexcept nogil:
+    groups.of_node[node] = group
+    groups.following[node] = groups.first[group]
+    groups.first[group] = node
+    groups.weights[group] += weight
+
+
+cdef inline int32_t new_group(Groups* groups) noexcept nogil:
+    groups.first[groups.count] = NONE
+    groups.weights[groups.count] = 0
+    groups.count += 1
+    return groups.count - 1
+
+
+cdef inline int32_t best_mate(const Net* net, const int32_t* group_of, int32_t node,
+                              int32_t heaviest, uint32_t seed) noexcept nogil:
+    """The free neighbour with the strongest edge for its weight, or NONE.
+
+    A hash breaks ties. Taking the first would make long thin groups of a mesh numbered by rows.
+    """
+    cdef uint32_t salt = (node + seed * SCRAMBLE) * SCRAMBLE | 1
+    cdef int32_t t, other, weight
+    cdef float score
+    cdef int64_t best = 0, key
+    for t in range(net.indptr[node], net.indptr[node + 1]):
+        other = net.neighbours[t]
+        weight = net.weights[other]
+        score = PLAIN_SCORE + (<uint32_t>t * SCRAMBLE * salt >> NOISE_SHIFT)
+        if net.strengths:
+            score *= net.strengths[t]
+        score /= weight
+        # Positive floats rank as their bits do, so one maximum finds the score and its node.
+        key = <int64_t>bits_of(score) << 32 | other
+        best = max(best, key & -<int64_t>((group_of[other] == NONE) & (weight <= heaviest)))
+    return <int32_t>best if best else NONE
+
+
+cdef inline int32_t bits_of(float number) noexcept nogil:
+    cdef int32_t bits
+    memcpy(&bits, &number, sizeof(bits))
+    return bits
+
+
+cdef inline int32_t lightest_group(const Net* net, const Groups* groups, int32_t node,
+                                   int32_t heaviest) noexcept nogil:
+    """The lightest group among the node's neighbours, or NONE if all are too heavy."""
+    cdef int32_t t, group, lightest = NONE
+    for t in range(net.indptr[node], net.indptr[node + 1]):
+        group = groups.of_node[net.neighbours[t]]
+        if group != NONE and groups.weights[group] <= heaviest:
+            lightest, heaviest = group, groups.weights[group]
+    return lightest
+
+
+cdef void group_in_pairs(const Net* net, Groups* groups, int32_t seed) noexcept nogil:
+    """Heavy-edge matching (Karypis and Kumar). A node left over joins a neighbouring pair."""
+    cdef int32_t node, mate, group, room, strays = NONE
+    cdef int32_t heaviest = <int32_t>(HEAVIEST_GROUP * net.total_weight)
+    cdef int32_t heaviest_host = <int32_t>min(HEAVIEST_HOST * net.total_weight / net.n, heaviest)
+    for node in range(net.n):
+        if groups.of_node[node] != NONE:
+            continue
+        room = heaviest - net.weights[node]
+        mate = best_mate(net, groups.of_node, node, room, seed)
+        if mate != NONE:
+            group = new_group(groups)
+            join(groups, group, mate, net.weights[mate])
+        elif net.indptr[node] == net.indptr[node + 1]:
+            # Nodes without edges go together.
+            if strays == NONE or groups.weights[strays] > room:
+                strays = new_group(groups)
+            group = strays
+        else:
+            group = lightest_group(net, groups, node, min(room, heaviest_host))
+            if group == NONE:
+                group = new_group(groups)
+        join(groups, group, node, net.weights[node])
+
+
+cdef void group_in_balls(const Net* net, Groups* groups) noexcept nogil:
+    """Short breadth-first searches over the free nodes. One such step does for three of pairs."""
+    cdef int32_t* group_of = groups.of_node
+    cdef int32_t ball[LARGEST_BALL + 1]
+    cdef int32_t centre, head, size, t, other, group, is_taken
+    for centre in range(net.n):
+        if group_of[centre] != NONE:
+            continue
+        group = group_of[centre] = groups.count
+        ball[0] = centre
+        head, size = 0, 1
+        while head < size < BALL:
+            for t in range(net.indptr[ball[head]], net.indptr[ball[head] + 1]):
+                other = net.neighbours[t]
+                is_taken = (group_of[other] == NONE) & (size < LARGEST_BALL)
+                group_of[other] += (group - NONE) & -is_taken
+                ball[size] = other
+                size += is_taken
+            head += 1
+        if size == 1 and net.indptr[centre] < net.indptr[centre + 1]:
+            group = group_of[net.neighbours[net.indptr[centre]]]
+        else:
+            new_group(groups)
+        for t in range(size):
+            join(groups, group, ball[t], net.weights[ball[t]])
+
+
 # A smaller graph of the same shape, with a node for each group.
 
 cdef enum:

@@ -1,4 +1,52 @@
-# See [Ashcraft 1995].
+# A matrix's graph, and the smaller graph in which groups of its nodes are one.
+
+def adjacency(Indices indptr, Indices rows):
+    """Each node's sorted neighbours, from a sorted strict lower triangle."""
+    cdef Py_ssize_t n = len(indptr) - 1, j, t
+    cdef int32_t[::1] offsets = filled(n + 2, 0), neighbours = blank(2 * indptr[n])
+    with nogil:
+        # Counted two places on, so that filling leaves each offset at its node's start.
+        for j in range(n):
+            offsets[j + 2] += indptr[j + 1] - indptr[j]
+            for t in range(indptr[j], indptr[j + 1]):
+                offsets[rows[t] + 2] += 1
+        for j in range(n):
+            offsets[j + 2] += offsets[j + 1]
+        for j in range(n):
+            for t in range(indptr[j], indptr[j + 1]):
+                neighbours[offsets[j + 1]] = rows[t]
+                offsets[j + 1] += 1
+                neighbours[offsets[rows[t] + 1]] = j
+                offsets[rows[t] + 1] += 1
+    return np.asarray(offsets)[: n + 1], np.asarray(neighbours)
+
+
+def quotient(Indices indptr, Indices neighbours, Indices group, Py_ssize_t groups):
+    """The graph of the groups. Nodes of group -1 are left out."""
+    cdef Py_ssize_t n = len(group), g, node, t, other, size = 0
+    cdef int32_t[::1] head = filled(groups, -1), following = blank(n), seen = filled(groups, -1)
+    cdef int32_t[::1] new_starts = filled(groups + 1, 0), joined = blank(len(neighbours))
+    with nogil:
+        for node in range(n - 1, -1, -1):
+            if group[node] >= 0:
+                following[node] = head[group[node]]
+                head[group[node]] = node
+        for g in range(groups):
+            seen[g] = g
+            node = head[g]
+            while node >= 0:
+                for t in range(indptr[node], indptr[node + 1]):
+                    other = group[neighbours[t]]
+                    if other >= 0 and seen[other] != g:
+                        seen[other] = g
+                        joined[size] = other
+                        size += 1
+                node = following[node]
+            new_starts[g + 1] = size
+    return np.asarray(new_starts), np.asarray(joined)[:size]
+
+
+# Twins are nodes with the same neighbours [Ashcraft 1995].
 
 cdef inline bint are_twins(Indices indptr, Indices neighbours, int32_t node, int32_t other,
                            int32_t[::1] seen) noexcept nogil:
