@@ -111,7 +111,7 @@ def pattern_of(entries: Any, context: Context) -> Table | None:
     """None stands for the matrix's own."""
     if isinstance(entries, str) and entries == OWN_PATTERN:
         return None
-    return tasks.read(entries, context, "entries", Request(Role.SQUARE))
+    return tasks.read(entries, context, "entries", Request(Role.SQUARE, is_second=True))
 
 
 def inverse_on(checked: CheckedFactor, part: RowChoice | Table | None, *, pseudo: bool) -> Result:

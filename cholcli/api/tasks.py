@@ -76,7 +76,7 @@ def read_mass(data: Any, context: Context) -> Table | None:
     """A copy, since the factorization keeps it for `refactor`."""
     if data is None:
         return None
-    table = read(data, context, "mass", Request(Role.HERMITIAN))
+    table = read(data, context, "mass", Request(Role.HERMITIAN, is_second=True))
     return replace(table, values=table.values.copy())
 
 
@@ -85,7 +85,8 @@ def refactor(
 ) -> CheckedFactor:
     """None keeps the earlier shift, or the earlier mass."""
     options = refactoring.options_like(earlier, imult, read_mass(mass, earlier.context))
-    table = read_matrix(B, options, earlier.context, "B")
+    role = Role.HERMITIAN if options.is_square else Role.GENERAL
+    table = read(B, earlier.context, "B", Request(role, is_second=True))
     try:
         return with_proof(diagnosed(partial(refactoring.refactor, earlier, table, options, loop)))
     except FactorError as error:

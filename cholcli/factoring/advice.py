@@ -49,12 +49,10 @@ def idle_options(matrix: Matrix, options: Options) -> list[str]:
         f"applies only to sparse matrices, and was ignored ({Option('storage', 'sparse')} "
         "converts the matrix)"
     )
+    ordering = Option("ordering") if isinstance(options.ordering, str) else "a given order"
     cases = [
         (dense and options.super is not None, f"{Option('super')} {only_sparse}"),
-        (
-            dense and options.ordering_name != "auto",
-            f"{Option('ordering')}, like any given order, {only_sparse}",
-        ),
+        (dense and options.ordering_name != "auto", f"{ordering} {only_sparse}"),
         (
             options.gram and options.uplo is not None,
             f"{Option('uplo')} was ignored: {Option('gram', True)} reads all of A",

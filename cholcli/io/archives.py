@@ -3,17 +3,19 @@
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from enum import IntEnum, auto
 from functools import partial
 from pathlib import PurePosixPath
 from typing import TypeAlias
 
-from cholcli.core.errors import InputError
+from cholcli.core.errors import CholError, InputError
 from cholcli.core.table import Table
 from cholcli.io import npy
-from cholcli.io.catalog import Candidate, read_chosen
+from cholcli.io.catalog import Candidate, read_chosen, several
 from cholcli.io.excel.read import read_excel
 from cholcli.io.foreign import OTHER_SPREADSHEET
 from cholcli.io.npz import sparse_from
+from cholcli.io.request import Request
 from cholcli.io.source import Source
 
 Reader: TypeAlias = Callable[[Source], Table]
@@ -58,7 +60,7 @@ def read_zip(source: Source, read: Reader) -> Table:
 
 def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], read: Reader) -> Table:
     """numpy.savez names a member for its array."""
-    if len(names) == 1 and source.request.select != names[0].removesuffix(".npy"):
+    if len(names) == 1 and not source.request.inside(names[0].removesuffix(".npy")):
         return read(source.nested(archive.open(names[0])))
 
     def table(name: str) -> Table:
@@ -69,18 +71,38 @@ def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], rea
         return npy.read_header(source.nested(archive.open(name)))[0] if is_array else None
 
     members = [
-        Candidate(name.removesuffix(".npy"), shape(name), partial(table, name)) for name in names
+        Candidate(name.removesuffix(".npy"), shape(name), partial(table, name), is_file=True)
+        for name in names
     ]
     are_arrays = all(name.endswith(".npy") for name in names)
     return read_chosen(source, members, "array" if are_arrays else "file")
 
 
+class _Claim(IntEnum):
+    """Why a member of a tar archive may be the one to read, from the weakest reason up."""
+
+    FILE = auto()
+    SUFFIX = auto()
+    # The SuiteSparse collection packs NAME/NAME.mtx beside right-hand sides and the like.
+    FOLDERS_NAME = auto()
+    SELECTED = auto()
+
+
+def _claim_of(path: PurePosixPath, request: Request) -> _Claim:
+    if request.inside(str(path)):
+        return _Claim.SELECTED
+    if path.stem == path.parent.name and path.suffix != ".txt":
+        return _Claim.FOLDERS_NAME
+    return _Claim.SUFFIX if path.suffix in _MATRIX_SUFFIXES else _Claim.FILE
+
+
 def read_tar(source: Source, read: Reader) -> Table:
-    """The SuiteSparse collection packs NAME/NAME.mtx beside right-hand sides and the like."""
+    """In one pass, so each member is read whose claim is the best so far."""
     import tarfile
 
-    names: list[str] = []
-    chosen: Table | InputError | None = None
+    request = source.request
+    names: dict[_Claim, list[str]] = {}
+    chosen: Table | CholError = source.fail("holds no file")
     try:
         with tarfile.open(fileobj=source, mode="r|") as archive:
             for member in archive:
@@ -90,29 +112,26 @@ def read_tar(source: Source, read: Reader) -> Table:
                 if not member.isfile() or _is_litter(member.name):
                     continue
                 path = PurePosixPath(member.name)
-                is_main = path.stem == path.parent.name and path.suffix != ".txt"
-                if is_main or (path.suffix in _MATRIX_SUFFIXES and not names):
+                claim = _claim_of(path, request)
+                if all(claim > earlier for earlier in names):
                     inner = source.nested(archive.extractfile(member))
-                    inner.source = f"{source.source}: {path}"
+                    inner.source = f"{source.source}:{path}"
+                    inner.request = request.inside(str(path)) or request
                     try:
-                        chosen = replace(read(inner), source=source.source)
-                    except InputError as error:
+                        chosen = read(inner)
+                    except CholError as error:
                         chosen = error
-                if is_main:
-                    names = [member.name]
+                names.setdefault(claim, []).append(str(path))
+                if claim >= (_Claim.SELECTED if request.select else _Claim.FOLDERS_NAME):
                     break
-                if path.suffix in _MATRIX_SUFFIXES:
-                    names.append(member.name)
     except tarfile.TarError as error:
         raise source.fail(f"the archive is damaged or truncated ({error})") from None
     # The decompressor compares its checksum only at the end.
     for _ in source.blocks():
         pass
-    if chosen is None or len(names) != 1:
-        raise source.fail(
-            f"holds {len(names)} matrix files ({', '.join(names[:5])}) and no NAME/NAME.mtx; "
-            "unpack it and name the one to read"
-        )
-    if isinstance(chosen, InputError):
+    best = max(names, default=_Claim.FILE)
+    if best < _Claim.FOLDERS_NAME and len(names.get(best, ())) > 1:
+        raise several(source, names[best], "file")
+    if isinstance(chosen, CholError):
         raise chosen
-    return chosen
+    return chosen if best is _Claim.SELECTED else replace(chosen, source=source.source)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from cholcli.core.errors import InputError
 from cholcli.core.table import Table
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
@@ -18,6 +19,8 @@ class Candidate:
     # None where only reading tells.
     shape: tuple[int, ...] | None
     read: Callable[[], Table]
+    # A file in an archive, which may hold several matrices itself.
+    is_file: bool = False
 
     def __str__(self) -> str:
         name = self.name if self.name.isprintable() else shorten(self.name)
@@ -37,11 +40,15 @@ class Candidate:
 
 def read_chosen(source: Source, candidates: Sequence[Candidate], noun: str) -> Table:
     """The table says which it is, as FILE:NAME, unless it is the file's only one."""
+    # A sheet may well be called "table".
+    if all(candidate.name != source.request.select for candidate in candidates):
+        source.request = source.request.with_way()
     chosen = _choose(source, candidates, noun)
-    source.request = replace(source.request, select=None)
+    source.request = source.request.inside(chosen.name) or replace(source.request, select=None)
     if len(candidates) > 1:
         source.source = f"{source.source}:{chosen.name}"
-    return replace(chosen.read(), source=source.source)
+    table = chosen.read()
+    return table if source.request.select else replace(table, source=source.source)
 
 
 def _choose(source: Source, candidates: Sequence[Candidate], noun: str) -> Candidate:
@@ -53,23 +60,30 @@ def _choose(source: Source, candidates: Sequence[Candidate], noun: str) -> Candi
         # HDF5 paths are written with or without the root.
         if found := by_name.get(wanted) or by_name.get(wanted.removeprefix("/")):
             return found
+        for candidate in candidates:
+            if candidate.is_file and source.request.inside(candidate.name):
+                return candidate
         raise source.fail(
             f"has no {noun} {shorten(wanted)} with numbers in it; it has {_listed(candidates)}"
         )
-    if _COLLECTION_MATRIX in by_name and source.request.is_main_matrix:
+    if _COLLECTION_MATRIX in by_name and source.request.is_matrix:
         return by_name[_COLLECTION_MATRIX]
     suitable = [candidate for candidate in candidates if candidate.suits(source)] or candidates
     if len(suitable) == 1:
         return suitable[0]
     if source.request.offered in by_name:
         return by_name[source.request.offered]
-    raise source.fail(
-        f"holds {len(suitable)} {noun}s: {_listed(suitable)}; choose one with "
+    raise several(source, suitable, noun)
+
+
+def several(source: Source, candidates: Sequence[Candidate | str], noun: str) -> InputError:
+    return source.fail(
+        f"holds {len(candidates)} {noun}s: {_listed(candidates)}; choose one with "
         + source.request.how_to_select(source.source, "NAME")
     )
 
 
-def _listed(candidates: Sequence[Candidate]) -> str:
+def _listed(candidates: Sequence[Candidate | str]) -> str:
     names = ", ".join(map(str, candidates[:_MOST_LISTED]))
     unlisted = len(candidates) - _MOST_LISTED
     return f"{names} and {unlisted} more" if unlisted > 0 else names

@@ -50,6 +50,8 @@ _BY_TEXT = {
     Format.OCTAVE: r"(?:[#%].*\n|\n)*?[#%] name: .*\n[#%] type: ",
     Format.PETSC_TEXT: r"\s*(?:%?(?:Mat|Vec) Object:|row 0: |% Size = \d+ \d+ *\n(?:%.*\n)*\w+ = )",
 }
+# Any other line that starts with %% is a comment.
+_MISSPELT_BANNER = re.compile(r"(?i)\s*%%(?:matrix|.*\b(?:matrix|vector) +(?:coord|array))")
 # A file with no zero byte among its first characters is taken for text.
 _SNIFFED = 4096
 _MATLAB_4_HEADER = struct.Struct("5i")
@@ -74,7 +76,7 @@ def format_of(source: Source) -> Format:
     for format, pattern in _BY_TEXT.items():
         if re.match(pattern, beginning):
             return format
-    is_market = text.lstrip().startswith("%%") or BANNER.search(text)
+    is_market = _MISSPELT_BANNER.match(beginning) or BANNER.search(text)
     return Format.MARKET if is_market else Format.DELIMITED
 
 

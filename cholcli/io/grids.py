@@ -1,6 +1,7 @@
 """The rules that every grid of cells follows, whether text, a sheet or Parquet."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cholcli.core.table import Table
 from cholcli.io.labels import Names
 from cholcli.io.request import Role
 from cholcli.io.source import Source
+from cholcli.io.triplets.form import WIDTHS, Form
 
 
 def with_other_triangle(values: Array, omitted: Array, source: Source) -> Array | None:
@@ -28,9 +30,26 @@ def labelled(
     if source.request.is_square or table.values.shape[0] == table.values.shape[1]:
         columns = columns or rows
     table = replace(table, labels=columns, row_labels=rows)
+    if _may_list_entries(table, source):
+        way = partial(source.request.how_to_read, source.source)
+        doubt = (
+            f"it was read as a table, though its header is that of a list of entries; say which "
+            f"with {way('table')} or {way('triplets')}"
+        )
+        table = replace(table, warnings=(*table.warnings, doubt))
     # R permutes only the column names of a pivoted factor.
     if source.request.role not in (Role.HERMITIAN, Role.SQUARE):
         return table
     if is_mirrored:
         table.require_order(rows, columns)
     return table.with_rows_as(columns)
+
+
+def _may_list_entries(table: Table, source: Source) -> bool:
+    """Where any shape will do, the reader has not looked for entries."""
+    width = table.values.shape[1]
+    if source.request.allows_triplets or source.request.input_format or width not in WIDTHS:
+        return False
+    form = Form.of(width, table.labels or ())
+    is_header = table.labels != table.row_labels
+    return is_header and form.is_named and form.split(table.values) is not None

@@ -11,7 +11,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
-from cholcli.core.choices import INPUT_FORMATS
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
 from cholcli.core.table import Table
@@ -65,8 +64,7 @@ def read_table(
         raise InputError("stdin: nothing is piped in; name a file, or pipe a matrix to '-'")
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as stream:
-            source = Source(name, stream, context, request)
-            return _as_requested(_read(source, _MAX_NESTING), source)
+            return _read(Source(name, stream, context, request), _MAX_NESTING)
     except IsADirectoryError:
         raise InputError(f"{name}: is a folder, and a matrix file is needed here") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -100,11 +98,11 @@ def _read(source: Source, depth: int) -> Table:
             return read_zip(source, inner)
         case Format.TAR:
             return read_tar(source, inner)
-        case Format.NPY:
-            return table_of_array(npy.read_array(source, may_map=True), source)
-    if format in _READERS_OF_ONE:
-        # Such a file has no names, so FILE:triplets can only say how to read it.
-        if (way := source.request.select) in INPUT_FORMATS:
-            source.request = replace(source.request, select=None, input_format=way)
-        source.require_no_selection()
-    return (_READERS_OF_ONE | _READERS_OF_SEVERAL)[format](source)
+    if format in _READERS_OF_SEVERAL:
+        return _as_requested(_READERS_OF_SEVERAL[format](source), source)
+    # The other files have no names, so FILE:triplets can only say how to read one.
+    source.request = source.request.with_way()
+    if format is Format.NPY:
+        return _as_requested(table_of_array(npy.read_array(source, may_map=True), source), source)
+    source.require_no_selection()
+    return _as_requested(_READERS_OF_ONE[format](source), source)

@@ -1,9 +1,10 @@
 """What a caller wants from a file, where its content allows more than one reading."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from cholcli.core.choices import INPUT_FORMATS
 from cholcli.core.wording import Option
 
 
@@ -31,10 +32,16 @@ class Request:
     input_format: str | None = None
     # A name that is selected only if the file has it, and cannot be read without a choice.
     offered: str | None = None
+    # A matrix besides the one that the options apply to, such as the mass.
+    is_second: bool = False
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.role in (Role.HERMITIAN, Role.SQUARE, Role.GENERAL)
 
     @property
     def is_main_matrix(self) -> bool:
-        return self.role in (Role.HERMITIAN, Role.SQUARE, Role.GENERAL)
+        return self.is_matrix and not self.is_second
 
     @property
     def is_square(self) -> bool:
@@ -49,11 +56,23 @@ class Request:
         """Where any shape will do, columns of whole numbers are data like any other."""
         return self.wants_triplets or (self.is_square and self.input_format != "table")
 
+    def with_way(self) -> "Request":
+        """With the end of FILE:triplets or FILE:NAME:triplets taken as the way to read."""
+        name, _, way = (self.select or "").rpartition(":")
+        is_way = way in INPUT_FORMATS
+        return replace(self, select=name or None, input_format=way) if is_way else self
+
+    def inside(self, name: str) -> "Request | None":
+        """What is left to ask of the member of this name, if it is the one that is selected."""
+        if self.select is None or not f"{self.select}:".startswith(f"{name}:"):
+            return None
+        return replace(self, select=self.select[len(name) + 1 :] or None)
+
     def how_to_select(self, file: str, placeholder: str) -> str:
         after_file = f"{file}:{placeholder}"
         return (
             f"{Option('select')} {placeholder}, or {after_file}"
-            if self.is_main_matrix
+            if self.is_main_matrix and file_of(file) == file
             else after_file
         )
 

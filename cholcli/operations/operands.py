@@ -32,8 +32,9 @@ def require_symmetric(checked: CheckedFactor, advice: str) -> None:
     """A result for one mirrored triangle is no result for the matrix in the file."""
     origin = checked.origin
     if origin.conflict is not None:
+        again = "" if checked.provenance.has_all_options else "factor the matrix again, and "
         raise InputError(
-            f"{origin.source}: {origin.conflict}; {advice}, or choose one triangle with "
+            f"{origin.source}: {origin.conflict}; {advice}, or {again}choose one triangle with "
             f"{Option('uplo')}"
         )
 

@@ -90,8 +90,10 @@ def make_pencil(matrix: Matrix, options: Options, context: Context) -> Pencil:
 def _as_square(table: Table) -> Table:
     """A vector is a lumped mass: the diagonal."""
     shape = table.values.shape
-    if len(shape) == 2 and (shape[0] == shape[1] or 1 not in shape):
+    if len(shape) == 2 and shape[0] == shape[1]:
         return replace(table, owned=False)
+    if len(shape) == 2 and 1 not in shape:
+        raise table.fail(f"is {shape[0]} × {shape[1]}, and a mass is square or a vector")
     values = table.values.toarray() if table.is_sparse else table.values
     labels = table.row_labels if len(shape) == 1 or shape[1] == 1 else table.labels
     return replace(

@@ -74,9 +74,11 @@ def _require_square(table: Table) -> None:
             f"{Option('packed', True)}"
         )
     if shape[0] != shape[-1]:
+        may_have_header = table.format == "csv" and shape[0] == shape[1] + 1
+        advice = ". If the first line holds labels, quote all its cells" if may_have_header else ""
         raise table.fail(
             f"the matrix is {shape[0]} × {shape[1]}, not square; {Option('gram', True)} factors "
-            "A*A instead"
+            f"A*A instead{advice}"
         )
 
 

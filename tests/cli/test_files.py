@@ -197,3 +197,61 @@ def test_the_exports_that_people_have_reported(monkeypatch):
         assert run.code == 0
         found = [report["logdet"]["value"] for report in reports]
         assert found == pytest.approx(list(map(float, wanted)), abs=1e-7)
+
+
+def text(name, lines):
+    Path(name).write_text(lines.replace(" / ", "\n") + "\n")
+    return name
+
+
+@pytest.mark.parametrize(
+    "name", ["T.npy", "T.xlsx", "T.mat", "T.npz", "T.npz:T", "TU.npz:T", "TU.mat:T", "S.npy:2"]
+)
+def test_the_way_to_read_may_follow_any_name(name):
+    T = np.array([[1, 1, 4], [2, 1, 2], [2, 2, 10], [3, 3, 2.0]])
+    np.save("T.npy", T), np.save("S.npy", [0 * T, T])
+    np.savez("T.npz", T=T), np.savez("TU.npz", T=T, U=T)
+    scipy.io.savemat("T.mat", {"T": T}), scipy.io.savemat("TU.mat", {"T": T, "U": T})
+    pd.DataFrame(T).to_excel("T.xlsx", header=False, index=False)
+    assert logdet(f"{name}:triplets") == pytest.approx(np.log(72))
+
+
+def test_a_variable_may_be_called_like_a_way_to_read():
+    np.savez("A.npz", table=[[2]], triplets=[[3]])
+    assert np.exp([logdet("A.npz:table"), logdet("A.npz:triplets")]) == pytest.approx([2, 3])
+
+
+@pytest.mark.parametrize("command", ["factor A.csv --imult 1 --mass", "inverse A.csv --entries"])
+def test_advice_for_a_second_matrix_reaches_it(command):
+    text("A.csv", "4,2 / 2,10"), text("M.txt", "1 1 4 / 1 2 1 / 2 2 3")
+    np.savez("M.npz", M1=np.eye(2), M2=np.eye(2))
+    assert "with M.txt:table or M.txt:triplets" in chol(*command.split(), "M.txt").err
+    assert "choose one with M.npz:NAME" in chol(*command.split(), "M.npz").err
+    assert "--gram" not in chol(*command.split(), write("M.npy", np.ones((2, 3)))).err
+
+
+@pytest.mark.parametrize("lines", ["a,b,note / 4,2,foo / 2,10,", ",a,b,note / a,4,2, / b,2,10,x"])
+def test_one_remark_is_left_out_like_many(lines):
+    assert logdet(text("A.csv", lines)) == pytest.approx(np.log(36))
+    assert "'1O', not a number" in chol("factor", text("B.csv", ",a,b / a,4, / b,2,1O")).err
+
+
+@pytest.mark.parametrize("lines", [",2024,2023 / 2024,4,2 / 2023,2,10", "2023,2024 / 4,2 / 2,10"])
+def test_a_header_of_numbers_is_advised_to_be_quoted(lines):
+    assert "quote all its cells" in chol("factor", text("A.csv", lines)).err
+
+
+def test_messages_name_only_flags_that_were_given_or_would_help():
+    chol("factor", text("as.csv", "4,1 / 2,3"), "-o", "F")
+    assert "factor the matrix again" in chol("solve", "F", text("b.csv", "1 / 2")).err
+    assert "again" not in chol("solve", "as.csv", "b.csv").err
+    assert "warning: a given order applies only" in chol("factor", "as.csv", "--like", "F").err
+
+
+def test_a_right_hand_side_under_the_header_of_triplets_warns():
+    write("A.csv", 2 * np.eye(3)), text("B.txt", "i j v / 1 1 4 / 2 1 2 / 3 2 10")
+    assert chol("solve", "A.csv", "B.txt").err.count("B.txt:table or B.txt:triplets") == 1
+    assert "--input-format triplets" in chol("lstsq", "B.txt", "A.csv").err
+    assert chol("solve", "A.csv", "B.txt:table", "--strict").code == 0
+    assert chol("solve", "A.csv", "B.txt:triplets", "--strict", "-o", "X.npy").code == 0
+    np.testing.assert_allclose(np.load("X.npy"), [[2, 0], [1, 0], [0, 5]])

@@ -180,3 +180,48 @@ def test_an_ordering_file_counts_from_zero_or_one():
         order = write(name, np.array([2, 0, 1]) + base)
         flags = ("--sparse", "--ordering", order, "--emit", "perm")
         assert chol("factor", SAMPLES / "definite.mtx", *flags).matrix.ravel().tolist() == [3, 1, 2]
+
+
+def tar_of(name, members):
+    with tarfile.open(name, "w") as archive:
+        for path, content in members.items():
+            member = tarfile.TarInfo(path)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return name
+
+
+def determinant(name):
+    return np.exp(cholcli.factor(name).report["logdet"]["value"])
+
+
+@pytest.mark.parametrize("name", ["A.txt", "A.dat", "A.mtx.gz"])
+def test_the_only_file_of_a_tar_is_read_whatever_its_name(name):
+    content = gzip.compress(b"4,2\n2,10\n") if name.endswith(".gz") else b"4,2\n2,10\n"
+    assert determinant(tar_of("one.tar", {name: content})) == pytest.approx(36)
+
+
+def test_a_file_of_a_tar_is_chosen_by_its_name():
+    stack = saved(np.save, [[[3]], [[4]]])
+    tar_of("A.tar", {"README": b"x", "A.csv": b"2\n", "./B.txt": b"5\n", "S.npy": stack})
+    assert "A.csv, S.npy; choose one with --select NAME" in chol("factor", "A.tar").err
+    found = [determinant(f"A.tar:{name}") for name in ("A.csv", "B.txt", "S.npy:2")]
+    assert found == pytest.approx([2, 5, 4])
+    tar_of("M.tar", {"M/M.mtx": b"4,2\n2,10\n", "M/M_b.mtx": b"8\n22\n"})
+    assert cholcli.factor("M.tar").solve("M.tar:M/M_b.mtx").ravel() == pytest.approx([1, 2])
+    tar_of("Z.tar", {"README": b"x", "Z.npz": saved(np.savez, K=[[2]], M=[[7]])})
+    assert determinant("Z.tar:M") == pytest.approx(7)
+
+
+@pytest.mark.parametrize("others", [{}, {"x": np.ones(2)}])
+def test_a_stack_in_an_archive_takes_a_number(others):
+    np.savez("st.npz", S=[[[3]], [[4]]], **others)
+    assert determinant("st.npz:S:2") == pytest.approx(4)
+    assert chol("check", "st.npz:S", "--json").report["passed"] == 2
+
+
+def test_a_comment_may_start_like_a_banner():
+    Path("A.csv").write_text("%% my comment\n4,2\n2,10\n")
+    assert determinant("A.csv") == pytest.approx(36)
+    Path("A.mtx").write_text("%%MatrixMraket matrix array real general\n1 1\n4\n")
+    assert "banner" in chol("factor", "A.mtx").err

@@ -52,7 +52,10 @@ def take_last_words(rows: list[Row]) -> tuple[str, ...] | None:
     last = max(row.width for row in rows) - 1
     data = [row for row in rows if row.has_numbers]
     words = sum(row.is_word(last) for row in data)
-    if words < 2 or 2 * words <= len(data) or any(row.is_number(last) for row in data):
+    is_mostly_words = words > 1 and 2 * words > len(data)
+    # A single word may be a mistyped number, unless the matrix is whole without its column.
+    is_spare = words > 0 and any(len(row.values) - len(row.texts) >= len(data) for row in data)
+    if not (is_mostly_words or is_spare) or any(row.is_number(last) for row in data):
         return None
     cells = tuple(row.texts.get(last, "") for row in data)
     rows[:] = [cut for row in rows if (cut := row.before(last)).width]

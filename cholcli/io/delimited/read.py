@@ -134,4 +134,6 @@ def _values(layout: Layout, source: Source) -> tuple[Array, bool]:
         line = layout.data[widths.index(right)].line
         raise source.fail(f"line {line}: has {right} cells, and the other lines {min(widths)}")
     row, column = np.argwhere(blank)[0]
-    raise source.fail(f"{place(int(row), int(column))} is empty")
+    may_be_header = row == column == 0 and layout.header is None
+    advice = "; if the line holds labels, quote all its cells" if may_be_header else ""
+    raise source.fail(f"{place(int(row), int(column))} is empty{advice}")

@@ -44,7 +44,7 @@ def read_excel(source: Source, stream: IO[bytes], settings: bytes) -> Table:
         sheets = results.worksheets
         if len(sheets) > 1:
             sheets = [sheet for sheet in sheets if _has_numbers(source, sheet)]
-        if source.request.select is None:
+        if not any(source.request.inside(sheet.title) for sheet in sheets):
             # Add-ins keep their data in such sheets, which Excel does not even offer to unhide.
             sheets = [sheet for sheet in sheets if sheet.sheet_state != "veryHidden"] or sheets
         candidates = [Candidate(sheet.title, None, partial(read, sheet.title)) for sheet in sheets]

@@ -32,10 +32,11 @@ def is_listing(listing: Listing, square: Array | None, source: Source, *, is_nam
 
 
 def neither_reading(rows: int, columns: int, source: Source) -> InputError:
+    request = source.request
+    gram = f"{Option('gram', True)} factors A*A instead, and " if request.is_main_matrix else ""
     return source.fail(
-        f"the matrix is {rows} × {columns}, not square; {Option('gram', True)} factors A*A "
-        f"instead, and {source.request.how_to_read(source.source, 'triplets')} reads each row as "
-        "an entry"
+        f"the matrix is {rows} × {columns}, not square; {gram}"
+        f"{request.how_to_read(source.source, 'triplets')} reads each row as an entry"
     )
 
 
