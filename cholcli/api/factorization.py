@@ -459,7 +459,9 @@ _recomputed = Factorization
 
 def _modified(changed: CheckedFactor) -> Factorization:
     """Without the cost of its assessment, where its error is clearly small."""
-    warn(changed.early_warnings if changed.accumulated_error else changed.warnings)
+    warnings = changed.early_warnings if changed.accumulated_error else changed.warnings
+    # The caller has had those about the first matrix.
+    warn(warnings[len(changed.origin.warnings) :])
     result = Factorization(changed)
     try:
         changed.require_sound()

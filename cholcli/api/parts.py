@@ -1,6 +1,7 @@
 """The jobs that give a part of an answer, wired once for the command line and for Python."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from cholcli.api import tasks
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
 from cholcli.core.options import Options
-from cholcli.core.table import Table
+from cholcli.core.table import COLUMNS, GRIDS, Table, numeric_labels
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
@@ -60,6 +61,13 @@ def _read_rows(path: str, context: Context) -> RowChoice:
 def given_in(table: Table, labels: tuple[str, ...] | None, context: Context) -> Given:
     """Lines of `row,value`, or one line of values under their labels."""
     values = np.atleast_2d(table.dense(context))
+    # A number that is no row's may be a label, such as a year.
+    known = numeric_labels(labels) if labels and table.format in GRIDS else {}
+    known = {number: name for number, name in known.items() if not 1 <= number <= len(known)}
+    for pairs in (values, values.T):
+        if pairs.shape[1] == 2 and all(number in known for number in pairs[:, 0]):
+            names = tuple(known[number] for number in pairs[:, 0])
+            table, values = replace(table, row_labels=names), pairs[:, 1:]
     if table.row_labels and values.shape[1] == 1:
         names = table.row_labels
     elif table.labels and len(values) == 1 and set(table.labels) & set(labels or ()):
@@ -87,16 +95,17 @@ def complement(partition: schur.Partition) -> Result:
 
 
 def reduce(partition: schur.Partition, b: Any) -> Result:
-    right = tasks.read(b, partition.block.context, "b")
+    right = tasks.read(b, partition.block.context, "b").beside(partition.origin.labels)
     with tasks.using(partition.block, "reducing"):
-        return partition.reduce(right)
+        return partition.reduce(right).warned_by(right)
 
 
 def recover(partition: schur.Partition, b: Any, x_kept: Any) -> Result:
     context = partition.block.context
-    right, known = tasks.read(b, context, "b"), tasks.read(x_kept, context, "x_kept")
+    right = tasks.read(b, context, "b").beside(partition.origin.labels)
+    known = tasks.read(x_kept, context, "x_kept").beside(partition.labels)
     with tasks.using(partition.block, "recovering"):
-        return partition.recover(right, known)
+        return partition.recover(right, known).warned_by(right, known)
 
 
 def require_one_part(*, diagonal: bool, entries: Any, rows: Any) -> None:
@@ -118,32 +127,34 @@ def inverse_on(checked: CheckedFactor, part: RowChoice | Table | None, *, pseudo
     with tasks.using(checked, "inverting"):
         if isinstance(part, RowChoice):
             return inverse_entries.inverse_block(checked, part, pseudo=pseudo)
-        return inverse_entries.inverse_entries(checked, part, pseudo=pseudo)
+        part = part and part.beside(checked.origin.labels, COLUMNS)
+        return inverse_entries.inverse_entries(checked, part, pseudo=pseudo).warned_by(part)
 
 
 def sparse_solution(checked: CheckedFactor, b: Any, system: str, *, pseudo: bool) -> Result:
     if system != "A":
         raise UsageError(f"a sparse solution needs the whole matrix; drop {Option('system')}")
-    right = tasks.read(b, checked.context, "b")
+    right = tasks.read_operand(b, checked, "b")
     with tasks.using(checked, "solving"):
-        return solve_sparse(checked, right, pseudo=pseudo)
+        return solve_sparse(checked, right, pseudo=pseudo).warned_by(right)
 
 
 def logpdf(
     checked: CheckedFactor, data: Any, mean: Any, *, precision: bool, pseudo: bool
 ) -> Result:
     table, centre = (
-        tasks.read(data, checked.context, "data"),
-        tasks.read_mean(mean, checked.context),
+        tasks.read_operand(data, checked, "data", COLUMNS),
+        tasks.read_mean(mean, checked),
     )
     with tasks.using(checked, "evaluating"):
-        return density.logpdf(checked, table, centre, precision=precision, pseudo=pseudo)
+        result = density.logpdf(checked, table, centre, precision=precision, pseudo=pseudo)
+    return result.warned_by(table, centre)
 
 
 def condition(
     checked: CheckedFactor, given: Given, mean: Any, *, precision: bool
 ) -> conditional.Conditional:
-    centre = tasks.read_mean(mean, checked.context)
+    centre = tasks.read_mean(mean, checked)
     with tasks.using(checked, "conditioning"):
         return conditional.condition(checked, given, centre, precision=precision)
 

@@ -19,7 +19,7 @@ from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.options import Options
 from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
-from cholcli.core.table import Table
+from cholcli.core.table import COLUMNS, ROWS, Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring import refactor as refactoring
@@ -38,7 +38,7 @@ from cholcli.operations import patterns as plotting
 from cholcli.operations import solve as solving
 from cholcli.operations.proof import with_proof
 from cholcli.operations.pseudo import solve_least_norm
-from cholcli.operations.systems import solve_system
+from cholcli.operations.systems import labels_for, solve_system
 from cholcli.system.interrupts import temporary_change
 from cholcli.system.threads import computing
 
@@ -53,6 +53,11 @@ def read(data: Any, context: Context, name: str = "array", request: Request | No
     if request is not None and (request.select is not None or request.input_format is not None):
         raise UsageError(f"select and input_format apply to a file, and {name} is none")
     return Table.of(data, name)
+
+
+def read_operand(data: Any, checked: CheckedFactor, name: str, axis: int = ROWS) -> Table:
+    """`axis` is that of the matrix's variables."""
+    return read(data, checked.context, name).beside(checked.origin.labels, axis)
 
 
 def read_matrix(
@@ -87,6 +92,7 @@ def refactor(
     options = refactoring.options_like(earlier, imult, read_mass(mass, earlier.context))
     role = Role.HERMITIAN if options.is_square else Role.GENERAL
     table = read(B, earlier.context, "B", Request(role, is_second=True))
+    table = table.beside(earlier.origin.labels, COLUMNS)
     try:
         return with_proof(diagnosed(partial(refactoring.refactor, earlier, table, options, loop)))
     except FactorError as error:
@@ -144,13 +150,13 @@ def solve(checked: CheckedFactor, b: Any, system: str = "A", *, pseudo: bool = F
             f"{Option('pseudo', True)} solves with the matrix, so it cannot go with "
             f"{Option('system')}"
         )
-    right = read(b, checked.context, "b")
+    right = read(b, checked.context, "b").beside(labels_for(checked, system))
     with using(checked, "solving"):
         if pseudo:
-            return solve_least_norm(checked, right)
-        return (
-            solving.solve(checked, right) if system == "A" else solve_system(checked, right, system)
-        )
+            return solve_least_norm(checked, right).warned_by(right)
+        if system == "A":
+            return solving.solve(checked, right).warned_by(right)
+        return solve_system(checked, right, system).warned_by(right)
 
 
 def inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool = False) -> Result:
@@ -167,31 +173,33 @@ def sample(
     precision: bool,
     pseudo: bool = False,
 ) -> Result:
-    centre = read_mean(mean, checked.context)
+    centre = read_mean(mean, checked)
     with using(checked, "sampling"):
-        return gaussian.sample(checked, count, centre, seed, precision=precision, pseudo=pseudo)
+        samples = gaussian.sample(checked, count, centre, seed, precision=precision, pseudo=pseudo)
+    return samples.warned_by(centre)
 
 
 def sigma_points(checked: CheckedFactor, mean: Any, scale: float | None) -> Result:
-    centre = read_mean(mean, checked.context)
+    centre = read_mean(mean, checked)
     with using(checked, "placing the points"):
-        return gaussian.sigma_points(checked, centre, scale)
+        return gaussian.sigma_points(checked, centre, scale).warned_by(centre)
 
 
 def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> Result:
-    table, centre = read(data, checked.context, "data"), read_mean(mean, checked.context)
+    table, centre = read_operand(data, checked, "data", COLUMNS), read_mean(mean, checked)
     with using(checked, "whitening"):
-        return gaussian.whiten(checked, table, centre, precision=precision)
+        return gaussian.whiten(checked, table, centre, precision=precision).warned_by(table, centre)
 
 
 def update(checked: CheckedFactor, x: Any, *, downdate: bool) -> CheckedFactor:
-    vectors = read(x, checked.context, "x")
+    vectors = read_operand(x, checked, "x")
     with using(checked, "updating"):
         return modify.update(checked, vectors, downdate=downdate)
 
 
 def insert(checked: CheckedFactor, columns: Any, at: int | None) -> CheckedFactor:
-    table = read(columns, checked.context, "columns")
+    new_at = checked.n if at is None else at
+    table = read(columns, checked.context, "columns").beside(checked.origin.labels, new_at=new_at)
     with using(checked, "inserting"):
         return modify.insert(checked, table, at)
 
@@ -203,8 +211,9 @@ def delete(checked: CheckedFactor, rows: Sequence[int]) -> CheckedFactor:
 
 def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
     design, right = read_matrix(A, options, context, "A", Role.GENERAL), read(b, context, "b")
+    right = right.beside(design.row_labels)
     with computing(context.threads):
-        return least_squares.lstsq(design, right, options, context)
+        return least_squares.lstsq(design, right, options, context).warned_by(right)
 
 
 def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
@@ -217,8 +226,8 @@ def patterns(checked: CheckedFactor, bins: int) -> Patterns:
     return plotting.patterns(checked, bins)
 
 
-def read_mean(mean: Any, context: Context) -> Table | None:
-    return None if mean is None else read(mean, context, "mean")
+def read_mean(mean: Any, checked: CheckedFactor) -> Table | None:
+    return None if mean is None else read_operand(mean, checked, "mean")
 
 
 @temporary_change

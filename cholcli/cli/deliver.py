@@ -177,7 +177,7 @@ class ToFile:
     def _write(self, report: Report, result: Result, input_format: str, labels: Labels) -> Report:
         name = result.summary.operation
         comment = f"the part {name}" if name in DIRECTIONS else f"the result of chol {name}"
-        caption = Caption(name="X", comment=comment, labels=labels)
+        caption = Caption(name="X", comment=comment, labels=labels.fitted(result.values.shape))
 
         def writer(stream: IO[bytes]) -> None:
             format = self._format_for(input_format)
@@ -187,8 +187,9 @@ class ToFile:
 
     def solution(self, result: Result, right: Table) -> int:
         """A row for each unknown, and a column for each column of the right-hand side."""
-        are_columns = result.values.shape[1:] == right.values.shape[1:]
         names = result.checked.origin.labels
+        right = right.beside(names)
+        are_columns = result.values.shape[1:] == right.values.shape[1:]
         if names and result.summary.system not in (None, "Pt"):
             names = tuple(names[row] for row in result.checked.explicit_factor.perm)
         labels = Labels(names, right.labels if are_columns else None)

@@ -90,7 +90,7 @@ class Session:
         table = tasks.read(name, self.context, request=Request(offered=offered))
         if offered is not None and table.source.endswith(f":{offered}"):
             del self.flags["select"]
-        self.warnings += [f"{table.source}: {warning}" for warning in table.warnings]
+        self.warnings += table.named_warnings
         return table
 
     def rows(self, text: str, flag: str) -> parts.RowChoice:

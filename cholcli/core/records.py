@@ -29,7 +29,8 @@ class Verdict:
         return self.status == OK
 
     def warned(self, *warnings: str) -> Self:
-        return replace(self, warnings=(*self.warnings, *warnings)) if warnings else self
+        """Each is given once."""
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
     def failing(self, *reasons: str) -> Self:
         """With a failed check for each reason, after any that failed before."""

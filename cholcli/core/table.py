@@ -1,5 +1,6 @@
 """Numbers as a file or a caller gave them, before they are known to be a valid matrix."""
 
+from collections import Counter
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,10 @@ from cholcli.core.sparse_arrays import as_coo
 
 # Mirrored entries that differ by no more than this many roundings are the same number.
 ROUNDINGS = 100
+# The formats in which a cell may hold a label as well as a number.
+GRIDS = ("csv", "parquet")
+# The axis along which a table has the matrix's variables.
+ROWS, COLUMNS = 0, 1
 
 
 @dataclass(frozen=True)
@@ -109,6 +114,68 @@ class Table:
         square = replace(self.with_rows_as(self.labels), row_labels=self.labels)
         return square.with_columns_as(wanted).with_rows_as(wanted)
 
+    def warned(self, warning: str) -> "Table":
+        return replace(self, warnings=(*self.warnings, warning))
+
+    @property
+    def named_warnings(self) -> tuple[str, ...]:
+        """For a table besides the matrix."""
+        return tuple(f"{self.source}: {warning}" for warning in self.warnings)
+
+    def beside(
+        self, wanted: tuple[str, ...] | None, axis: int = ROWS, *, new_at: int | None = None
+    ) -> "Table":
+        """As it is to be read beside a matrix with these labels, with a warning of each doubt.
+
+        A vector may lie along either axis. With `new_at`, it has further variables there.
+        """
+        if not wanted or len(wanted) == 1:
+            return self
+        table, shape = self, self.values.shape
+        if self.format in GRIDS and not self.is_sparse:
+            # Across the usual axis, there is room for the labels and one vector.
+            for way in (axis, 1 - axis) if shape[axis] == 2 else (axis,):
+                table = table._with_numbers_as_labels(wanted, way, may_add=new_at is not None)
+        shape = table.values.shape
+        axis = ROWS if len(shape) == 1 else 1 - axis if shape[axis] == 1 else axis
+        own = (table.row_labels, table.labels)[axis]
+        if not own or Counter(wanted) <= Counter(own) or _counts(own) or _counts(wanted):
+            return table
+        if new_at is not None:
+            wanted = (*wanted[:new_at], *[""] * (len(own) - len(wanted)), *wanted[new_at:])
+        places = {name: place for place, name in enumerate(wanted) if name}
+        for place, name in enumerate(own if len(own) == len(wanted) else ()):
+            if name != wanted[place] and name in places:
+                return table.warned(
+                    f"its labels differ from the matrix's, so it was matched by position, though "
+                    f"{name!r} is number {place + 1} here and number {places[name] + 1} there"
+                )
+        return table
+
+    def _with_numbers_as_labels(
+        self, wanted: tuple[str, ...], axis: int, *, may_add: bool
+    ) -> "Table":
+        """The first column, or row, may hold labels such as years, which were read as data."""
+        own, across = (self.labels, self.row_labels) if axis else (self.row_labels, self.labels)
+        values = self.values.T if axis else self.values
+        if values.shape[1] == 1 or (len(values) != len(wanted) and not may_add):
+            return self
+        by_number = numeric_labels(wanted)
+        names = tuple(by_number.get(number, f"{number:.15g}") for number in values[:, 0].tolist())
+        if not by_number or not set(wanted) <= set(names) or set(wanted) & set(own or ()):
+            return self
+        line = f"its first {'row' if axis else 'column'}"
+        if _counts(tuple(by_number[number] for number in sorted(by_number))):
+            # Data can well be 1, 2, 3.
+            doubt = f"{line} was read as data, though it equals the matrix's labels"
+            return self.warned(doubt) if names[: len(wanted)] == wanted else self
+        rest, across = values[:, 1:], across and across[1:]
+        if axis:
+            table = replace(self, values=rest.T, labels=names, row_labels=across)
+        else:
+            table = replace(self, values=rest, labels=across, row_labels=names)
+        return table.warned(f"{line} was taken as labels, since it holds those of the matrix")
+
     def _order_of(
         self, own: tuple[str, ...] | None, wanted: tuple[str, ...] | None
     ) -> Array | None:
@@ -174,6 +241,19 @@ class Table:
         size = rows * columns * self.values.dtype.itemsize
         context.require_memory(size, f"{self.source} as a dense {rows} × {columns} array")
         return np.asarray(self.operand(context).toarray())
+
+
+def numeric_labels(labels: tuple[str, ...]) -> dict[float, str]:
+    """By their values. Empty unless all are numbers."""
+    try:
+        return {float(label): label for label in labels}
+    except ValueError:
+        return {}
+
+
+def _counts(names: tuple[str, ...]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R call what has no name."""
+    return any(all(name == str(at) for at, name in enumerate(names, base)) for base in (0, 1))
 
 
 def _as_array(data: Any) -> Array:

@@ -1,12 +1,13 @@
 """What is made from a checked factor: its values, and how they were checked."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cholcli.core.arrays import Array
 from cholcli.core.diagnosis import RepairSection
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
+from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 
 
@@ -19,6 +20,10 @@ class Result:
     # It costs more solves than the result did, so only a report asks for it.
     forward_error: Callable[[], float] | None = None
     repair: RepairSection | None = None
+
+    def warned_by(self, *operands: Table | None) -> "Result":
+        doubts = (warning for table in operands if table for warning in table.named_warnings)
+        return replace(self, warnings=(*self.warnings, *doubts))
 
     @property
     def failure(self) -> str | None:

@@ -36,7 +36,7 @@ def labelled(
             f"it was read as a table, though its header is that of a list of entries; say which "
             f"with {way('table')} or {way('triplets')}"
         )
-        table = replace(table, warnings=(*table.warnings, doubt))
+        table = table.warned(doubt)
     # R permutes only the column names of a pivoted factor.
     if source.request.role not in (Role.HERMITIAN, Role.SQUARE):
         return table

@@ -31,6 +31,7 @@ from cholcli.operations.low_rank import Change
 _INDEFINITE_LIMIT = 1e-12
 # L is worth a warning once it has doubled, unless it is still this small.
 _NOTABLE_FILL = 10_000
+_RENUMBERED = ", as the rows were first numbered"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,8 @@ class Modification:
     # The new diagonal, if the matrix was definite.
     diagonal: Array
     labels: tuple[str, ...] | None
+    # About its operand.
+    warnings: tuple[str, ...] = ()
     # Whether it can cost a matrix its definiteness, and whether an LDL factor may then go on.
     may_lose: bool = False
     may_turn: bool = False
@@ -58,6 +61,25 @@ class _NeedsRefactoring(Exception):
 
 
 def apply(checked: CheckedFactor, modification: Modification) -> CheckedFactor:
+    """What was doubtful about the matrix is so about the changed one."""
+    changed, conflict = _changed(checked, modification), checked.origin.conflict
+    # A saved factor's own warnings were given when it was made, and may no longer hold.
+    inherited = checked.origin.warnings if checked.matrix is None else checked.early_warnings
+    if conflict and not inherited:
+        inherited = (f"{conflict}; the upper triangle is used",)
+    if conflict and changed.n != checked.n:
+        # Only the worst pair is known, so the conflict outlasts even the deletion of its rows.
+        conflict = conflict.removesuffix(_RENUMBERED) + _RENUMBERED
+    provenance = changed.provenance
+    return replace(
+        changed,
+        origin=replace(changed.origin, warnings=inherited, conflict=conflict),
+        provenance=replace(provenance, origin=replace(provenance.origin, conflict=conflict)),
+        early_warnings=(*inherited, *modification.warnings, *changed.early_warnings),
+    )
+
+
+def _changed(checked: CheckedFactor, modification: Modification) -> CheckedFactor:
     factor, start = checked.explicit_factor, time.perf_counter()
     definite = factor.D is None or not (_is_indefinite(factor) or modification.may_turn)
     try:

@@ -70,7 +70,8 @@ def condition(
     require_semidefinite(checked, precision=precision)
     n, labels = checked.n, checked.origin.labels
     rows, centre = given.rows.among(n, labels), mean_of(checked, mean)
-    values = as_columns(given.values, len(rows), checked.context, labels_of(rows, labels))
+    table = given.values.beside(names := labels_of(rows, labels))
+    values = as_columns(table, len(rows), checked.context, names)
     if values.shape[1] != 1:
         raise given.values.fail(f"has {values.shape[1]} columns, and each row needs one value")
     known = np.zeros(n, values.dtype)
@@ -78,6 +79,7 @@ def condition(
     free = np.delete(np.arange(n), rows)
     by_matrix = _by_precision if precision else _by_covariance
     law, shift, warnings = by_matrix(checked, rows, free, known - centre)
+    warnings += table.named_warnings + (mean.named_warnings if mean else ())
     return Conditional(centre[free] + shift, law, free, known, warnings)
 
 

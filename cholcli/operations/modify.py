@@ -70,6 +70,7 @@ def update(checked: CheckedFactor, table: Table, *, downdate: bool = False) -> C
         peak_sizes=peak_sizes,
         diagonal=checked.sizes + sign * squares,
         labels=checked.origin.labels,
+        warnings=table.named_warnings,
         may_lose=downdate,
         rounding=lambda: _rounding_of_products(vectors),
     )
@@ -170,6 +171,7 @@ def insert(checked: CheckedFactor, table: Table, at: int | None = None) -> Check
         peak_sizes=peak_sizes,
         diagonal=diagonal,
         labels=None,
+        warnings=table.named_warnings,
         may_lose=True,
         may_turn=True,
     )

@@ -37,12 +37,17 @@ class _Part:
     bound: Callable[[Array], Array]
 
 
+def labels_for(checked: CheckedFactor, system: str) -> tuple[str, ...] | None:
+    """Of the rows of its right-hand side."""
+    labels = checked.origin.labels
+    if not labels or system in ("A", "P"):
+        return labels
+    return tuple(labels[row] for row in checked.explicit_factor.perm)
+
+
 def solve_system(checked: CheckedFactor, table: Table, system: str) -> Result:
     factor, context = checked.explicit_factor, checked.context
-    labels = checked.origin.labels
-    if labels and system != "P":
-        labels = tuple(labels[row] for row in factor.perm)
-    right = as_columns(table, checked.n, context, labels)
+    right = as_columns(table, checked.n, context, labels_for(checked, system))
     context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
     parts = [_part(factor, name) for name in _PRODUCTS[system]]
     solution = _substituted(parts, right)

@@ -12,7 +12,7 @@ from cholcli.core.exact import plus_multiple
 from cholcli.core.layouts import TILE
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.table import Table
+from cholcli.core.table import COLUMNS, Table
 from cholcli.core.wording import Option
 from cholcli.prepare.pattern import Pattern, on_pattern_of, union_pattern
 from cholcli.prepare.validate import validate
@@ -69,7 +69,8 @@ def make_pencil(matrix: Matrix, options: Options, context: Context) -> Pencil:
         matrix = replace(matrix, origin=replace(matrix.origin, rounding=EPS * matrix.diagonal))
     if options.mass is None:
         return Pencil(matrix)
-    table = _as_square(options.mass).with_variables_as(matrix.origin.labels)
+    labels = matrix.origin.labels
+    table = _as_square(options.mass.beside(labels, COLUMNS)).with_variables_as(labels)
     mass = validate(table, Options(uplo=options.uplo, storage=matrix.storage), context)
     if mass.n != matrix.n:
         raise table.fail(f"the mass matrix is of order {mass.n}, and the matrix of {matrix.n}")

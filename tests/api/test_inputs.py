@@ -107,3 +107,33 @@ def test_the_caller_may_reuse_the_mass():
     f = cholcli.factor(A, imult=1, mass=mass)
     mass *= 3
     np.testing.assert_array_equal(dense(f.refactor(A).L), dense(f.L))
+
+
+RENAMED = A.rename(index={"a": "A"}, columns={"a": "A"})
+NEAR_USES = {
+    **{name: use for name, use in USES.items() if name != "rows alone"},
+    "insert": lambda f, order: f.insert(column[[*order, "z"]]),
+    "mass": lambda f, order: f.refactor(RENAMED, imult=1, mass=A.loc[order, order]),
+    "lumped": lambda f, order: f.refactor(RENAMED, imult=1, mass=abs(x)[order]),
+    "lstsq": lambda f, order: cholcli.lstsq(X.rename({"a": "A"}), x[order]),
+    "logpdf": lambda f, order: f.logpdf(X.T[order]),
+    "entries": lambda f, order: f.inverse(entries=A.loc[order, order]),
+    "condition": lambda f, order: f.condition(range(5), x[order]),
+    "reduce": lambda f, order: cholcli.schur(RENAMED, [0]).reduce(x[order]),
+}
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize("use", NEAR_USES.values(), ids=NEAR_USES)
+def test_labels_that_nearly_match_warn_only_if_one_is_displaced(use, storage, recwarn):
+    f = cholcli.factor(RENAMED, storage=storage)
+    use(f, NAMES)
+    assert not recwarn
+    with pytest.warns(cholcli.CholWarning, match="matched by position, though 'd' is number 1"):
+        use(f, SHUFFLED)
+
+
+def test_default_labels_name_nothing(recwarn):
+    f = cholcli.factor(pd.DataFrame(2 * np.eye(3), [1, 2, 3], [1, 2, 3]))
+    assert f.solve(pd.Series([2.0, 4, 6])) == pytest.approx([1, 2, 3])
+    assert not recwarn

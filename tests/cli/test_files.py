@@ -255,3 +255,59 @@ def test_a_right_hand_side_under_the_header_of_triplets_warns():
     assert chol("solve", "A.csv", "B.txt:table", "--strict").code == 0
     assert chol("solve", "A.csv", "B.txt:triplets", "--strict", "-o", "X.npy").code == 0
     np.testing.assert_allclose(np.load("X.npy"), [[2, 0], [1, 0], [0, 5]])
+
+
+YEARS = '"","2023","2024" / 2023,4,2 / 2024,2,10'
+VECTORS = ["year,b / 2023,8 / 2024,22", "2024,22 / 2023,8", "2024,2023 / 22,8"]
+
+
+@pytest.mark.parametrize("lines", VECTORS)
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve Y.csv h.csv",
+        "solve Y.csv h.csv --system L",
+        "solve Y.csv h.csv --sparse-solution",
+        "lstsq Y.csv h.csv",
+        "whiten Y.csv h.csv",
+        "logpdf Y.csv h.csv",
+        "sigma-points Y.csv --mean h.csv",
+        "sample Y.csv -n 2 --seed 0 --mean h.csv",
+        "schur Y.csv --keep 1 --reduce h.csv",
+        "update Y.csv h.csv --emit L",
+        "factor Y.csv --imult 1 --mass h.csv --emit L",
+    ],
+)
+def test_the_matrixs_numeric_labels_are_labels_in_a_second_file(command, lines):
+    text("Y.csv", YEARS), text("h.csv", ",b / 2023,8 / 2024,22")
+    assert chol(*command.split(), "-o", "marked.npy").code == 0
+    text("h.csv", lines)
+    assert chol(*command.split(), "-o", "bare.npy").err.count("h.csv: its first") == 1
+    np.testing.assert_allclose(np.load("bare.npy").ravel(), np.load("marked.npy").ravel())
+    assert chol(*command.split(), "--labels").code == 0
+
+
+def test_a_result_is_named_without_the_line_that_held_labels():
+    text("Y.csv", YEARS)
+    found = frame_of(chol("solve", "Y.csv", text("h.csv", VECTORS[0]), "--labels"))
+    assert found.to_dict() == {"b": pytest.approx({2023: 1, 2024: 2})}
+    text("h.csv", "day,2024,2023 / mon,4,2 / tue,1,2")
+    found = frame_of(chol("whiten", "Y.csv", "h.csv", "--no-perm", "--labels"))
+    assert found.to_dict("list") == {"2023": [1, 1], "2024": pytest.approx([1, 0])}
+    assert list(found.index) == ["mon", "tue"]
+
+
+def test_numeric_labels_name_new_rows_and_given_ones():
+    text("Y.csv", YEARS), text("c.csv", "2024,1 / 2023,2 / 2025,2")
+    run = chol("insert", "Y.csv", "c.csv", "--json")
+    assert run.report["logdet"]["value"] == pytest.approx(np.log(36))
+    run = chol("sample", "Y.csv", "-n", 1, "--given", text("g.csv", "2024,0.5"))
+    assert run.out.endswith(",0.5\n")
+
+
+def test_data_that_only_looks_like_labels_stays_data():
+    run = chol("solve", text("Y.csv", YEARS), text("h.csv", "2023 / 2024"), "--strict")
+    assert [*map(float, run.out.split())] == pytest.approx([449.5, 112.5])
+    text("A.csv", ",1,2 / 1,2,0 / 2,0,2"), text("h.csv", "1,6 / 2,8")
+    assert "was read as data" in chol("solve", "A.csv", "h.csv", "-o", "X.npy").err
+    np.testing.assert_allclose(np.load("X.npy"), [[0.5, 3], [1, 4]])

@@ -91,7 +91,7 @@ def test_pipes_read_like_files():
         (FORMATS["npy"] * 2, "more data follows"),
         (gzip.compress(FORMATS["csv"])[:-5], "truncated"),
         (tarred(FORMATS["array"])[:-5], "truncated"),
-        (tarred(FORMATS["array"], "m/other.mtx"), "2 matrix files"),
+        (tarred(FORMATS["array"], "m/other.mtx"), "2 files: m/m_b.mtx, m/other.mtx"),
         (saved(np.savez, a=A, b=A), "2 arrays: a"),
         (zipped(b"", "[Content_Types].xml"), "save it as .xlsx"),
         (b"Title\n 3 1 1 1 0\nRSA   2 2 3 0\n(16I5) (16I5) (4E20.12)\n", "truncated"),

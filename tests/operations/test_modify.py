@@ -185,3 +185,25 @@ def test_a_deleted_row_takes_its_large_error_along():
     cholcli.factor((np.eye(3) + 1) * np.outer(scale, scale)).save("F")
     assert_equals_fresh(np.eye(2) + 1, cholcli.load("F").delete(0))
     assert chol("delete", "F", "--rows", "1,2,3").code == 0
+
+
+@pytest.mark.parametrize("corner", [3, -3, 0], ids=["definite", "indefinite", "refactored"])
+@pytest.mark.parametrize("change", ["update x.csv", "insert c.csv", "delete --rows 1"])
+def test_a_change_keeps_the_doubts_about_its_matrix(change, corner):
+    write("A.csv", [[1e6, 0, 0], [0, corner, 1], [0, 2, corner]])
+    write("x.csv", [1, 1, 1]), write("c.csv", [0, 0, 0, 9])
+    command, *rest = change.split()
+    chol("factor", "A.csv", "--ldl", "-o", "F")
+    for source in ("A.csv", "F"):
+        run = chol(command, source, *rest, "--ldl", "-o", "G", "--force", "--strict", "--json")
+        assert run.code == 1
+        assert sum("entry (3,2) is 2.0" in warning for warning in run.report["warnings"]) == 1
+        conflict = run.report["matrix"]["conflict"]
+        assert ("as the rows were first numbered" in conflict) == (command != "update")
+
+
+def test_python_warns_of_the_first_matrix_once(recwarn):
+    f = cholcli.factor([[4, 1], [2, 3]]).update([1, 1]).update([1, 2])
+    assert len(recwarn) == len(f.report["warnings"]) == 1
+    with pytest.raises(cholcli.InputError, match="not symmetric"):
+        f.solve([1, 2])
