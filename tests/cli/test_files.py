@@ -311,3 +311,9 @@ def test_data_that_only_looks_like_labels_stays_data():
     text("A.csv", ",1,2 / 1,2,0 / 2,0,2"), text("h.csv", "1,6 / 2,8")
     assert "was read as data" in chol("solve", "A.csv", "h.csv", "-o", "X.npy").err
     np.testing.assert_allclose(np.load("X.npy"), [[0.5, 3], [1, 4]])
+
+
+def test_a_header_that_quotes_only_its_first_name_keeps_the_columns_apart():
+    write("A.csv", np.eye(2))
+    chol("solve", "A.csv", text("B.csv", '"weight, kg",age / 1,8 / 2,22'), "-o", "X.npy")
+    assert np.load("X.npy").tolist() == [[1, 8], [2, 22]]

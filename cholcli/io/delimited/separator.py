@@ -10,6 +10,8 @@ from cholcli.io.text import Numbers, plain
 # Of two that do equally well, the earlier is less likely to be part of a cell.
 _SEPARATORS = "\t;|, "
 _QUOTED = re.compile(r'"[^"]*"')
+# Stands for a quoted cell, which may be a number or a name.
+_WAS_QUOTED = "+00"
 # Titles are at the top, so the last lines are tried, and only so many cells of each.
 _LINES_TRIED = 12
 _CELLS_TRIED = 12
@@ -20,7 +22,9 @@ def separator_of(lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', plain(lines[0])):
         return declared[1]
     texts = (
-        _QUOTED.sub("0", plain(line)).strip() for line in reversed(lines) if not is_comment(line)
+        _QUOTED.sub(_WAS_QUOTED, plain(line)).strip()
+        for line in reversed(lines)
+        if not is_comment(line)
     )
     sample = list(islice((text for text in texts if text.strip(_SEPARATORS)), _LINES_TRIED))
     sample.reverse()
@@ -33,7 +37,8 @@ def _faults(sample: list[str], mark: str) -> tuple[int, bool]:
     rows = [[cell.strip() for cell in line.split(None if mark == " " else mark)] for line in sample]
 
     def is_heading(row: list[str]) -> bool:
-        return not (_is_numeric(row, mark) or _is_number(row[0]))
+        may_start_with_name = row[0] == _WAS_QUOTED or not _is_number(row[0])
+        return may_start_with_name and not _is_numeric(row, mark)
 
     body = list(dropwhile(is_heading, rows))
     # A title that ends in a year reads as a row, but a header follows it.
