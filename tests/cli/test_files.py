@@ -197,3 +197,123 @@ def test_the_exports_that_people_have_reported(monkeypatch):
         assert run.code == 0
         found = [report["logdet"]["value"] for report in reports]
         assert found == pytest.approx(list(map(float, wanted)), abs=1e-7)
+
+
+def text(name, lines):
+    Path(name).write_text(lines.replace(" / ", "\n") + "\n")
+    return name
+
+
+@pytest.mark.parametrize(
+    "name", ["T.npy", "T.xlsx", "T.mat", "T.npz", "T.npz:T", "TU.npz:T", "TU.mat:T", "S.npy:2"]
+)
+def test_the_way_to_read_may_follow_any_name(name):
+    T = np.array([[1, 1, 4], [2, 1, 2], [2, 2, 10], [3, 3, 2.0]])
+    np.save("T.npy", T), np.save("S.npy", [0 * T, T])
+    np.savez("T.npz", T=T), np.savez("TU.npz", T=T, U=T)
+    scipy.io.savemat("T.mat", {"T": T}), scipy.io.savemat("TU.mat", {"T": T, "U": T})
+    pd.DataFrame(T).to_excel("T.xlsx", header=False, index=False)
+    assert logdet(f"{name}:triplets") == pytest.approx(np.log(72))
+
+
+def test_a_variable_may_be_called_like_a_way_to_read():
+    np.savez("A.npz", table=[[2]], triplets=[[3]])
+    assert np.exp([logdet("A.npz:table"), logdet("A.npz:triplets")]) == pytest.approx([2, 3])
+
+
+@pytest.mark.parametrize("command", ["factor A.csv --imult 1 --mass", "inverse A.csv --entries"])
+def test_advice_for_a_second_matrix_reaches_it(command):
+    text("A.csv", "4,2 / 2,10"), text("M.txt", "1 1 4 / 1 2 1 / 2 2 3")
+    np.savez("M.npz", M1=np.eye(2), M2=np.eye(2))
+    assert "with M.txt:table or M.txt:triplets" in chol(*command.split(), "M.txt").err
+    assert "choose one with M.npz:NAME" in chol(*command.split(), "M.npz").err
+    assert "--gram" not in chol(*command.split(), write("M.npy", np.ones((2, 3)))).err
+
+
+@pytest.mark.parametrize("lines", ["a,b,note / 4,2,foo / 2,10,", ",a,b,note / a,4,2, / b,2,10,x"])
+def test_one_remark_is_left_out_like_many(lines):
+    assert logdet(text("A.csv", lines)) == pytest.approx(np.log(36))
+    assert "'1O', not a number" in chol("factor", text("B.csv", ",a,b / a,4, / b,2,1O")).err
+
+
+@pytest.mark.parametrize("lines", [",2024,2023 / 2024,4,2 / 2023,2,10", "2023,2024 / 4,2 / 2,10"])
+def test_a_header_of_numbers_is_advised_to_be_quoted(lines):
+    assert "quote all its cells" in chol("factor", text("A.csv", lines)).err
+
+
+def test_messages_name_only_flags_that_were_given_or_would_help():
+    chol("factor", text("as.csv", "4,1 / 2,3"), "-o", "F")
+    assert "factor the matrix again" in chol("solve", "F", text("b.csv", "1 / 2")).err
+    assert "again" not in chol("solve", "as.csv", "b.csv").err
+    assert "warning: a given order applies only" in chol("factor", "as.csv", "--like", "F").err
+
+
+def test_a_right_hand_side_under_the_header_of_triplets_warns():
+    write("A.csv", 2 * np.eye(3)), text("B.txt", "i j v / 1 1 4 / 2 1 2 / 3 2 10")
+    assert chol("solve", "A.csv", "B.txt").err.count("B.txt:table or B.txt:triplets") == 1
+    assert "--input-format triplets" in chol("lstsq", "B.txt", "A.csv").err
+    assert chol("solve", "A.csv", "B.txt:table", "--strict").code == 0
+    assert chol("solve", "A.csv", "B.txt:triplets", "--strict", "-o", "X.npy").code == 0
+    np.testing.assert_allclose(np.load("X.npy"), [[2, 0], [1, 0], [0, 5]])
+
+
+YEARS = '"","2023","2024" / 2023,4,2 / 2024,2,10'
+VECTORS = ["year,b / 2023,8 / 2024,22", "2024,22 / 2023,8", "2024,2023 / 22,8"]
+
+
+@pytest.mark.parametrize("lines", VECTORS)
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve Y.csv h.csv",
+        "solve Y.csv h.csv --system L",
+        "solve Y.csv h.csv --sparse-solution",
+        "lstsq Y.csv h.csv",
+        "whiten Y.csv h.csv",
+        "logpdf Y.csv h.csv",
+        "sigma-points Y.csv --mean h.csv",
+        "sample Y.csv -n 2 --seed 0 --mean h.csv",
+        "schur Y.csv --keep 1 --reduce h.csv",
+        "update Y.csv h.csv --emit L",
+        "factor Y.csv --imult 1 --mass h.csv --emit L",
+    ],
+)
+def test_the_matrixs_numeric_labels_are_labels_in_a_second_file(command, lines):
+    text("Y.csv", YEARS), text("h.csv", ",b / 2023,8 / 2024,22")
+    assert chol(*command.split(), "-o", "marked.npy").code == 0
+    text("h.csv", lines)
+    assert chol(*command.split(), "-o", "bare.npy").err.count("h.csv: its first") == 1
+    np.testing.assert_allclose(np.load("bare.npy").ravel(), np.load("marked.npy").ravel())
+    assert chol(*command.split(), "--labels").code == 0
+
+
+def test_a_result_is_named_without_the_line_that_held_labels():
+    text("Y.csv", YEARS)
+    found = frame_of(chol("solve", "Y.csv", text("h.csv", VECTORS[0]), "--labels"))
+    assert found.to_dict() == {"b": pytest.approx({2023: 1, 2024: 2})}
+    text("h.csv", "day,2024,2023 / mon,4,2 / tue,1,2")
+    found = frame_of(chol("whiten", "Y.csv", "h.csv", "--no-perm", "--labels"))
+    assert found.to_dict("list") == {"2023": [1, 1], "2024": pytest.approx([1, 0])}
+    assert list(found.index) == ["mon", "tue"]
+
+
+def test_numeric_labels_name_new_rows_and_given_ones():
+    text("Y.csv", YEARS), text("c.csv", "2024,1 / 2023,2 / 2025,2")
+    run = chol("insert", "Y.csv", "c.csv", "--json")
+    assert run.report["logdet"]["value"] == pytest.approx(np.log(36))
+    run = chol("sample", "Y.csv", "-n", 1, "--given", text("g.csv", "2024,0.5"))
+    assert run.out.endswith(",0.5\n")
+
+
+def test_data_that_only_looks_like_labels_stays_data():
+    run = chol("solve", text("Y.csv", YEARS), text("h.csv", "2023 / 2024"), "--strict")
+    assert [*map(float, run.out.split())] == pytest.approx([449.5, 112.5])
+    text("A.csv", ",1,2 / 1,2,0 / 2,0,2"), text("h.csv", "1,6 / 2,8")
+    assert "was read as data" in chol("solve", "A.csv", "h.csv", "-o", "X.npy").err
+    np.testing.assert_allclose(np.load("X.npy"), [[0.5, 3], [1, 4]])
+
+
+def test_a_header_that_quotes_only_its_first_name_keeps_the_columns_apart():
+    write("A.csv", np.eye(2))
+    chol("solve", "A.csv", text("B.csv", '"weight, kg",age / 1,8 / 2,22'), "-o", "X.npy")
+    assert np.load("X.npy").tolist() == [[1, 8], [2, 22]]
