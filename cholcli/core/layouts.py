@@ -38,6 +38,17 @@ def mirror_upper(array: Array) -> None:
             array[top:bottom, left:right] = array[left:right, top:bottom].conj().T
 
 
+def symmetrise(array: Array) -> Array:
+    """Overwrite a square array with its Hermitian part, a tile at a time."""
+    tiles = spans(len(array), TILE)
+    for index, (left, right) in enumerate(tiles):
+        for top, bottom in tiles[index:]:
+            upper, lower = array[left:right, top:bottom], array[top:bottom, left:right]
+            upper[:] = upper / 2 + lower.conj().T / 2
+    mirror_upper(array)
+    return array
+
+
 def as_rows(block: Array, dtype: np.dtype[Any]) -> Array:
     """The block in row order. For a real triangle, a complex column becomes two real ones."""
     if block.dtype.kind == "c" and dtype.kind != "c":

@@ -96,6 +96,9 @@ def explain(checked: CheckedFactor, operand: str) -> Explained:
             f"{evidence.limit:.3g}"
         )
         assessment = replace(assessment, message=message)
+    elif curvature > 0:
+        message = f"the direction that should be negative has a curvature of {curvature:+.3g}"
+        assessment = replace(assessment, message=message)
     elif inertia.negative and not curvature < 0:
         assessment = assessment.warned("its negative eigenvalues cannot be told from rounding")
     culprits = with_directions(checked.culprits or Culprits(), directions, matrix)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, adjoint, euclidean, largest, ratio
+from cholcli.core.arrays import Array, Sparse, euclidean, largest, ratio
 from cholcli.core.choices import REPAIR_METHODS
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import CHANGE_THE_SIGN, Move, RepairSection, RowList
 from cholcli.core.errors import CheckError, FactorError, InputError, UsageError
+from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.report import ResultSection
@@ -148,8 +149,7 @@ class _Repair:
         self._require_finite(np.array(euclidean(lowered)) ** 2)
         with blas_threads(context.threads):
             found = nearest_semidefinite(lowered, is_kept, context.progress)
-        values = (found.matrix + floor) * roots[:, None] * roots
-        values = values / 2 + adjoint(values) / 2
+        values = symmetrise((found.matrix + floor) * roots[:, None] * roots)
         np.fill_diagonal(values, np.where(is_kept, matrix.diagonal, values.diagonal().real))
         warnings = []
         if not is_kept.all():

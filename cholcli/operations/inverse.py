@@ -4,13 +4,8 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from cholcli.checks.judge import LIMIT
-from cholcli.core.arrays import (
-    Array,
-    adjoint,
-    column_sizes,
-    random_block,
-    worst_ratio,
-)
+from cholcli.core.arrays import Array, column_sizes, random_block, worst_ratio
+from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.products import gram_matrix
 from cholcli.core.report import ResultSection
@@ -91,8 +86,7 @@ def _full(checked: CheckedFactor, singular: PseudoInverse | None) -> Array:
     )
     is_definite = factor.inertia.positive == n > 0 and not len(factor.pivots.blocks)
     if factor.is_sparse or not is_definite:
-        values = (singular or factor).solve(np.eye(n))
-        return np.asarray(values / 2 + adjoint(values) / 2)
+        return symmetrise((singular or factor).solve(np.eye(n)))
     lower = factor.as_cholesky().L.explicit()
     inverted, _ = get_lapack_funcs("trtri", (lower,))(lower, lower=True, overwrite_c=True)
     values = gram_matrix(inverted, is_lower=True)

@@ -466,3 +466,16 @@ def test_the_null_vectors_of_an_explanation(A, held, every_entry):
         read=lambda basis: basis.packed,
         write=lambda basis, values: replace(basis, packed=values),
     )
+
+
+@pytest.mark.parametrize("field", [float, complex])
+def test_the_direction_of_an_explanation(field, monkeypatch):
+    A, found = np.array([[1, 1.001], [1.001, 1]], field), explain.directions_of
+    assert cholcli.explain(A)["explanation"]["curvature"] < 0
+
+    def spoilt(evidence):
+        return [one._replace(values=one.values * [1.2, 1]) for one in found(evidence)]
+
+    monkeypatch.setattr(explain, "directions_of", spoilt)
+    with pytest.raises(cholcli.CheckError, match="should be negative"):
+        cholcli.explain(A)

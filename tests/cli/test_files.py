@@ -295,6 +295,10 @@ def test_a_result_is_named_without_the_line_that_held_labels():
     found = frame_of(chol("whiten", "Y.csv", "h.csv", "--no-perm", "--labels"))
     assert found.to_dict("list") == {"2023": [1, 1], "2024": pytest.approx([1, 0])}
     assert list(found.index) == ["mon", "tue"]
+    found = frame_of(chol("logpdf", "Y.csv", "h.csv", "--labels"))
+    assert list(found.index) == ["mon", "tue"]
+    reduced = chol("schur", "Y.csv", "--keep", 1, "--reduce", text("h.csv", VECTORS[0]), "--labels")
+    assert frame_of(reduced).to_dict() == {"b": pytest.approx({2023: 3.6})}
 
 
 def test_numeric_labels_name_new_rows_and_given_ones():

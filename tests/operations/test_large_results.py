@@ -1,7 +1,5 @@
 """Results of over 10,000 × 10,000 entries, each entry against the closed form of a chain."""
 
-import os
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -9,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import cholcli
 from cholcli.api import tasks
+from cholcli.system.memory import available_memory
 
 from support import FIELDS
 
@@ -23,9 +22,7 @@ CHAINS = {
     "definite": (2.0, np.arange(1.0, N + 2)),
     "indefinite": (2 * np.cos(1), np.sin(np.arange(1, N + 2)) / np.sin(1)),
 }
-heavy = pytest.mark.skipif(
-    os.environ.get("CHOL_HEAVY") != "1", reason="needs up to 7 GB, and CHOL_HEAVY is not 1"
-)
+heavy = pytest.mark.skipif(available_memory() < 16 * 2**30, reason="needs 16 GiB of free memory")
 
 
 @pytest.fixture(autouse=True)
@@ -82,10 +79,11 @@ def test_the_whole_pseudo_inverse():
 
 
 @heavy
-def test_the_general_inverse():
+@pytest.mark.parametrize("field", FIELDS)
+def test_the_general_inverse(field):
     """Sums undo differences. The signs make the matrix indefinite."""
     differences = sp.diags_array([1.0, -1], offsets=[0, -1], shape=(N, N))
-    left, right = SIZES * np.sign(ANGLES - 3), SIZES[::-1]
+    left, right = units_of(field) * np.sign(ANGLES - 3), SIZES[::-1]
     found = cholcli.general_inverse(
         sp.diags_array(left) @ differences @ sp.diags_array(right), threads=1
     )

@@ -22,6 +22,7 @@ def command(cov: str, data: str, **given: Any) -> int:
     from cholcli.api import parts
     from cholcli.cli.deliver import ToFile, require_local_engine
     from cholcli.cli.session import Session
+    from cholcli.core.table import COLUMNS
     from cholcli.io.labels import Labels
 
     with Session(given, cov, data) as session:
@@ -31,6 +32,7 @@ def command(cov: str, data: str, **given: Any) -> int:
         result = parts.logpdf(
             checked, table, mean, precision=bool(given["precision"]), pseudo=bool(given["pseudo"])
         )
+        table = table.beside(checked.origin.labels, COLUMNS)
         # A single observation may have come as a column, whose labels are the variables'.
         names = table.row_labels if len(table.row_labels or ()) == result.values.shape[0] else None
         return target.result(result, table.format, Labels(names, ("logpdf",)))

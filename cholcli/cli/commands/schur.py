@@ -53,7 +53,7 @@ def command(
         if not tables:
             result, format = parts.complement(partition), partition.origin.format
             return target.result(result, format, Labels(names, names), header=names)
-        right = tables[0]
+        right = tables[0].beside(partition.origin.labels)
         if recover:
             result, names = parts.recover(partition, *tables), partition.origin.labels
         else:

@@ -22,6 +22,7 @@ def command(cov: str, data: str, **given: Any) -> int:
     from cholcli.api import tasks
     from cholcli.cli.deliver import ToFile, require_local_engine
     from cholcli.cli.session import Session
+    from cholcli.core.table import COLUMNS
     from cholcli.io.labels import Labels
 
     with Session(given, cov, data) as session:
@@ -30,6 +31,7 @@ def command(cov: str, data: str, **given: Any) -> int:
         mean, checked = session.mean(), session.open(cov, ldl=True, is_covariance=True)
         result = tasks.whiten(checked, table, mean, precision=bool(given["precision"]))
         variables = checked.origin.labels
+        table = table.beside(variables, COLUMNS)
         if result.values.shape[1:] != (checked.n,):
             # One observation, as a column.
             labels = Labels(table.with_rows_as(variables).row_labels or variables, table.labels)
