@@ -5,23 +5,15 @@
 Inertia(positive=1, negative=1, zero=0)
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from cholcli.core.version import VERSION
 
 if TYPE_CHECKING:
-    from cholcli.api.public import (
-        CheckError,
-        CholError,
-        CholWarning,
-        FactorError,
-        Factorization,
-        Inertia,
-        InputError,
+    from cholcli.api.factorization import Factorization
+    from cholcli.api.functions import (
         Repaired,
-        ResourceError,
-        SchurComplement,
-        UsageError,
         analyze,
         explain,
         factor,
@@ -29,9 +21,19 @@ if TYPE_CHECKING:
         load,
         lstsq,
         repair,
-        schur,
         verify,
     )
+    from cholcli.api.schur import SchurComplement, schur
+    from cholcli.core.errors import (
+        CheckError,
+        CholError,
+        CholWarning,
+        FactorError,
+        InputError,
+        ResourceError,
+        UsageError,
+    )
+    from cholcli.core.factor import Inertia
 
 __version__ = VERSION
 __all__ = [
@@ -56,15 +58,16 @@ __all__ = [
     "schur",
     "verify",
 ]
+# Each public name is taken from the first of these that has it.
+_HOMES = ("core.errors", "core.factor", "api.factorization", "api.schur", "api.functions")
 
 
 def __getattr__(name: str) -> Any:
     """The library loads on first use, so that `chol --help` does not wait for NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'cholcli' has no attribute {name!r}")
-    from cholcli.api import public
-
-    globals()[name] = found = getattr(public, name)
+    modules = (importlib.import_module(f"cholcli.{home}") for home in _HOMES)
+    globals()[name] = found = next(vars(module)[name] for module in modules if name in vars(module))
     return found
 
 

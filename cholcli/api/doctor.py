@@ -1,17 +1,64 @@
 """What is installed, and what this machine offers."""
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 
 from cholcli.core.context import Context
 from cholcli.core.records import Verdict
 from cholcli.core.version import VERSION
-from cholcli.engines.survey import EngineState, survey
+from cholcli.core.wording import Option
+from cholcli.engines.blas import Blas, engine_blas
+from cholcli.system import availability
+from cholcli.system.availability import Availability
 
 _PACKAGES = ("numpy", "scipy", "pymetis", "click", "rich", "scikit-sparse", "mpi4py", "matplotlib")
 # The extra `formats`, and what each of its packages is for.
 FORMAT_PACKAGES = {"h5py": "HDF5 and MATLAB 7.3", "openpyxl": ".xlsx", "pyarrow": "Parquet"}
+
+
+@dataclass(frozen=True)
+class EngineState:
+    available: bool
+    purpose: str
+    version: str | None
+    # Why it is missing or slow, and the command that mends that.
+    problem: str | None
+    remedy: str | None
+    blas: Blas | None = None
+
+
+def survey() -> dict[str, EngineState]:
+    built_in = Availability(VERSION)
+    engines = {
+        "lapack": ("dense matrices", built_in),
+        "multifrontal": ("sparse matrices", built_in),
+        "cholmod": (f"{Option('super', False)}, and a second opinion", availability.cholmod()),
+        "mumps": ("factors beyond one machine's memory: MPI, or disk", availability.mumps()),
+    }
+    return {name: _state(name, purpose, found) for name, (purpose, found) in engines.items()}
+
+
+def _state(name: str, purpose: str, found: Availability) -> EngineState:
+    state = EngineState(
+        available=bool(found),
+        purpose=purpose,
+        version=found.version,
+        problem=found.problem,
+        remedy=found.remedy,
+    )
+    if not found:
+        return state
+    try:
+        blas = engine_blas(name)
+    except ImportError as error:
+        # Only MUMPS is found without being loaded.
+        problem = f"it does not load ({error})"
+        return replace(state, available=False, problem=problem, remedy=availability.MUMPS_REMEDY)
+    if blas.is_reference:
+        problem = "it runs on the reference BLAS, some ten times slower than OpenBLAS"
+        return replace(state, blas=blas, problem=problem, remedy="apt install libopenblas0-pthread")
+    return replace(state, blas=blas)
 
 
 @dataclass(frozen=True, kw_only=True)

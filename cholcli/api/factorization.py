@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api import diagnosis, parts, pickling, tasks, unversioned_pickles
+from cholcli.api import diagnosis, operations, pickling, tasks, unversioned_pickles
 from cholcli.api.convert import require_ok, require_type, speaks_python, values_of, warn
 from cholcli.api.reporting import equation_of, report_of
 from cholcli.core.arrays import Array
@@ -237,12 +237,12 @@ class Factorization:
         """
         if sparse:
             checked = self._for(pseudo=pseudo)
-            return values_of(parts.sparse_solution(checked, b, system, pseudo=pseudo))
+            return values_of(operations.sparse_solution(checked, b, system, pseudo=pseudo))
         if self._step is not None and system == "A" and not pseudo:
             solution = solve_by_step(self._step, b)
             if solution is not None:
                 return solution
-        return values_of(tasks.solve(self._for(pseudo=pseudo), b, system, pseudo=pseudo))
+        return values_of(operations.solve(self._for(pseudo=pseudo), b, system, pseudo=pseudo))
 
     @speaks_python
     def inverse(
@@ -267,15 +267,15 @@ class Factorization:
         pseudo : bool
             If the matrix is singular, give its pseudo-inverse.
         """
-        parts.require_one_part(diagonal=bool(diagonal), entries=entries, rows=rows)
+        operations.require_one_part(diagonal=bool(diagonal), entries=entries, rows=rows)
         checked = self._for(pseudo=pseudo)
         if rows is not None:
-            block = parts.rows_of(rows, "rows", checked.context)
-            return values_of(parts.inverse_on(checked, block, pseudo=pseudo))
+            block = operations.rows_of(rows, "rows", checked.context)
+            return values_of(operations.inverse_on(checked, block, pseudo=pseudo))
         if entries is not None:
-            pattern = parts.pattern_of(entries, checked.context)
-            return values_of(parts.inverse_on(checked, pattern, pseudo=pseudo))
-        return values_of(tasks.inverse(checked, diagonal=diagonal, pseudo=pseudo))
+            pattern = operations.pattern_of(entries, checked.context)
+            return values_of(operations.inverse_on(checked, pattern, pseudo=pseudo))
+        return values_of(operations.inverse(checked, diagonal=diagonal, pseudo=pseudo))
 
     @speaks_python
     def inverse_operator(self) -> "LinearOperator":
@@ -326,7 +326,7 @@ class Factorization:
         if not isinstance(seed, np.random.Generator):
             require_type(numbers.Integral, seed=seed)
         return values_of(
-            tasks.sample(
+            operations.sample(
                 self._for(pseudo=pseudo), count, mean, seed, precision=precision, pseudo=pseudo
             )
         )
@@ -343,7 +343,7 @@ class Factorization:
             The root is that of `scale` times the matrix. By default it is n.
         """
         require_type(numbers.Real, scale=scale)
-        return values_of(tasks.sigma_points(self._checked, mean, scale))
+        return values_of(operations.sigma_points(self._checked, mean, scale))
 
     @speaks_python
     def whiten(self, data: Any, *, mean: Any = None, precision: bool = False) -> Array:
@@ -358,7 +358,7 @@ class Factorization:
         precision : bool
             The matrix is the inverse of the covariance.
         """
-        return values_of(tasks.whiten(self._checked, data, mean, precision=precision))
+        return values_of(operations.whiten(self._checked, data, mean, precision=precision))
 
     @speaks_python
     def logpdf(
@@ -379,7 +379,9 @@ class Factorization:
         """
         checked = self._for(pseudo=pseudo)
         table = tasks.read(data, checked.context, "data")
-        values = values_of(parts.logpdf(checked, table, mean, precision=precision, pseudo=pseudo))
+        values = values_of(
+            operations.logpdf(checked, table, mean, precision=precision, pseudo=pseudo)
+        )
         return float(values[0]) if table.values.shape == (self.n,) and len(values) == 1 else values
 
     @speaks_python
@@ -405,8 +407,10 @@ class Factorization:
         factorization : Factorization
         """
         context = self._checked.context
-        given = Given(parts.rows_of(rows, "rows", context), tasks.read(values, context, "values"))
-        law = parts.condition(self._checked, given, mean, precision=precision)
+        given = Given(
+            operations.rows_of(rows, "rows", context), tasks.read(values, context, "values")
+        )
+        law = operations.condition(self._checked, given, mean, precision=precision)
         warn([*law.checked.warnings, *law.warnings])
         return law.mean, Factorization(law.checked)
 
@@ -421,7 +425,7 @@ class Factorization:
         downdate : bool
             Subtract instead. Raises `FactorError` if a definite matrix would stop being so.
         """
-        return _modified(tasks.update(self._checked, x, downdate=downdate))
+        return _modified(operations.update(self._checked, x, downdate=downdate))
 
     def downdate(self, x: Any) -> "Factorization":
         """The factorization of ``A - x x*``, as ``update(x, downdate=True)``."""
@@ -439,7 +443,7 @@ class Factorization:
             The first new row. By default the new rows come last.
         """
         require_type(numbers.Integral, at=at)
-        return _modified(tasks.insert(self._checked, columns, at))
+        return _modified(operations.insert(self._checked, columns, at))
 
     @speaks_python
     def delete(self, rows: int | Sequence[int]) -> "Factorization":
@@ -450,7 +454,7 @@ class Factorization:
         rows : int or sequence of int
             The rows to remove.
         """
-        return _modified(tasks.delete(self._checked, np.atleast_1d(rows).tolist()))
+        return _modified(operations.delete(self._checked, np.atleast_1d(rows).tolist()))
 
 
 # Unversioned pickles of MUMPS factorizations call this.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cholcli.api import diagnosis, tasks
+from cholcli.api import diagnosis, operations, tasks
 from cholcli.api.convert import require_ok, speaks_python, values_of, warn
 from cholcli.api.factorization import Factorization
 from cholcli.api.reporting import explanation_report, result_report, verification_report
@@ -208,7 +208,7 @@ def lstsq(A: Any, b: Any, **options: Any) -> Array:
     **options
         Those of `factor`, for ``A* A``. `imult` is the ridge.
     """
-    result = tasks.lstsq(A, b, *settings_of({"ldl": True, **options}))
+    result = operations.lstsq(A, b, *settings_of({"ldl": True, **options}))
     return values_of(result, result.checked.warnings)
 
 
@@ -224,7 +224,7 @@ def general_inverse(B: Any, **options: Any) -> Array:
         Those of `factor`, for ``B B*``.
     """
     chosen, context = settings_of({"ldl": True, **options})
-    return values_of(tasks.general_inverse(B, chosen, context, diagonal=False))
+    return values_of(operations.general_inverse(B, chosen, context, diagonal=False))
 
 
 @speaks_python
@@ -238,7 +238,7 @@ def analyze(A: Any, **options: Any) -> dict[str, Any]:
     **options
         Those of `factor`.
     """
-    return dict(as_data(tasks.analyze(A, *settings_of(options))))
+    return dict(as_data(operations.analyze(A, *settings_of(options))))
 
 
 @speaks_python

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cholcli.api import parts
+from cholcli.api import operations
 from cholcli.api.convert import speaks_python, values_of, warn
 from cholcli.api.functions import settings_of
 from cholcli.api.reporting import result_report
@@ -48,7 +48,7 @@ class SchurComplement:
         b : array_like
             A vector with every row of A, or a matrix with one in each column.
         """
-        return values_of(parts.reduce(self._partition, b))
+        return values_of(operations.reduce(self._partition, b))
 
     @speaks_python
     def recover(self, b: Any, x_kept: Any) -> Array:
@@ -61,7 +61,7 @@ class SchurComplement:
         x_kept : array_like
             In the order of `keep`. The result meets the eliminated rows, whatever these values are.
         """
-        return values_of(parts.recover(self._partition, b, x_kept))
+        return values_of(operations.recover(self._partition, b, x_kept))
 
 
 @speaks_python
@@ -88,9 +88,9 @@ def schur(A: Any, keep: Any, **options: Any) -> SchurComplement:
         If the eliminated block is singular. The message names its rows at fault.
     """
     chosen, context = settings_of({"ldl": True, **options})
-    partition = parts.condense(A, parts.rows_of(keep, "keep", context), chosen, context)
+    partition = operations.condense(A, operations.rows_of(keep, "keep", context), chosen, context)
     warn(partition.block.warnings)
-    result = parts.complement(partition)
+    result = operations.complement(partition)
     matrix: Any = values_of(result)
     is_frame = hasattr(A, "columns") and hasattr(A, "index")
     if is_frame and np.shape(A)[1] == partition.whole.n:

@@ -21,8 +21,8 @@ from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.engines.choose import require_engine
 from cholcli.io.baseline import Baseline
+from cholcli.io.npy import Stack, StackError
 from cholcli.io.request import file_of
-from cholcli.io.stack import Stack, StackError
 
 # Which engine runs is the machine's business, and must not matter.
 _KEPT = {*FACTORING, *PROVING, *EXPECTING, "rtol"} - {"engine", "out_of_core"}

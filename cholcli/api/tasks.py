@@ -1,44 +1,31 @@
-"""Each job of chol, wired once for the command line and for Python.
+"""Reading a matrix, and making, loading and saving its factor, for the command line and for Python.
 
 Data may be a file's path, an array or a Table. A failed check is in the returned record, and any
 other failure is raised.
 """
 
 import os
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from cholcli.api.reporting import reopened
-from cholcli.core.choices import SYSTEMS
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.options import Options
-from cholcli.core.patterns import Patterns
 from cholcli.core.report import Report
-from cholcli.core.table import COLUMNS, ROWS, Table
+from cholcli.core.table import COLUMNS, Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring import refactor as refactoring
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
-from cholcli.factoring.forecast import Forecast, forecast
-from cholcli.factoring.result import Result
 from cholcli.factoring.step import Loop
 from cholcli.io import saved
 from cholcli.io.read import read_table
 from cholcli.io.request import Request, Role
-from cholcli.operations import gaussian, least_squares, modify
-from cholcli.operations import general_inverse as general_inversion
-from cholcli.operations import inverse as inversion
-from cholcli.operations import patterns as plotting
-from cholcli.operations import solve as solving
 from cholcli.operations.proof import with_proof
-from cholcli.operations.pseudo import solve_least_norm
-from cholcli.operations.systems import labels_for, solve_system
 from cholcli.system.interrupts import temporary_change
 from cholcli.system.threads import computing
 
@@ -53,11 +40,6 @@ def read(data: Any, context: Context, name: str = "array", request: Request | No
     if request is not None and (request.select is not None or request.input_format is not None):
         raise UsageError(f"select and input_format apply to a file, and {name} is none")
     return Table.of(data, name)
-
-
-def read_operand(data: Any, checked: CheckedFactor, name: str, axis: int = ROWS) -> Table:
-    """`axis` is that of the matrix's variables."""
-    return read(data, checked.context, name).beside(checked.origin.labels, axis)
 
 
 def read_matrix(
@@ -104,12 +86,6 @@ def refactor(
         raise
 
 
-def analyze(A: Any, options: Options, context: Context) -> Forecast:
-    table = read_matrix(A, options, context)
-    context.progress.stage("analysing")
-    return forecast(table, options, context)
-
-
 def load(folder: Path, context: Context, *, allow_changes: bool = False) -> CheckedFactor:
     """With `allow_changes`, numbers that differ from the saved ones are the origin's warnings."""
     found = saved.load(folder, context, allow_changes=allow_changes)
@@ -140,94 +116,6 @@ def save(
         row_sizes=sizes,
         is_timed=is_timed,
     )
-
-
-def solve(checked: CheckedFactor, b: Any, system: str = "A", *, pseudo: bool = False) -> Result:
-    if system not in SYSTEMS:
-        raise UsageError(f"system must be one of {', '.join(SYSTEMS)}, not {system!r}")
-    if pseudo and system != "A":
-        raise UsageError(
-            f"{Option('pseudo', True)} solves with the matrix, so it cannot go with "
-            f"{Option('system')}"
-        )
-    right = read(b, checked.context, "b").beside(labels_for(checked, system))
-    with using(checked, "solving"):
-        if pseudo:
-            return solve_least_norm(checked, right).warned_by(right)
-        if system == "A":
-            return solving.solve(checked, right).warned_by(right)
-        return solve_system(checked, right, system).warned_by(right)
-
-
-def inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool = False) -> Result:
-    with using(checked, "inverting"):
-        return inversion.inverse(checked, diagonal=diagonal, pseudo=pseudo)
-
-
-def sample(
-    checked: CheckedFactor,
-    count: int,
-    mean: Any,
-    seed: "int | np.random.Generator | None",
-    *,
-    precision: bool,
-    pseudo: bool = False,
-) -> Result:
-    centre = read_mean(mean, checked)
-    with using(checked, "sampling"):
-        samples = gaussian.sample(checked, count, centre, seed, precision=precision, pseudo=pseudo)
-    return samples.warned_by(centre)
-
-
-def sigma_points(checked: CheckedFactor, mean: Any, scale: float | None) -> Result:
-    centre = read_mean(mean, checked)
-    with using(checked, "placing the points"):
-        return gaussian.sigma_points(checked, centre, scale).warned_by(centre)
-
-
-def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> Result:
-    table, centre = read_operand(data, checked, "data", COLUMNS), read_mean(mean, checked)
-    with using(checked, "whitening"):
-        return gaussian.whiten(checked, table, centre, precision=precision).warned_by(table, centre)
-
-
-def update(checked: CheckedFactor, x: Any, *, downdate: bool) -> CheckedFactor:
-    vectors = read_operand(x, checked, "x")
-    with using(checked, "updating"):
-        return modify.update(checked, vectors, downdate=downdate)
-
-
-def insert(checked: CheckedFactor, columns: Any, at: int | None) -> CheckedFactor:
-    new_at = checked.n if at is None else at
-    table = read(columns, checked.context, "columns").beside(checked.origin.labels, new_at=new_at)
-    with using(checked, "inserting"):
-        return modify.insert(checked, table, at)
-
-
-def delete(checked: CheckedFactor, rows: Sequence[int]) -> CheckedFactor:
-    with using(checked, "deleting"):
-        return modify.delete(checked, rows)
-
-
-def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
-    design, right = read_matrix(A, options, context, "A", Role.GENERAL), read(b, context, "b")
-    right = right.beside(design.row_labels)
-    with computing(context.threads):
-        return least_squares.lstsq(design, right, options, context).warned_by(right)
-
-
-def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
-    table = read_matrix(B, options, context, "B", Role.SQUARE)
-    with computing(context.threads):
-        return general_inversion.general_inverse(table, options, context, diagonal=diagonal)
-
-
-def patterns(checked: CheckedFactor, bins: int) -> Patterns:
-    return plotting.patterns(checked, bins)
-
-
-def read_mean(mean: Any, checked: CheckedFactor) -> Table | None:
-    return None if mean is None else read_operand(mean, checked, "mean")
 
 
 @temporary_change

@@ -14,8 +14,13 @@ from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.io.request import Request, Role
-from cholcli.operations.pivoted import permutation_by_labels, rank_before_leftovers
-from cholcli.operations.verify import Claim, Verification, verify
+from cholcli.operations.verify import (
+    Claim,
+    Verification,
+    permutation_by_labels,
+    rank_before_leftovers,
+    verify,
+)
 from cholcli.system.threads import computing
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cholcli.checks import norms, residual
-from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.judge import Assessment, Measures, Tolerance, judge, logdet_rounding, rcond
+from cholcli.checks.norms import InverseIteration
 from cholcli.checks.probe import Probe, worst
 from cholcli.checks.zero_pivots import measure_zero_pivots
 from cholcli.core.arrays import Array, euclidean, largest, ratio

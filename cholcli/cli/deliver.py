@@ -1,6 +1,7 @@
 """Where results and reports go. A target is tried before the work, not after it."""
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,13 +9,12 @@ from typing import IO
 
 import click
 
-from cholcli.api import diagnosis, tasks
+from cholcli.api import tasks
 from cholcli.api.reporting import equation_of, failure_report, report_of, result_report
 from cholcli.checks.expectations import forbid_warnings
-from cholcli.cli.destination import Destination
 from cholcli.cli.render import render_factor, render_report
 from cholcli.cli.session import Session
-from cholcli.cli.terminal import say
+from cholcli.cli.terminal import say, silence_stdout
 from cholcli.core.arrays import is_identity
 from cholcli.core.choices import DIRECTIONS
 from cholcli.core.errors import CholError, ResourceError, UsageError
@@ -29,8 +29,47 @@ from cholcli.io.documents import to_json
 from cholcli.io.labels import Labels, Names, numbered
 from cholcli.io.suffixes import LABELLED, format_like, names_a_file, promised_format
 from cholcli.io.write import Caption, write_part, write_values
+from cholcli.system.stopwatch import Stopwatch
 
 _PERMUTED_PARTS = ("L", "U", "D", "diag")
+
+
+class Destination:
+    """A file that is replaced whole, or else stdout."""
+
+    def __init__(self, session: Session, path: str | None) -> None:
+        self._session, self._path = session, None if path == "-" else path
+        session.stdout_has_data = self._path is None
+        if self._path is not None:
+            force = "force" in session.flags
+            atomic.require_file_target(self._path, session.input_files, force=force)
+
+    @property
+    def is_terminal(self) -> bool:
+        return self._path is None and sys.stdout.isatty()
+
+    def write(self, report: Report, writer: Callable[[IO[bytes]], None]) -> Report:
+        """Returns the report with the time that writing took."""
+        watch = Stopwatch(self._session.progress.stage)
+        with watch.stage("write"):
+            if self._path is None:
+                self._write_stdout(writer)
+            else:
+                with atomic.new_file(self._path) as stream:
+                    writer(stream)
+        return report.timed(watch.seconds)
+
+    def _write_stdout(self, writer: Callable[[IO[bytes]], None]) -> None:
+        if sys.stdout.isatty():
+            self._session.progress.close()
+        try:
+            with atomic.writing("stdout"):
+                writer(sys.stdout.buffer)
+                sys.stdout.buffer.flush()
+        except BrokenPipeError:
+            # The reader has what it wanted.
+            silence_stdout()
+            self._session.flags["quiet"] = True
 
 
 def require_local_engine(session: Session, what: str) -> None:
@@ -146,7 +185,7 @@ class ToFile:
 
     def _direction(self, checked: CheckedFactor, report: Report, name: str) -> Report:
         """Its rows are the matrix's own, unlike those of the other parts."""
-        result = diagnosis.direction(checked, name)
+        result = _direction(checked, name)
         names, width = checked.origin.labels, 1 if name == "negative" else result.values.shape[1]
         labels = Labels(names, tuple(f"{name} {at}" for at in numbered(width)) if names else None)
         report = replace(report, result=result_report(result).result).warned(*result.warnings)
@@ -232,7 +271,7 @@ class ToFolder:
         if self._part == "F" and checked.explicit_factor.inertia.negative:
             checked.explicit_factor.as_cholesky()
         if self._part == "negative" and self._folder is not None:
-            diagnosis.direction(checked, "negative")
+            _direction(checked, "negative")
         if self._folder is not None:
             format, force = session.flags.get("format"), "force" in session.flags
             report = tasks.save(checked, report, self._folder, format, force=force, is_timed=True)
@@ -258,3 +297,9 @@ class ToFolder:
         if self.keeps_nothing:
             self._session.warnings.append("the new factor is not kept: -o saves it")
         return self.factor(checked)
+
+
+def _direction(checked: CheckedFactor, name: str) -> Result:
+    from cholcli.api.diagnosis import direction
+
+    return direction(checked, name)

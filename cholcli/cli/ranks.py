@@ -12,9 +12,8 @@ from typing import Any
 from cholcli.cli.terminal import say
 from cholcli.core.errors import ResourceError
 from cholcli.system import availability
-from cholcli.system.cores import allowed_cores, default_threads
 from cholcli.system.launcher import Launch, launch
-from cholcli.system.memory import available_memory
+from cholcli.system.resources import allowed_cores, available_memory, default_threads
 
 
 def take_part(arguments: Sequence[str]) -> Sequence[str] | None:

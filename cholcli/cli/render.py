@@ -10,10 +10,9 @@ import numpy as np
 
 from cholcli.cli.terminal import aligned, printable, styled
 from cholcli.core.arrays import Array
+from cholcli.core.context import format_size
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.proof import ProofSection
-from cholcli.core.report import MatrixSection, Report, ResultSection
-from cholcli.core.sizes import format_size
+from cholcli.core.report import MatrixSection, ProofSection, Report, ResultSection
 
 _LARGEST_SHOWN = 10
 # A shorter stage would show as 0.00.

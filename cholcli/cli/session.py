@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from cholcli.api import parts, tasks
+from cholcli.api import tasks
 from cholcli.api.settings import expectations_of, options_of
 from cholcli.checks.expectations import Expectations
 from cholcli.cli.progress import TerminalProgress
@@ -17,7 +17,7 @@ from cholcli.core.options import Options
 from cholcli.core.records import Verdict
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
-from cholcli.io.report_file import require_report_target, write_report
+from cholcli.io.documents import require_report_target, write_report
 from cholcli.io.request import Request, file_of
 from cholcli.system.stopwatch import Stopwatch
 from cholcli.system.threads import computing
@@ -92,9 +92,6 @@ class Session:
             del self.flags["select"]
         self.warnings += table.named_warnings
         return table
-
-    def rows(self, text: str, flag: str) -> parts.RowChoice:
-        return parts.rows_in_flag(text, flag, self.context)
 
     def mean(self) -> Table | None:
         return self.read_operand(self.flags["mean"]) if "mean" in self.flags else None

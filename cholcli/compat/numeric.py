@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.api import tasks
+from cholcli.api import operations
 from cholcli.checks.judge import LIMIT
 from cholcli.compat.errors import (
     CholmodNotPositiveDefiniteError,
@@ -128,7 +128,7 @@ class StaticFactor:
                 return solution.reshape(b.shape)
         # An updated factor has no matrix to refine against.
         is_refined = system == "A" and self.checked.matrix is not None
-        result = tasks.solve(self.checked if is_refined else self._parts(ldl=ldl), b, system)
+        result = operations.solve(self.checked if is_refined else self._parts(ldl=ldl), b, system)
         if result.failure:
             raise CheckError(result.failure)
         solution = np.asarray(result.values)
@@ -147,6 +147,6 @@ class StaticFactor:
     @speaks_cholmod
     def updated(self, C: Sparse, *, subtract: bool) -> CheckedFactor:
         """Where the library had to refactor, the order may be another, and D have 2×2 blocks."""
-        changed = tasks.update(self.checked, C, downdate=subtract)
+        changed = operations.update(self.checked, C, downdate=subtract)
         changed.require_sound()
         return changed

@@ -1,5 +1,6 @@
 """What one run may use, and whom it tells how far it is."""
 
+import re
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,13 +11,14 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import ResourceError, UsageError
-from cholcli.core.sizes import format_size, parse_size
 from cholcli.core.wording import Option
-from cholcli.system.cores import default_threads
-from cholcli.system.memory import available_memory
+from cholcli.system.resources import available_memory, default_threads
 
 # Asking the system costs more than work of this many bytes, which any process has room for.
 _TOO_SMALL_TO_ASK = 2**25
+
+_UNITS = "KMGTPE"
+_LARGEST = 2**62
 
 
 class Progress:
@@ -91,3 +93,21 @@ class Context:
             return chunk
 
         return allocate
+
+
+def parse_size(text: str) -> int:
+    """Bytes from `512M`, `1.5GiB` or `1000000`; units are powers of 1024."""
+    match = re.fullmatch(rf"(\d+\.?\d*|\.\d+) ?(?:([{_UNITS}])I?)?B?", text.strip().upper())
+    if not match or float(match[1]) == 0:
+        raise UsageError(f"{text!r} is not a size; write it like 512M or 8G")
+    power = _UNITS.index(match[2]) + 1 if match[2] else 0
+    return int(min(float(match[1]) * 1024**power, _LARGEST))
+
+
+def format_size(size: float) -> str:
+    unit = "B"
+    for prefix in _UNITS:
+        if size < 1000:
+            break
+        size, unit = size / 1024, f"{prefix}iB"
+    return f"{size:.3g} {unit}"

@@ -78,7 +78,7 @@ class Factor(ABC):
         """|L| |D| |L*| sizes, which bounds row by row what rounding does to a solve."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ExplicitFactor(Factor):
     """D is None in the Cholesky form. A zero pivot has nothing below it in its column of L."""
 

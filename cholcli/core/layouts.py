@@ -85,7 +85,7 @@ def in_lanes(
     return result.view(np.complex128) if block.dtype.kind == "c" else result
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Packed:
     """A triangle in LAPACK's packed storage. An upper one stands for its adjoint."""
 

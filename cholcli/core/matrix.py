@@ -49,7 +49,7 @@ class Origin:
         return f"row {row + 1}" + (f" ({self.labels[row]})" if self.labels else "")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Matrix(ABC):
     storage: ClassVar[str]
     diagonal: Array
@@ -126,7 +126,7 @@ class Matrix(ABC):
         return np.asarray(product)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SparseMatrix(Matrix):
     storage = "sparse"
     # Strictly lower, CSC, sorted, with 32-bit indices.
@@ -174,7 +174,7 @@ class SparseMatrix(Matrix):
         return concatenated(self.lower_with_diagonal(), adjoint(self.lower).tocoo()).tocsc()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DenseMatrix(Matrix):
     """Lives above the diagonal of `array`; the rest is lent to the factor, saving a copy."""
 
@@ -237,7 +237,7 @@ class DenseMatrix(Matrix):
         return square
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PackedMatrix(Matrix):
     storage = "packed"
     packed: Packed

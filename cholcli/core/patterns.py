@@ -9,7 +9,7 @@ from cholcli.core.arrays import Array
 _WIDEST_RANGE = 1e-32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
     """One matrix, on a square grid of cells."""
 

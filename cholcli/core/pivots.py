@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import Array, Sparse, working_dtype
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pivots:
     """`below[k]` is D[k+1, k]: nonzero where a 2×2 block starts at k."""
 

@@ -11,8 +11,26 @@ from typing import Self
 from cholcli.core.diagnosis import Culprits, Explanation, RepairSection
 from cholcli.core.factor import Inertia
 from cholcli.core.matrix import Matrix
-from cholcli.core.proof import ProofSection
 from cholcli.core.records import Verdict, optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProofSection:
+    """docs/proof.md states the theorem."""
+
+    proved: bool
+    # No eigenvalue is nearer to zero. It is 0 where some count as zero.
+    gap: float = math.nan
+    # The share by which each entry may differ.
+    within: float = 0.0
+    # Those that count as zero lie within ±delta, and the others at least outer_gap from zero.
+    delta: float | None = optional()
+    outer_gap: float | None = optional()
+    # Whether those two are of the equilibrated matrix, since the user's units would not part them.
+    scaled: bool | None = optional()
+    # Why no proof was found.
+    reason: str | None = optional()
+    seconds: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rows:
     """A table too long to hold, made a block of rows at a time."""
 

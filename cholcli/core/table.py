@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, MAX_ORDER, Array, inverse_permutation, working_dtype
+from cholcli.core.arrays import EPS, MAX_ORDER, Array, as_coo, inverse_permutation, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, ResourceError
-from cholcli.core.sparse_arrays import as_coo
 
 # Mirrored entries that differ by no more than this many roundings are the same number.
 ROUNDINGS = 100
@@ -21,7 +20,7 @@ GRIDS = ("csv", "parquet")
 ROWS, COLUMNS = 0, 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """`values` is a float64 or complex128 array of one or two dimensions, or a COO array.
 

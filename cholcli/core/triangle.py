@@ -121,7 +121,7 @@ class Triangle(ABC):
         return in_lanes(block, self.dtype, kernel, overwrites=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DenseTriangle(Triangle):
     """The lower triangle of a column-major array. What lies above it is never read."""
 
@@ -265,7 +265,7 @@ def as_triangle(lower: Array | Sparse) -> Triangle:
     return DenseTriangle(np.asfortranarray(lower, working_dtype(lower)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PackedTriangle(Triangle):
     packed: Packed
 

@@ -11,7 +11,7 @@ from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Parts:
     # The part that each row belongs to.
     of_row: Array

@@ -1,4 +1,4 @@
-"""The rows that keep a matrix from being definite."""
+"""The rows that keep a matrix from being definite, and the words for why its factor stopped."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits, blame, numbered
 from cholcli.core.errors import FactorError, PivotError, ResourceError
@@ -14,7 +14,7 @@ from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import DenseMatrix, Matrix
 from cholcli.core.options import Options
 from cholcli.core.table import Table
-from cholcli.diagnosis.breakdown import in_words
+from cholcli.core.wording import Option
 from cholcli.diagnosis.curvature import CurvatureSearch, Direction, directions_of
 from cholcli.diagnosis.evidence import Evidence, heaviest
 from cholcli.diagnosis.null_space import (
@@ -24,11 +24,13 @@ from cholcli.diagnosis.null_space import (
     leverages,
     moving_rows,
 )
+from cholcli.engines.protocol import Engine
 from cholcli.factoring.attempts import Attempts
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.confirm_inertia import pivoted_opinion
 from cholcli.factoring.driver import Run, factor_and_check
-from cholcli.factoring.plan import blas_threads_for, make_plan, prepare
+from cholcli.factoring.plan import CHEAP_ORDER, blas_threads_for, make_plan, prepare
+from cholcli.factoring.shift import is_definite, rounding_share
 from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.precision import precision_of, spectral_noise
 from cholcli.prepare.scaling import equilibrate
@@ -37,6 +39,11 @@ from cholcli.system.threads import computing
 
 # Every singular matrix pays for its culprits, so ranking them may take only milliseconds.
 _RANKING_FLOPS = 2e7
+
+# A second factorization, only to word the message, is worth it up to this size.
+_CHEAP_ENTRIES = 200_000
+_SINGULAR = ". It is singular, or indefinite only by rounding"
+_INDEFINITE = ". It has a negative eigenvalue beyond rounding"
 
 
 def culprits_of(evidence: Evidence, *, blames_negative: bool) -> Culprits | None:
@@ -152,12 +159,12 @@ def _explained(error: FactorError, run: Run) -> FactorError:
         # A negative diagonal entry has spared the analysis.
         matrix = run.pencil.shifted(float(options.imult))
         return _blaming(
-            in_words(error, matrix, options, None), plainly_negative(matrix), matrix, run.context
+            _in_words(error, matrix, options, None), plainly_negative(matrix), matrix, run.context
         )
     matrix = attempts.plan.job.matrix
     with computing(blas_threads_for(matrix, attempts.context)):
         if isinstance(error, PivotError):
-            error = in_words(error, matrix, options, attempts.plan.engine)
+            error = _in_words(error, matrix, options, attempts.plan.engine)
         if options.ldl or attempts.plan.overwrites:
             return error
         return _blaming(error, culprits_of_failure(matrix, lambda: attempts), matrix, run.context)
@@ -203,3 +210,59 @@ def refusal(checked: CheckedFactor, problem: str, *, blames_negative: bool = Fal
     failure = FactorError(problem + blame(culprits, checked.origin.labels, is_negated=negated))
     failure.culprits, failure.state = culprits, checked
     return failure
+
+
+def _in_words(
+    error: PivotError, matrix: Matrix, options: Options, engine: Engine | None
+) -> FactorError:
+    """The same failure, naming the user's row and the flag to try."""
+    row = matrix.origin.name_row(error.row)
+    what = "the diagonal entry" if engine is None else "the pivot"
+    if error.pivot is None:
+        fact = f"{what} of {row} is {'zero' if options.ldl else 'not positive'}"
+    else:
+        fact = f"{what} of {row} is {error.pivot:.3g}"
+    if error.pivot is not None and not abs(error.pivot) < float("inf"):
+        message = f"the elimination overflowed at {row}; rescale the matrix, or allow pivoting"
+    elif options.ldl:
+        remedy = (
+            f"drop {Option('perm', False)}"
+            if not options.perm
+            else f"drop {Option('super', False)}"
+        )
+        remedy = "unpack it" if options.packed else remedy
+        message = (
+            f"LDL without pivoting cannot go on: {fact}, which counts as zero; {remedy} to allow "
+            f"pivoting, or shift the matrix with {Option('imult')}"
+        )
+    elif error.pivot is not None and 0 < error.pivot <= options.tol:
+        message = (
+            f"{fact}, which is under {Option('tol', format(options.tol, 'g'))}; "
+            f"{Option('ldl', True)} carries on past zero pivots"
+        )
+    else:
+        kind = _kind(matrix, engine)
+        advice = f"{Option('semidefinite', True)} takes it as it is; " if kind == _SINGULAR else ""
+        message = (
+            f"the matrix is not positive definite: {fact}{kind}; {advice}use "
+            f"{Option('ldl', True)} for any symmetric matrix, or {Option('imult', 'auto')} to "
+            "shift it"
+        )
+    return PivotError(error.row, error.pivot, f"{matrix.origin.source}: {message}")
+
+
+def _kind(matrix: Matrix, engine: Engine | None) -> str:
+    """Whether each row is within its own rounding of belonging to a definite matrix."""
+    scaling = equilibrate(matrix)
+    if not scaling.may_be_definite:
+        return _INDEFINITE
+    is_cheap = matrix.n <= CHEAP_ORDER or matrix.nnz <= _CHEAP_ENTRIES
+    if engine is None or not is_cheap or not matrix.diagonal.any():
+        return ""
+    share = rounding_share(matrix, scaling) + matrix.n * EPS
+    if precision := precision_of(matrix):
+        share += spectral_noise(precision.level, matrix, scaling.equilibrated.one_norm)
+    diagonal = np.where(matrix.diagonal, matrix.diagonal * (1 + 2 * share), 1.0)
+    if is_definite(engine, replace(matrix, diagonal=diagonal)):
+        return _SINGULAR
+    return _INDEFINITE

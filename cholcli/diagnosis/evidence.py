@@ -25,7 +25,7 @@ TIE = 1e-6
 _REACH = 8
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Evidence:
     # The matrix, or the factor where that must stand for it.
     operator: Matrix | ExplicitFactor

@@ -83,7 +83,7 @@ class BasisLayout(NamedTuple):
         return np.asarray(self.columns[:, None] == np.arange(self.width))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NullBasis:
     evidence: Evidence
     layout: BasisLayout

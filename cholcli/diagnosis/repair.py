@@ -43,7 +43,7 @@ _NEWTON_COPIES = 12
 _MOST_MOVES = 10
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class _Mended:
     values: Array | Sparse
     steps: int = 0

@@ -2,9 +2,9 @@
 
 import ctypes
 import os
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from typing import NamedTuple
 
 from cholcli.system.pools import Pool, loaded_libraries
 
@@ -17,7 +17,8 @@ _SCIPY_EXTENSION = "scipy.linalg.cython_blas"
 _SYMBOLS = ("scipy_openblas_get_config", "openblas_get_config", "scipy_dgemm_", "dgemm_")
 
 
-class Blas(NamedTuple):
+@dataclass(frozen=True)
+class Blas:
     name: str
     path: str | None = None
     # None where the count can be neither read nor set.

@@ -3,14 +3,16 @@
 See [Chen et al. 2008].
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import MAX_ORDER, Array, Sparse, inverse_permutation
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse, inverse_permutation, is_identity
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factor import ExplicitFactor
@@ -21,11 +23,11 @@ from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.blas import engine_blas
 from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.protocol import Engine, Job, Method, Outcome
-from cholcli.engines.scikit_sparse import Breakdown, CholmodAnalysis
 from cholcli.engines.structure import on_pattern
 from cholcli.kernels import _reorder
 from cholcli.ordering.elimination import Elimination
-from cholcli.system.threads import blas_threads, thread_pools
+from cholcli.system.availability import cholmod_module
+from cholcli.system.threads import blas_threads, thread_pools, warnings_ignored
 
 # CHOLMOD's own rule: supernodes pay from this many flops an entry of L.
 _SUPERNODAL_FROM = 40
@@ -157,3 +159,58 @@ class Cholmod:
         if triangle.nnz != self._elimination.nnz:
             return on_pattern(triangle, self._elimination, self._perm)
         return triangle
+
+
+class Breakdown(Exception):
+    """CHOLMOD met a pivot that it cannot take."""
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column)
+        self.column = column
+
+
+class CholmodAnalysis:
+    """The analysis of one lower triangle's pattern, in the order given."""
+
+    def __init__(self, *, supernodal: bool) -> None:
+        self._supernodal = supernodal
+        self._mode = "supernodal" if supernodal else "simplicial"
+        self._analysis: Any = None
+
+    def factor(self, lower: Sparse) -> Sparse:
+        """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
+        cholmod = cholmod_module()
+        with warnings_ignored(cholmod.CholmodWarning):
+            if hasattr(cholmod, "CholeskyFactor"):
+                return self._factor_by_0_5(cholmod, lower)
+            return self._factor_by_0_4(cholmod, lower)
+
+    def _factor_by_0_4(self, cholmod: Any, lower: Sparse) -> Sparse:
+        try:
+            if self._analysis is None:
+                use_long = lower.indices.dtype == np.int64
+                self._analysis = cholmod.analyze(lower, self._mode, "natural", use_long)
+                assert is_identity(self._analysis.P())
+            factor = self._analysis.cholesky(lower)
+            return factor.L() if self._supernodal else factor.LD()
+        except cholmod.CholmodNotPositiveDefiniteError as error:
+            raise Breakdown(error.column) from None
+        except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
+            raise MemoryError from None
+
+    def _factor_by_0_5(self, cholmod: Any, lower: Sparse) -> Sparse:
+        try:
+            if self._analysis is None:
+                self._analysis = cholmod.CholeskyFactor(
+                    lower, lower=True, order="natural", supernodal_mode=self._mode
+                )
+                assert is_identity(self._analysis.perm)
+            factor = self._analysis.copy().factorize(lower, ldl=not self._supernodal)
+            # CHOLMOD's own arrays are read-only.
+            return sp.csc_array(factor.factor, copy=True)
+        except cholmod.CholmodNotPositiveDefiniteError as error:
+            # Only the message has the column.
+            found = re.search(r"column (\d+)", str(error))
+            raise Breakdown(int(found[1]) if found else 0) from None
+        except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodOverflowError):
+            raise MemoryError from None

@@ -18,7 +18,7 @@ def default_tolerance(roundings: float, eps: float) -> float:
     return min(roundings * eps, math.sqrt(eps))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """One numeric factorization. The matrix may be a shifted copy of the one analysed."""
 
@@ -95,7 +95,7 @@ class Method:
     spared_fill: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     factor: Factor
     method: Method

@@ -22,8 +22,8 @@ from cholcli.kernels import _reorder
 from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
+from cholcli.ordering.libraries import suitesparse_order
 from cholcli.ordering.pairs import Pairs
-from cholcli.ordering.suitesparse import suitesparse_order
 from cholcli.ordering.tree import AssemblyTree
 from cholcli.prepare.pattern import Pattern
 from cholcli.prepare.scaling import Scaling
@@ -42,7 +42,7 @@ class EntryMap(NamedTuple):
     sources: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Symbolic:
     """Serves every matrix that is stored on its pattern, whatever its values and its shift.
 

@@ -25,13 +25,13 @@ _SUSPECT_PIVOT = 1e-7
 _PIVOTED = Options(ldl=True)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class SingularJob(Job):
     # Marks the rows that are known to depend on earlier ones. Their columns of L are zero.
     dependent: Array
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Attempt:
     """What is remembered of one. Its factor is not, so that two never share the memory."""
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from cholcli.checks.judge import LIMIT, Assessment, Tolerance
 from cholcli.checks.measure import Figures
-from cholcli.checks.probe import product_error
-from cholcli.checks.sizes import row_sizes, scale_of
+from cholcli.checks.probe import product_error, row_sizes, scale_of
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits
@@ -18,7 +17,7 @@ from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factor import ExplicitFactor, Factor, Inertia
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
-from cholcli.core.proof import ProofSection
+from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
 from cholcli.engines.symbolic import Symbolic
@@ -89,7 +88,7 @@ class Provenance:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class AccumulatedError:
     """What a modified factor has inherited from the chain of changes that made it."""
 
@@ -105,7 +104,7 @@ class AccumulatedError:
         return np.where(sizes > 0, self.rows / np.where(sizes > 0, sizes, 1), 0.0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class CheckedFactor:
     deferred_factor: Deferred[Factor]
     # The matrix that was factored, shift included, where it is at hand.

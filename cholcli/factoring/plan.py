@@ -36,7 +36,7 @@ class Start(NamedTuple):
     symbolic: Symbolic | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
     # The first attempt's job. Its matrix has the shift in it.
     job: Job

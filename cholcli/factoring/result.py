@@ -11,7 +11,7 @@ from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Result:
     checked: CheckedFactor
     values: Array | Rows

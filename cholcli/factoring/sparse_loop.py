@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array
+from cholcli.core.arrays import EPS, Array, square_csc
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.sparse_arrays import square_csc
 from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.protocol import Method
 from cholcli.engines.right_looking._numeric import Numeric, PivotRule

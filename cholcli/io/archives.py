@@ -12,8 +12,8 @@ from cholcli.core.errors import CholError, InputError
 from cholcli.core.table import Table
 from cholcli.io import npy
 from cholcli.io.catalog import Candidate, read_chosen, several
-from cholcli.io.excel.read import read_excel
-from cholcli.io.foreign import OTHER_SPREADSHEET
+from cholcli.io.detect import OTHER_SPREADSHEET
+from cholcli.io.excel import read_excel
 from cholcli.io.npz import sparse_from
 from cholcli.io.request import Request
 from cholcli.io.source import Source

@@ -11,7 +11,7 @@ from cholcli.core.arrays import Array, Sparse
 from cholcli.core.triangle import SparseTriangle, compressed_blocks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Compressed:
     # "csc" or "csr".
     format: str

@@ -1,14 +1,39 @@
-"""Telling a file's format from its first bytes."""
+"""Telling a file's format from its first bytes. One that is not read gets advice on converting."""
 
 import re
 import struct
 from enum import Enum, auto
 
 from cholcli.io import grm, npy
-from cholcli.io.foreign import foreign_format
 from cholcli.io.market.header import BANNER
 from cholcli.io.source import Source
 from cholcli.io.text import head_text
+
+OTHER_SPREADSHEET = "is a spreadsheet of another kind than .xlsx; save it as .xlsx or as CSV"
+
+_ADVICE_BY_START = {
+    b"\xd0\xcf\x11\xe0": f"{OTHER_SPREADSHEET}, without a password",
+    b"Octave-1-": "is in Octave's binary format; save it with -text, -v7 or -hdf5",
+    b"ARROW1": "is a Feather or Arrow file; save it as Parquet",
+    b"\x28\xb5\x2f\xfd": "is compressed with Zstandard; pipe it in with zstd -dc FILE | chol ... -",
+    b"7z\xbc\xaf": "is a 7-Zip archive; unpack it first",
+    b"version https://git-lfs": "is a Git LFS pointer, not the data; fetch that with git lfs pull",
+    **dict.fromkeys(
+        (b"RDX", b"X\n\x00\x00"), "is an R data file; write it with Matrix::writeMM or write.csv"
+    ),
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "is a Python pickle, which is never loaded; write the matrix with numpy.save",
+    ),
+}
+_ADVICE_BY_TEXT = {
+    r"\s*<(?:!doctype|html|\?xml)": "is a web page or XML; the download may have failed",
+    # A title, the kind of data with its sizes, and Fortran formats.
+    r".*\n *[a-z]{3}.* \d+ +\d+ *\n *\([\d ,(px]*[idefg]\d+[.)]": (
+        "is a Rutherford-Boeing file of right-hand sides or other supplementary data, and only "
+        "matrices are read in that format; save the data as Matrix Market"
+    ),
+}
 
 
 class Format(Enum):
@@ -62,6 +87,9 @@ def format_of(source: Source) -> Format:
     if source.source.endswith(grm.BINARY_SUFFIX):
         return Format.GRM
     head = source.head
+    # The usual input need not wait for the patterns of all the others to be compiled.
+    if head.startswith(b"%%MatrixMarket") and b"\0" not in head[:_SNIFFED]:
+        return Format.MARKET
     for format, start in _BY_START.items():
         if re.match(start, head, re.DOTALL):
             return format
@@ -69,7 +97,7 @@ def format_of(source: Source) -> Format:
         return Format.MATLAB_4
     text = head_text(head)
     beginning = re.sub(r"\r\n?", "\n", text[:_SNIFFED])
-    if advice := foreign_format(head, beginning):
+    if advice := _foreign_format(head, beginning):
         raise source.fail(advice)
     if "\0" in beginning:
         raise source.fail("is binary, and in no format that chol reads; it may be damaged")
@@ -91,3 +119,13 @@ def _is_matlab_4(head: bytes) -> bool:
         if min(rows, columns) >= 0 and is_complex in (0, 1) and length == len(name[0]):
             return True
     return False
+
+
+def _foreign_format(head: bytes, text: str) -> str | None:
+    for start, advice in _ADVICE_BY_START.items():
+        if head.startswith(start):
+            return advice
+    for pattern, advice in _ADVICE_BY_TEXT.items():
+        if re.match(pattern, text, re.IGNORECASE):
+            return advice
+    return None

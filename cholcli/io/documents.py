@@ -1,15 +1,19 @@
-"""The JSON files that a later release must still open: reports and baselines."""
+"""The JSON files of reports and baselines, which a later release must still open."""
 
 import json
 import math
+import os
 import sys
+from collections.abc import Iterable
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin
 
-from cholcli.core.errors import InputError
-from cholcli.core.records import as_data
+from cholcli.core.errors import InputError, UsageError
+from cholcli.core.records import Verdict, as_data
+from cholcli.core.wording import Option
+from cholcli.io import atomic
 from cholcli.io.text import wide_encoding
 
 T = TypeVar("T")
@@ -80,3 +84,31 @@ def _read_value(kind: Any, data: Any, path: Path, key: str) -> Any:
 
 def is_number(data: Any) -> bool:
     return type(data) in (int, float) and abs(data) <= sys.float_info.max
+
+
+# The file of --report, like a JUnit file, replaces its own kind unasked, and nothing else.
+
+
+def require_report_target(name: str, others: Iterable[str]) -> None:
+    """`others` are the run's inputs and its other outputs."""
+    if name == "-":
+        raise UsageError(
+            f"{Option('report')} names a file; {Option('json', True)} prints the report"
+        )
+    is_replaceable = not os.path.isfile(name) or _holds_a_report(Path(name))
+    remedy = f"{Option('report')} replaces only an earlier report"
+    atomic.require_file_target(name, others, force=is_replaceable, remedy=remedy)
+
+
+def write_report(name: str, report: Verdict) -> None:
+    with atomic.new_file(name) as stream:
+        stream.write(to_json(report).encode("ascii"))
+
+
+def _holds_a_report(path: Path) -> bool:
+    """A baseline has no status, and the report of a saved factor is a part of that factor."""
+    try:
+        document = read_document(path, "report", sys.maxsize)
+    except InputError:
+        return False
+    return "status" in document and "saved" not in document

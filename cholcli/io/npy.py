@@ -1,22 +1,27 @@
-"""NumPy's .npy files. Nothing is ever unpickled."""
+"""NumPy's .npy files, each a table or a stack of matrices. Nothing is ever unpickled."""
 
 import math
 import os
+import re
 from collections.abc import Iterable
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from cholcli.core.arrays import Array, working_dtype
+from cholcli.core.errors import InputError
+from cholcli.core.table import Table
 from cholcli.io.source import Source
-from cholcli.io.stack import DIMENSIONS
+from cholcli.io.text import shorten
 from cholcli.system.threads import warnings_ignored
 
 MAGIC = npy.MAGIC_PREFIX
 # Past these, a header is damaged rather than large.
 _MAX_DIMENSIONS = 32
 _MAX_SIZE = 2**40
+
+_DIMENSIONS = 3
 
 
 def read_array(source: Source, *, kinds: str = "biufc", may_map: bool = False) -> Array:
@@ -32,7 +37,7 @@ def read_array(source: Source, *, kinds: str = "biufc", may_map: bool = False) -
     count = math.prod(shape)
     working = working_dtype(np.empty(0, dtype))
     converted = 0 if dtype == working else working.itemsize
-    if may_map and len(shape) == DIMENSIONS and count and (file := source.plain_file()):
+    if may_map and len(shape) == _DIMENSIONS and count and (file := source.plain_file()):
         source.context.require_memory(
             count // shape[0] * (dtype.itemsize + converted), f"a matrix of {source.source}"
         )
@@ -98,3 +103,43 @@ def write_blocks(
     write_header(stream, shape, dtype, by_columns=by_columns)
     for block in blocks:
         stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").view(np.uint8).data)
+
+
+class Stack(NamedTuple):
+    matrices: Array
+    source: str
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    def table(self, number: int) -> Table:
+        """Counted from 1, as rows are."""
+        return Table.of(np.array(self.matrices[number - 1]), f"{self.source}:{number}", owned=True)
+
+
+class StackError(InputError):
+    """One matrix was asked of a stack. A caller that takes many finds them here."""
+
+    stack: Stack
+
+
+def table_of_array(array: Array, source: Source) -> Table:
+    if array.ndim != _DIMENSIONS or len(array) == 0:
+        source.require_no_selection()
+        return Table.of(array, source.source, owned=True)
+    stack, request = Stack(array, source.source), source.request
+    if request.select is None and len(stack) == 1:
+        return stack.table(1)
+    select = request.offered if request.select is None else request.select
+    if select and re.fullmatch("[0-9]{1,18}", select) and 1 <= int(select) <= len(stack):
+        return stack.table(int(select))
+    count, rows, columns = array.shape
+    problem = f"is a stack of {count} matrices, each {rows} × {columns}"
+    if request.select is not None:
+        raise source.fail(f"{problem}; they count from 1, and {shorten(request.select)} is none")
+    error = StackError(
+        f"{source.source}: {problem}; choose one with "
+        f"{request.how_to_select(source.source, 'K')}, where K is from 1 to {count}"
+    )
+    error.stack = stack
+    raise error

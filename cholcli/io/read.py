@@ -22,14 +22,14 @@ from cholcli.io.detect import Format, format_of
 from cholcli.io.grm import read_grm_binary
 from cholcli.io.hdf5 import read_hdf5
 from cholcli.io.market.read import read_market
-from cholcli.io.matlab.read import read_matlab, read_matlab_4
+from cholcli.io.matlab import read_matlab, read_matlab_4
+from cholcli.io.npy import table_of_array
 from cholcli.io.octave import read_octave
 from cholcli.io.parquet import read_parquet
 from cholcli.io.petsc.binary import read_petsc_binary
 from cholcli.io.petsc.text import read_petsc_text
 from cholcli.io.request import Request, split_selection
 from cholcli.io.source import Source
-from cholcli.io.stack import table_of_array
 from cholcli.io.triplets.form import triplets_of
 
 STDIN = "-"

@@ -17,10 +17,10 @@ from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.io import npy, npz
 from cholcli.io.compressed import Compressed
 from cholcli.io.delimited.write import write_rows
-from cholcli.io.excel.write import require_room, write_sheet
+from cholcli.io.excel import require_room, write_sheet
 from cholcli.io.labels import Labels
 from cholcli.io.market.write import sparse_blocks, write_array, write_coordinates
-from cholcli.io.matlab.write import write_variable
+from cholcli.io.matlab import write_variable
 from cholcli.io.suffixes import DENSE_NPY, LABELLED
 from cholcli.system.threads import matrix_market_threads
 

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from cholcli.checks import norms
-from cholcli.checks.conditioning import InverseIteration
 from cholcli.checks.judge import (
     Assessment,
     Measures,
@@ -19,8 +18,8 @@ from cholcli.checks.judge import (
     rcond,
 )
 from cholcli.checks.measure import Figures, first_steps, settled
-from cholcli.checks.probe import worst
-from cholcli.checks.sizes import scale_of
+from cholcli.checks.norms import InverseIteration
+from cholcli.checks.probe import scale_of, worst
 from cholcli.core.arrays import EPS, Array, euclidean, largest, or_zero, random_block, ratio
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
@@ -28,7 +27,7 @@ from cholcli.core.matrix import Origin
 from cholcli.factoring.checked_factor import AccumulatedError, CheckedFactor, Deferred, Provenance
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class LastChange:
     name: str
     factor: ExplicitFactor
@@ -99,7 +98,7 @@ def modified_factor(
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Chain:
     change: LastChange
     accumulated: AccumulatedError

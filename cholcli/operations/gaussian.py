@@ -1,7 +1,7 @@
-"""Sampling, sigma points and whitening: three uses of a square root of the covariance.
+"""Sampling, sigma points, whitening and the log-density: uses of a square root of the covariance.
 
 The root is G = P' L P, so that entry i of a white vector belongs to variable i. Each row of the
-data is one observation.
+data is one observation. A complex law is circular.
 
 See [Julier, Uhlmann and Durrant-Whyte 2000].
 """
@@ -32,9 +32,15 @@ from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
 from cholcli.kernels._columns import LANES
-from cholcli.operations.operands import as_columns, probing_scale, scaled_backward_error
-from cholcli.operations.projection import PseudoInverse
-from cholcli.operations.pseudo import pseudo_inverse
+from cholcli.operations.operands import (
+    as_columns,
+    conditioning_warnings,
+    probing_scale,
+    require_symmetric,
+    scaled_backward_error,
+    worst_check,
+)
+from cholcli.operations.pseudo import PseudoInverse, pseudo_inverse
 
 _BLOCK_ENTRIES = 2**20
 # A variance is zero to rounding within this many roundings for each row.
@@ -202,7 +208,7 @@ def sigma_points(checked: CheckedFactor, mean: Table | None, scale: float | None
 
 def whiten(checked: CheckedFactor, table: Table, mean: Table | None, *, precision: bool) -> Result:
     root, n = Root(checked, precision=precision), checked.n
-    rows, shape = observations_in(checked, table)
+    rows, shape = _observations_in(checked, table)
     centred = (rows - mean_of(checked, mean)).T
     white = root.whiten(centred)
     # Each variable is held to its own spread, or a large one would hide a small one's misfit.
@@ -231,7 +237,7 @@ def whiten(checked: CheckedFactor, table: Table, mean: Table | None, *, precisio
     return Result(checked, values, summary, warnings)
 
 
-def observations_in(checked: CheckedFactor, table: Table) -> tuple[Array, tuple[int, ...]]:
+def _observations_in(checked: CheckedFactor, table: Table) -> tuple[Array, tuple[int, ...]]:
     """One in each row, and the shape that they came in. A single one may come as a column."""
     n = checked.n
     is_one = table.values.shape in ((n,), (n, 1)) and n != 1
@@ -263,3 +269,70 @@ def _blocks(count: int, n: int) -> Iterator[tuple[int, int]]:
 def root_limit(checked: CheckedFactor) -> float:
     """What the factorization was allowed to drop cannot count against its uses."""
     return max(half_the_digits(checked.eps), or_zero(checked.provenance.error_limit))
+
+
+def logpdf(
+    checked: CheckedFactor, table: Table, mean: Table | None, *, precision: bool, pseudo: bool
+) -> Result:
+    require_symmetric(checked, "a normal law needs a symmetric matrix")
+    require_semidefinite(checked, precision=precision)
+    inertia = checked.factor.inertia
+    if inertia.zero and not pseudo:
+        raise refusal(
+            checked,
+            f"{checked.origin.source}: the matrix is singular (rank {inertia.rank} of "
+            f"{checked.n}), so it has no density; {Option('pseudo', True)} gives the density on "
+            "its range",
+        )
+    checked = pseudo_inverse(checked)[0] if pseudo else checked
+    logdet = checked.factor.logdet if checked.pseudo_logdet is None else checked.pseudo_logdet
+    rows = _observations_in(checked, table)[0]
+    centred = (rows - mean_of(checked, mean)).T
+    checks = []
+    if precision:
+        white = Root(checked, precision=True, pseudo=pseudo).whiten(centred)
+    else:
+        # It refuses data outside the range of a singular covariance.
+        whitened = whiten(checked, table, mean, precision=False)
+        assert isinstance(whitened.values, np.ndarray)
+        white = whitened.values.reshape(rows.shape).T
+        checks.append(whitened.summary)
+    is_complex = checked.is_complex or centred.dtype.kind == "c"
+    weight, base = (1.0, math.pi) if is_complex else (0.5, 2 * math.pi)
+    constant = inertia.rank * math.log(base) + (-logdet if precision else logdet)
+    with np.errstate(over="ignore"):
+        values = -weight * (constant + _squared_lengths(white))
+    if not np.isfinite(values).all():
+        row = int(np.isfinite(values).argmin()) + 1
+        raise FactorError(f"{table.source}: the log-density of row {row} does not fit a double")
+    distances, terms = _distances_by_matrix(checked, centred, precision=precision)
+    own = ResultSection(
+        operation="logpdf",
+        check="error of the squared distances",
+        error=worst_ratio(np.abs(values / weight + constant + distances), terms + abs(constant)),
+        limit=root_limit(checked),
+    )
+    worst = worst_check(own, *checks)
+    summary = ResultSection(
+        operation="logpdf", check=worst.check, error=worst.error, limit=worst.limit
+    )
+    return Result(checked, values, summary, () if inertia.zero else conditioning_warnings(checked))
+
+
+def _squared_lengths(white: Array) -> Array:
+    return _products(white, white)
+
+
+def _products(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->j", left.conj(), right).real)
+
+
+def _distances_by_matrix(
+    checked: CheckedFactor, centred: Array, *, precision: bool
+) -> tuple[Array, Array]:
+    """d* Q d, or 2 d* x − x* C x for x near C⁻¹ d. Also the size of their terms."""
+    operator = checked.operator
+    vectors = centred if precision else checked.factor.solve(centred)
+    form, sizes = _products(vectors, operator.multiply(vectors)), np.abs(vectors)
+    terms = _products(sizes, operator.absolute_product(sizes))
+    return (form if precision else 2 * _products(centred, vectors) - form), terms

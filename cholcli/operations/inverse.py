@@ -4,12 +4,11 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from cholcli.checks.judge import LIMIT
-from cholcli.core.arrays import Array, column_sizes, random_block, worst_ratio
+from cholcli.core.arrays import Array, column_sizes, random_block, square_csc, worst_ratio
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.products import gram_matrix
 from cholcli.core.report import ResultSection
-from cholcli.core.sparse_arrays import square_csc
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -21,8 +20,7 @@ from cholcli.operations.operands import (
     scaled_backward_error,
     worst_check,
 )
-from cholcli.operations.projection import PseudoInverse
-from cholcli.operations.pseudo import pseudo_inverse
+from cholcli.operations.pseudo import PseudoInverse, pseudo_inverse
 from cholcli.operations.selected_inverse import InversionPlan, selected_inverse
 from cholcli.prepare.pattern import Pattern, on_pattern_of
 

@@ -26,7 +26,7 @@ from cholcli.operations.operands import (
     row_limit,
     worst_check,
 )
-from cholcli.operations.projection import PseudoInverse
+from cholcli.operations.pseudo import PseudoInverse
 from cholcli.operations.row_choice import RowChoice
 from cholcli.operations.selected_inverse import InversionPlan, least_flops, lower_pattern
 from cholcli.operations.solve import solve

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT
-from cholcli.checks.sizes import scale_of
+from cholcli.checks.probe import scale_of
 from cholcli.core.arrays import EPS, Array, Sparse, random_block, working_dtype, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits, numbered

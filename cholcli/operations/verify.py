@@ -21,7 +21,7 @@ from cholcli.core.parts import (
     permutation_of,
     pivots_of,
 )
-from cholcli.core.table import Table
+from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
 from cholcli.factoring.checked_factor import CheckedFactor, Deferred, Provenance
@@ -31,7 +31,7 @@ from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Claim:
     """That (A + imult I)[perm][:, perm] = lower middle lower*."""
 
@@ -107,7 +107,7 @@ def _triangular_order(rows: Any) -> Array:
     return np.argsort(ends, kind="stable")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Verification:
     """`checked` is None where the arrays are not shaped like a factorization."""
 
@@ -185,3 +185,40 @@ def _tested(
         seconds=watch.seconds,
     )
     return replace(found, checked=checked, failure=assessment.message).warned(*assessment.warnings)
+
+
+def permutation_by_labels(matrix: Table, factor: Table) -> Array | None:
+    """Where the factor's columns have the matrix's labels in another order."""
+    names, permuted = matrix.labels, factor.labels
+    if not names or not permuted or names == permuted or len(set(names)) < len(names):
+        return None
+    if sorted(names) != sorted(permuted):
+        return None
+    rows = {name: row for row, name in enumerate(names)}
+    return np.array([rows[name] for name in permuted])
+
+
+def rank_before_leftovers(lower: Array, diagonal: Array, eps: float, tol: float) -> int | None:
+    """The column at which dpstrf stopped, if what follows it is no part of the factor.
+
+    `diagonal` is that of the permuted matrix. dpstrf stops once the columns so far account for
+    it, and leaves whatever was in the rest of its array.
+    """
+    n = len(diagonal)
+    allowed = np.maximum(ROUNDINGS * n * eps * np.abs(diagonal), tol)
+    remaining = diagonal.copy()
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rank in range(n):
+            if (remaining[rank:] <= allowed[rank:]).all():
+                break
+            remaining[rank:] -= np.abs(lower[rank:, rank]) ** 2
+        else:
+            return None
+        rest = lower[rank:, rank:]
+        if not rest.any():
+            return None
+        squares = np.abs(rest) ** 2
+        # A true pivot comes of a subtraction, so it is no smaller than a rounding of its row.
+        has_true_pivot = squares[0, 0] >= eps / 4 * diagonal[rank]
+        fits = (squares.sum(axis=1) <= 2 * allowed[rank:]).all()
+    return None if has_true_pivot and fits else rank

@@ -11,7 +11,7 @@ from cholcli.core.errors import InputError
 from cholcli.ordering.amd import minimum_degree
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
-from cholcli.ordering.metis import metis_order
+from cholcli.ordering.libraries import metis_order
 from cholcli.ordering.nested import Hopeless, nested_dissection
 from cholcli.ordering.pairs import Pairs
 from cholcli.ordering.reduction import LARGE_EDGES, Reduction

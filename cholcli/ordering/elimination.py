@@ -10,7 +10,7 @@ from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Elimination:
     """`perm` is a postorder of the ordering `asked`, which changes neither fill nor flops."""
 

@@ -12,7 +12,7 @@ from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pairs:
     # The rows that stand for themselves or lead a pair, and the row that follows each, or -1.
     leaders: Array

@@ -15,7 +15,7 @@ FRONT_COST = 3_000.0
 ASSEMBLY_COST = 20.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AssemblyTree:
     """Nodes are in postorder. Node s owns the variables first[s]:first[s + 1]."""
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, first_true
+from cholcli.core.arrays import Array, Sparse, first_true, square_csc
 from cholcli.core.errors import InputError
 from cholcli.core.matrix import SparseMatrix
-from cholcli.core.sparse_arrays import square_csc
 
 
 class Pattern(NamedTuple):

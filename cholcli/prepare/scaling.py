@@ -14,7 +14,7 @@ from cholcli.kernels._entries import Entries
 from cholcli.kernels._scaling import Norms, powers_of_two
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scaled:
     """A diagonal S and the norms of S A S."""
 
@@ -29,7 +29,7 @@ class Scaled:
         return cls(norms.scale, norms.one_norm, norms.frobenius, norms.row_maxima)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scaling:
     equilibrated: Scaled
     # No diagonal entry and no 2×2 minor rules out that the matrix is semidefinite.

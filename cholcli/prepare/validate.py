@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, adjoint, largest, spans
+from cholcli.core.arrays import Array, Sparse, adjoint, largest, spans, square_csc
 from cholcli.core.context import Context
 from cholcli.core.layouts import TILE, Packed, mirror_upper
 from cholcli.core.matrix import DenseMatrix, Matrix, Origin, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.sparse_arrays import square_csc
 from cholcli.core.table import Table, require_indexable
 from cholcli.core.wording import Option
 from cholcli.kernels import _reorder

@@ -17,7 +17,6 @@ from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
 from cholcli.factoring.step import Loop
 from cholcli.operations import (
-    density,
     gaussian,
     general_inverse,
     inverse,
@@ -30,9 +29,8 @@ from cholcli.operations import (
     sparse_solve,
     systems,
 )
-from cholcli.operations.projection import PseudoInverse
-from cholcli.operations.proof import prove
-from cholcli.operations.shifted_factors import ShiftedFactors
+from cholcli.operations.proof import ShiftedFactors, prove
+from cholcli.operations.pseudo import PseudoInverse
 
 from support import chol, definite, dense, laplacian, stored, write
 
@@ -174,7 +172,7 @@ def test_a_conditional_law(held, every_entry):
 @pytest.mark.parametrize("precision", [False, True])
 def test_the_log_density(precision, held, every_entry):
     f, data = cholcli.factor(held(DEFINITE)), DATA * UNITS ** (1 - 2 * precision)
-    every_entry(density, "_squared_lengths", lambda: f.logpdf(data, precision=precision))
+    every_entry(gaussian, "_squared_lengths", lambda: f.logpdf(data, precision=precision))
 
 
 @NONSINGULAR
@@ -301,7 +299,7 @@ def test_a_negative_direction(held, monkeypatch):
     f = cholcli.factor(held(np.array([[1, 1.001], [1.001, 1]])), ldl=True)
     (found,) = directions.directions_of(directions.Evidence.of(f._checked))
     for spoilt in ([1.2, 1], [1, 1.2]):
-        wrong = replace(found, values=found.values * spoilt)
+        wrong = found._replace(values=found.values * spoilt)
         monkeypatch.setattr(directions, "directions_of", lambda _, wrong=wrong: [wrong])
         with pytest.raises(cholcli.CheckError):
             f.part("negative")
@@ -390,7 +388,7 @@ def test_a_block_and_a_solution_by_the_pseudo_inverse(A, held, every_entry):
 @pytest.mark.parametrize("precision", [False, True])
 def test_the_log_density_on_the_range(precision, held, every_entry):
     f, data = cholcli.factor(held(SINGULAR), pseudo=True), DATA @ dense(held(SINGULAR)).T
-    every_entry(density, "_squared_lengths", lambda: f.logpdf(data, None, precision, pseudo=True))
+    every_entry(gaussian, "_squared_lengths", lambda: f.logpdf(data, None, precision, pseudo=True))
 
 
 @pytest.mark.parametrize("precision", [False, True])

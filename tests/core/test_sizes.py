@@ -1,7 +1,7 @@
 import pytest
 
 import cholcli
-from cholcli.core.sizes import parse_size
+from cholcli.core.context import parse_size
 
 
 def test_sizes_read_as_people_write_them():

@@ -162,10 +162,10 @@ def test_ranks_on_one_machine_share_its_cores_and_memory_under_any_launcher():
 import os
 for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.pop(name, None)
-from cholcli.system import cores, memory
+from cholcli.system import resources
 os.sched_getaffinity = lambda _: set(range(6))
-cores.cpu_quota = lambda _: None
-memory._machine_room = lambda _: 2**21
+resources.cpu_quota = lambda _: None
+resources._machine_room = lambda _: 2**21
 from cholcli.cli.main import main
 main()
 """

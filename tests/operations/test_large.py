@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.fft import dctn, dstn, idctn
 
 import cholcli
-from cholcli.api import tasks
+from cholcli.api import operations
 from cholcli.operations.patterns import patterns
 
 from support import chol, laplacian, write
@@ -167,7 +167,7 @@ def test_sample_and_whiten(field, precision):
 def test_sigma_points_are_orthogonal_under_the_inverse(field):
     """test_large_results.py compares all the points, of a matrix whose root is cheaper."""
     grid = problem("definite", field)
-    blocks = tasks.sigma_points(grid.f._checked, None, 4.0).values.blocks
+    blocks = operations.sigma_points(grid.f._checked, None, 4.0).values.blocks
     points = next(blocks)[:5]
     products = points.conj() @ np.transpose([grid.solve(point) for point in points])
     assert_close(products, 4 * np.eye(5))

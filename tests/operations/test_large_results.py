@@ -6,8 +6,8 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import cholcli
-from cholcli.api import tasks
-from cholcli.system.memory import available_memory
+from cholcli.api import operations
+from cholcli.system.resources import available_memory
 
 from support import FIELDS
 
@@ -99,7 +99,7 @@ def test_every_sigma_point(field):
     following = np.append(-units[1:] * (SIZES / units / np.sqrt(pivots))[:-1], 0)
     mean, count = SIZES * (ANGLES - 3), 0
     # The method would gather the blocks, and hold gigabytes.
-    for block in tasks.sigma_points(f._checked, mean, 4.0).values.blocks:
+    for block in operations.sigma_points(f._checked, mean, 4.0).values.blocks:
         lanes = np.arange(len(block))
         half, columns = np.divmod(count + lanes, N)
         is_moved, step = block != mean, 2 - 4 * half

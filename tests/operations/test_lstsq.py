@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.api import tasks
+from cholcli.api import operations
 from cholcli.api.functions import settings_of
 from cholcli.api.reporting import result_report
 from cholcli.operations import general_inverse, least_squares
@@ -34,7 +34,7 @@ def exact_fit(A, B, ridge=0.0):
 
 
 def fit(A, b, **options):
-    result = tasks.lstsq(A, b, *settings_of({"ldl": True, **options}))
+    result = operations.lstsq(A, b, *settings_of({"ldl": True, **options}))
     return result.values, result_report(result)
 
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 import cholcli
 from cholcli.checks import rounding_bound
-from cholcli.operations import shifted_factors
+from cholcli.operations import proof
 
 from support import (
     CORPUS,
@@ -124,14 +124,14 @@ def test_no_proof_at_the_edge_is_false(seed):
 
 def test_without_the_bound_some_are_false(monkeypatch):
     monkeypatch.setattr(rounding_bound, "elimination_bound", lambda *given: 0.0)
-    monkeypatch.setattr(shifted_factors, "UNIT_ROUNDOFF", 0.0)
+    monkeypatch.setattr(proof, "UNIT_ROUNDOFF", 0.0)
     assert not all(proofs_at_the_edge(0, 250))
 
 
 @pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("method", METHODS, ids=str)
 def test_the_bound_exceeds_the_exact_residual(field, method, monkeypatch):
-    seen, honest = [], shifted_factors._is_factor_of
+    seen, honest = [], proof._is_factor_of
 
     def watched(matrix, factor):
         L = exactly(sp.csc_array(factor.L.explicit()).toarray().astype(field))
@@ -145,7 +145,7 @@ def test_the_bound_exceeds_the_exact_residual(field, method, monkeypatch):
         seen.append(error / rounding_bound.elimination_bound(factor, 0))
         return honest(matrix, factor)
 
-    monkeypatch.setattr(shifted_factors, "_is_factor_of", watched)
+    monkeypatch.setattr(proof, "_is_factor_of", watched)
     rng = np.random.default_rng(0)
     for A in (definite(rng, 9, field), indefinite(rng, 9, field, zero_share=1)):
         assert proved(A, **method)

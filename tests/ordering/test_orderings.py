@@ -9,9 +9,9 @@ from cholcli.ordering import choice
 from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
+from cholcli.ordering.libraries import suitesparse_order
 from cholcli.ordering.pairs import Pairs
 from cholcli.ordering.reduction import Reduction
-from cholcli.ordering.suitesparse import suitesparse_order
 
 from support import chol, grid, needs_cholmod, write
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cholcli
-from cholcli.io import atomic, drafts
+from cholcli.io import atomic
 
 from support import CHOL, SAMPLES, chol, process
 
@@ -46,7 +46,7 @@ def test_a_live_draft_is_kept_where_only_the_locks_of_files_are_shared(monkeypat
 
 def test_another_machines_draft_is_kept_for_a_day_even_if_no_lock_is_shared(monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
-    with drafts.draft_folder(Path.cwd()) as theirs:
+    with atomic.draft_folder(Path.cwd()) as theirs:
         monkeypatch.setattr("platform.node", lambda: "another-node")
         write_something()
         assert theirs.exists()

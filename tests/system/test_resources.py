@@ -10,8 +10,8 @@ import pytest
 
 import cholcli
 from cholcli.core import context
-from cholcli.system import cores
-from cholcli.system.memory import available_memory
+from cholcli.system import resources
+from cholcli.system.resources import available_memory
 
 GIB = 2**30
 
@@ -87,7 +87,7 @@ def test_only_large_work_asks_the_system_for_its_memory(monkeypatch):
 @pytest.fixture
 def on_64_cores(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
-    monkeypatch.setattr(cores, "_ROOT", Path.cwd())
+    monkeypatch.setattr(resources, "_ROOT", Path.cwd())
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
 
@@ -125,10 +125,10 @@ def version_2(own, parent="max"):
 )
 def test_default_threads_honour_a_cpu_quota(on_64_cores, files, threads):
     lay_out(files)
-    assert cores.default_threads() == threads
+    assert resources.default_threads() == threads
 
 
 def test_ranks_share_only_the_cores_that_they_have_in_common(on_64_cores):
-    assert cores.default_threads([set(range(64))] * 3) == 16
-    assert cores.default_threads([set(range(64, 128))]) == 64
-    assert cores.default_threads([set(range(64))] * 99) == 1
+    assert resources.default_threads([set(range(64))] * 3) == 16
+    assert resources.default_threads([set(range(64, 128))]) == 64
+    assert resources.default_threads([set(range(64))] * 99) == 1

@@ -13,12 +13,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, Sparse, adjoint, largest, random_block
+from cholcli.core.arrays import EPS, Array, Sparse, adjoint, largest, random_block, square_csc
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
-from cholcli.core.sparse_arrays import square_csc
 from cholcli.core.triangle import SparseTriangle
 
 # Fewer leaves than this on one hub, or in all, make a front of no great size.
@@ -32,7 +31,7 @@ _MOST_ROUNDS, _PROBES = 20, 4
 _PRODUCT_COPIES = 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DependentLeaves:
     rows: Array
     basis: Array

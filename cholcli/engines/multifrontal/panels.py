@@ -20,7 +20,7 @@ from cholcli.ordering.elimination import Elimination
 from cholcli.system.threads import run_parallel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Structure:
     """The pattern that L is to have, although some of its entries happen to be zero."""
 

@@ -31,7 +31,7 @@ _FINEST_SHARE = 1 / 16
 _LEAST_SHARE = 1 / 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Schedule:
     """Ranges of nodes, as rows of (first, last + 1). Together they cover the tree once."""
 

@@ -25,7 +25,7 @@ _ROW_BYTES, _ENTRY_BYTES = 105, 28
 _MOST_UPDATES_AN_ENTRY, _FEW_UPDATES = 3, 5e6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PivotOrder:
     elimination: Elimination
     # Marks the columns that may make a 2×2 pivot with the next.

@@ -8,10 +8,14 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.table import Table
-from cholcli.io.delimited.layout import Layout, layout_of, padded, take_last_words
-from cholcli.io.delimited.levels import with_levels_joined
-from cholcli.io.delimited.rows import Row, split_rows
-from cholcli.io.delimited.separator import separator_of
+from cholcli.io.delimited.layout import (
+    Layout,
+    layout_of,
+    padded,
+    take_last_words,
+    with_levels_joined,
+)
+from cholcli.io.delimited.rows import Row, separator_of, split_rows
 from cholcli.io.grids import labelled, with_other_triangle
 from cholcli.io.request import Role
 from cholcli.io.source import HEAD, Source

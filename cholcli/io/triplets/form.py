@@ -1,15 +1,18 @@
-"""What each column of a listing is."""
+"""Whether columns of numbers list a matrix's entries, and what each column then is."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from cholcli.core.arrays import Array
+import numpy as np
+
+from cholcli.core.arrays import Array, adjoint
+from cholcli.core.errors import InputError
 from cholcli.core.table import Table
+from cholcli.core.wording import Option
 from cholcli.io.numerals import complex_of
 from cholcli.io.source import Source
-from cholcli.io.triplets.evidence import is_listing
 from cholcli.io.triplets.listing import Listing, as_indices
 
 TRIPLET, COMPLEX_TRIPLET, NODE_DOF = 3, 4, 5
@@ -17,6 +20,9 @@ WIDTHS = (TRIPLET, COMPLEX_TRIPLET, NODE_DOF)
 _ROW_NAME = re.compile(r"i|ii|r|(i_?)?rows?([ _.]?(id|idx|ind|index))?", re.IGNORECASE)
 _COLUMN_NAME = re.compile(r"j|jj|c|([ij]_?)?col(umn)?s?([ _.]?(id|idx|ind|index))?", re.IGNORECASE)
 _HEADER_NAMES = re.compile(r"node.*dof.*node.*dof", re.IGNORECASE)
+
+# So few rows of small integers can look like entries by chance, so more is asked of them.
+_FEW = 20
 
 
 class Form(NamedTuple):
@@ -64,3 +70,77 @@ def triplets_of(table: Table, source: Source) -> Table | None:
     if not (is_forced or is_listing(listing, square, source, is_named=form.is_named)):
         return None
     return replace(listing.table(source), format=table.format, eps=table.eps)
+
+
+def is_listing(listing: Listing, square: Array | None, source: Source, *, is_named: bool) -> bool:
+    """`square` is the same numbers as a dense matrix, if they can be one."""
+    if is_named:
+        return True
+    if square is None:
+        is_declared = listing.size is not None or _may_start_with_size(listing)
+        return is_declared or _is_plausible(listing)
+    entries = listing.without_first() if _may_start_with_size(listing) else listing
+    if not _is_whole_matrix(entries, needs_diagonal=np.array_equal(square, adjoint(square))):
+        return False
+    if listing.size is not None:
+        return True
+    choices = (source.request.how_to_read(source.source, way) for way in ("table", "triplets"))
+    raise source.fail(
+        f"may be a dense {len(square)} × {len(square)} matrix, or a list of entries; say which "
+        f"with {' or '.join(choices)}"
+    )
+
+
+def neither_reading(rows: int, columns: int, source: Source) -> InputError:
+    request = source.request
+    gram = f"{Option('gram', True)} factors A*A instead, and " if request.is_main_matrix else ""
+    return source.fail(
+        f"the matrix is {rows} × {columns}, not square; {gram}"
+        f"{request.how_to_read(source.source, 'triplets')} reads each row as an entry"
+    )
+
+
+def _may_start_with_size(listing: Listing) -> bool:
+    is_square = listing.rows[0] == listing.columns[0] == listing.greatest
+    return bool(is_square and listing.values[0] == len(listing.values) - 1 > 0)
+
+
+def _is_plausible(listing: Listing) -> bool:
+    """A design matrix, with its intercept, its groups or its years, is not."""
+    rows, columns, count = listing.rows, listing.columns, len(listing.values)
+    order = listing.greatest + 1 - min(listing.least, 1)
+    if count == 1 or listing.least < 0 or order > 4 * count:
+        return False
+    fills_diagonal = 2 * np.count_nonzero(rows == columns) > order
+    if listing.labels is not None or (fills_diagonal and count > _FEW):
+        return bool(fills_diagonal)
+    if order > 1 and not (np.ptp(rows) and np.ptp(columns)):
+        return False
+    by_row, by_column = (np.bincount(index, minlength=order + 1) for index in (rows, columns))
+    reached = np.count_nonzero(by_row + by_column)
+    is_triangle = (rows <= columns).all() or (rows >= columns).all()
+    is_symmetric = is_triangle or np.array_equal(by_row, by_column)
+    reaches_its_rows = reached == order or (
+        2 * reached >= order and (count > _FEW or fills_diagonal)
+    )
+    return bool(is_symmetric and reaches_its_rows)
+
+
+def _is_whole_matrix(listing: Listing, *, needs_diagonal: bool) -> bool:
+    """Whether a few entries make a matrix that somebody would factor.
+
+    Many small matrices of integers can be read as entries, so that alone says little.
+    """
+    places = list(zip(listing.rows.tolist(), listing.columns.tolist(), strict=True))
+    entries = dict(zip(places, listing.values.tolist(), strict=True))
+    used = {index for place in places for index in place}
+    if listing.least not in (0, 1) or len(used) != listing.greatest + 1 - listing.least:
+        return False
+    if len(entries) < len(places):
+        return False
+    is_triangle = all(i <= j for i, j in places) or all(i >= j for i, j in places)
+    is_mirrored = all(entries.get((j, i)) == np.conj(entries[i, j]) for i, j in places)
+    has_diagonal = all(entries.get((index, index)) for index in used)
+    if needs_diagonal or listing.labels is not None:
+        return has_diagonal and (is_triangle or is_mirrored)
+    return (has_diagonal or all(entries.values())) and (is_triangle or is_mirrored)

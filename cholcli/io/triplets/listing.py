@@ -25,7 +25,7 @@ class Size(NamedTuple):
     base: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Listing:
     """Integer indices as they are written, and a value for each pair."""
 

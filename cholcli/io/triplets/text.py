@@ -10,17 +10,21 @@ import numpy as np
 from cholcli.core.arrays import Array
 from cholcli.core.errors import InputError
 from cholcli.core.table import Table
-from cholcli.io.delimited.rows import Row, split_rows
-from cholcli.io.delimited.separator import separator_of
+from cholcli.io.delimited.rows import Row, separator_of, split_rows
 from cholcli.io.entries import ENTRY_BYTES
 from cholcli.io.numerals import plain_rows
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, decode, head_text, line_blocks, shorten
-from cholcli.io.triplets.evidence import is_listing, neither_reading
-from cholcli.io.triplets.form import TRIPLET, WIDTHS
-from cholcli.io.triplets.layout import FIRST_LINES, ListingLayout, layout_of
+from cholcli.io.triplets.form import TRIPLET, WIDTHS, is_listing, neither_reading
+from cholcli.io.triplets.layout import (
+    FIRST_LINES,
+    ListingLayout,
+    layout_of,
+    require_header,
+    settled,
+    with_size_line,
+)
 from cholcli.io.triplets.listing import Listing, as_indices
-from cholcli.io.triplets.sizes import require_header, settled, with_size_line
 
 _EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _NOISE = re.compile(rb"^[ \t]*(?:[%#].*)?\n", re.MULTILINE)

@@ -1,19 +1,28 @@
-"""Finding the numeric arrays among the tagged elements of a version 5 to 7 file.
+"""MATLAB's .mat files before version 7.3, which is HDF5."""
 
-scipy.io.loadmat trusts the tags, so a damaged file can crash it, and it cannot say how large a
-struct is before loading all of it. It is given one array at a time, whose tags were checked here.
-"""
-
+import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
+from cholcli.core.arrays import Array, Sparse, working_dtype
+from cholcli.core.context import Context
+from cholcli.core.errors import UsageError
+from cholcli.core.table import Table
+from cholcli.io.catalog import Candidate, read_chosen
+from cholcli.io.entries import from_columns
+from cholcli.io.libraries import damage_reported
 from cholcli.io.source import BLOCK, Source
 
-HEADER_BYTES = 128
+_HEADER_BYTES = 128
 _TAG_BYTES = 8
 _INT8, _MATRIX, _COMPRESSED = 1, 14, 15
 # The bytes of one number, by the type of its element.
@@ -24,6 +33,19 @@ _CHAR_PARTS = 4
 _NUMERIC_CLASSES = range(_SPARSE, 16)
 _CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
 _MAX_DEPTH = 32
+
+_KIND = "MATLAB file"
+# MATLAB stores whole numbers in as little as a byte, and they are worked on as doubles.
+_WORKING_BYTES = 16
+
+# MATLAB loads no larger variable from this format.
+_MAX_BYTES = 2**31
+
+
+# Finding the numeric arrays among the tagged elements of a version 5 to 7 file.
+#
+# scipy.io.loadmat trusts the tags, so a damaged file can crash it, and it cannot say how large a
+# struct is before loading all of it. It is given one array at a time, whose tags were checked here.
 
 
 class _Element(NamedTuple):
@@ -46,11 +68,11 @@ class Variable(NamedTuple):
 class Elements:
     def __init__(self, source: Source, data: bytes) -> None:
         self._source, self._data, self._held = source, memoryview(data), len(data)
-        self._order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+        self._order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
 
     def variables(self) -> Iterator[Variable]:
         """The fields of a struct are named STRUCT.FIELD."""
-        for element in self._split(self._data[HEADER_BYTES:]):
+        for element in self._split(self._data[_HEADER_BYTES:]):
             is_packed = element.kind == _COMPRESSED
             for array in self._split(self._inflated(element.data)) if is_packed else [element]:
                 yield from self._numeric(array, None, _MAX_DEPTH)
@@ -62,7 +84,7 @@ class Elements:
         label = struct.pack(f"{self._order}II8s", _INT8, len(name), name.encode())
         parts = [flags, dimensions, memoryview(label), *numbers]
         tag = struct.pack(f"{self._order}II", _MATRIX, sum(map(len, parts)))
-        return b"".join([self._data[:HEADER_BYTES], tag, *parts])
+        return b"".join([self._data[:_HEADER_BYTES], tag, *parts])
 
     def _split(self, data: memoryview) -> Iterator[_Element]:
         at = 0
@@ -154,3 +176,69 @@ def _require_numbers(variable: Variable) -> None:
 
 def _text(data: memoryview) -> str:
     return bytes(data).partition(b"\0")[0].decode("latin-1")
+
+
+def read_matlab(source: Source) -> Table:
+    """Versions 5 to 7."""
+    data = b"".join(source.blocks(copies=3))
+    if len(data) < _HEADER_BYTES:
+        raise source.fail(f"the {_KIND} is truncated within its header")
+    with damage_reported(source, _KIND):
+        elements = Elements(source, data)
+        candidates = [
+            Candidate(variable.name, variable.shape, partial(_variable, source, elements, variable))
+            for variable in elements.variables()
+        ]
+        return read_chosen(source, candidates, "variable")
+
+
+def read_matlab_4(source: Source) -> Table:
+    from scipy.io import whosmat
+
+    data = b"".join(source.blocks(copies=3))
+
+    def read(name: str) -> Table:
+        return _table(source, _load(data, name))
+
+    with damage_reported(source, _KIND):
+        candidates = [
+            Candidate(name, tuple(map(int, shape)), partial(read, name))
+            for name, shape, kind in whosmat(io.BytesIO(data))
+            if kind != "char"
+        ]
+        return read_chosen(source, candidates, "variable")
+
+
+def _variable(source: Source, elements: Elements, variable: Variable) -> Table:
+    if not variable.is_sparse:
+        size = _WORKING_BYTES * math.prod(variable.shape)
+        source.context.require_memory(size, f"{source.source}, of shape {variable.shape},")
+    table = _table(source, _load(elements.file_of(variable, "array"), "array"))
+    return replace(table, eps=float(np.finfo(np.float32).eps)) if variable.is_single else table
+
+
+def _load(data: bytes, name: str) -> Any:
+    from scipy.io import loadmat
+
+    return loadmat(io.BytesIO(data), variable_names=[name], spmatrix=False)[name]
+
+
+def _table(source: Source, values: Any) -> Table:
+    if sp.issparse(values) and values.format == "csc":
+        entries = values.data.astype(values.dtype.newbyteorder("="), copy=False)
+        values = from_columns(source, values.shape[0], values.indptr, values.indices, entries)
+    return replace(Table.of(values, source.source, owned=True), format="mat")
+
+
+def write_variable(stream: IO[bytes], values: Array | Sparse, name: str, context: Context) -> None:
+    values = values.astype(working_dtype(values), copy=False)
+    size = values.data.nbytes + 4 * values.size if sp.issparse(values) else values.nbytes
+    if size >= _MAX_BYTES:
+        raise UsageError("a .mat file holds less than 2 GiB; write .mtx, .npy or .npz")
+    context.require_memory(3 * size, "writing a .mat file", "write .mtx, .npy or .npz")
+    from scipy.io import savemat
+
+    # Through memory, since savemat seeks and a pipe cannot.
+    file = io.BytesIO()
+    savemat(file, {name: values}, oned_as="column")
+    stream.write(file.getbuffer())

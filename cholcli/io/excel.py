@@ -1,26 +1,39 @@
-"""Reading a sheet. Formulas are never evaluated: the results that were saved are read."""
+"""Excel workbooks.
 
+Formulas are never evaluated: the results that were saved are read. In a sheet that is written,
+numbers round-trip exactly and labels stay text.
+"""
+
+import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
+from cholcli.core.arrays import Array
+from cholcli.core.errors import UsageError
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.delimited.cells import number_in
 from cholcli.io.delimited.read import table_of
 from cholcli.io.delimited.rows import is_comment, rows_of, with_header
-from cholcli.io.excel import MAX_ROWS
+from cholcli.io.labels import Labels
 from cholcli.io.libraries import damage_reported, library
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers
+
+# The most that a sheet holds.
+_MAX_ROWS = 2**20
+_MAX_COLUMNS = 2**14
 
 # A cell as a number, a string and a place in two lists.
 _CELL_BYTES = 100
 # Libraries that calculate nothing ask for this. openpyxl reports it of every workbook.
 _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)""")
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def read_excel(source: Source, stream: IO[bytes], settings: bytes) -> Table:
@@ -58,8 +71,8 @@ def _rows(source: Source, sheet: Any, *, values_only: bool) -> Iterator[tuple[An
     for number, row in enumerate(sheet.iter_rows(values_only=values_only), 1):
         cells += len(row)
         source.context.require_memory(_CELL_BYTES * cells, f"reading {source.source}")
-        if number > MAX_ROWS:
-            raise ValueError(f"a row is numbered past {MAX_ROWS}")
+        if number > _MAX_ROWS:
+            raise ValueError(f"a row is numbered past {_MAX_ROWS}")
         yield row
 
 
@@ -124,3 +137,40 @@ def _require_results(
 
 def _text(value: Any) -> str:
     return "" if value is None else str(value)
+
+
+def require_room(shape: tuple[int, int], labels: Labels) -> None:
+    header = labels.header(shape[1])
+    rows, columns = (shape[0] + 1, len(header)) if header else shape
+    if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
+        raise UsageError(
+            f"a sheet holds {_MAX_ROWS:,} rows and {_MAX_COLUMNS:,} columns, and this is "
+            f"{rows:,} × {columns:,}; write .csv or .npy"
+        )
+
+
+def write_sheet(
+    stream: IO[bytes], blocks: Iterable[Array], width: int, labels: Labels, title: str
+) -> None:
+    openpyxl = library("openpyxl", "writing .xlsx")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+
+    def cell(text: str, kind: str) -> Any:
+        # Left to itself, openpyxl rounds to 16 digits, and makes a formula of "=...".
+        made = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", text))
+        made.data_type = kind
+        return made
+
+    def number(value: complex) -> Any:
+        is_real = not isinstance(value, complex) and math.isfinite(value)
+        return cell(repr(value).strip("()"), "n" if is_real else "s")
+
+    if header := labels.header(width):
+        sheet.append([cell(label, "s") if label else None for label in header])
+    names = iter(labels.rows or ())
+    for block in blocks:
+        for row in block:
+            label = [cell(next(names), "s")] if labels.rows else []
+            sheet.append([*label, *map(number, row.tolist())])
+    book.save(stream)

@@ -1,0 +1,292 @@
+"""Each operation on a factor, wired once for the command line and for Python.
+
+Its operands are read here. They may be files' paths, arrays or Tables.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cholcli.api import tasks
+from cholcli.core.choices import SYSTEMS
+from cholcli.core.context import Context
+from cholcli.core.errors import InputError, UsageError
+from cholcli.core.options import Options
+from cholcli.core.patterns import Patterns
+from cholcli.core.table import COLUMNS, GRIDS, ROWS, Table, numeric_labels
+from cholcli.core.wording import Option
+from cholcli.factoring.checked_factor import CheckedFactor
+from cholcli.factoring.forecast import Forecast, forecast
+from cholcli.factoring.result import Result
+from cholcli.io.request import Request, Role
+from cholcli.operations import conditional, gaussian, inverse_entries, least_squares, modify, schur
+from cholcli.operations import general_inverse as general_inversion
+from cholcli.operations import inverse as inversion
+from cholcli.operations import patterns as plotting
+from cholcli.operations import solve as solving
+from cholcli.operations.pseudo import solve_least_norm
+from cholcli.operations.row_choice import Given
+from cholcli.operations.row_choice import RowChoice as RowChoice
+from cholcli.operations.row_choice import labels_of as labels_of
+from cholcli.operations.sparse_solve import solve_sparse
+from cholcli.operations.systems import labels_for, solve_system
+from cholcli.system.threads import computing
+
+# As `entries`, it stands for the matrix's own pattern.
+OWN_PATTERN = "pattern"
+# Files of rows with any other suffix are read as a list in text.
+_TABLE_SUFFIXES = (".npy", ".npz", ".mtx", ".mat", ".xlsx", ".h5", ".parquet", ".gz")
+# Text takes about this many times its size once it is split into words.
+_WORD_COPIES = 32
+
+
+def read_operand(data: Any, checked: CheckedFactor, name: str, axis: int = ROWS) -> Table:
+    """`axis` is that of the matrix's variables."""
+    return tasks.read(data, checked.context, name).beside(checked.origin.labels, axis)
+
+
+def read_mean(mean: Any, checked: CheckedFactor) -> Table | None:
+    return None if mean is None else read_operand(mean, checked, "mean")
+
+
+def rows_of(rows: Any, name: str, context: Context) -> RowChoice:
+    """From Python, where a string is a label unless it names a file."""
+    if isinstance(rows, os.PathLike) or (isinstance(rows, str) and os.path.isfile(rows)):
+        return _read_rows(os.fspath(rows), context)
+    return RowChoice.of(rows, name)
+
+
+def rows_in_flag(text: str, flag: str, context: Context) -> RowChoice:
+    return _read_rows(text, context) if os.path.exists(text) else RowChoice.of_text(text, flag)
+
+
+def _read_rows(path: str, context: Context) -> RowChoice:
+    if path.lower().endswith(_TABLE_SUFFIXES):
+        table = tasks.read(path, context)
+        values = table.dense(context)
+        if values.size != max(values.shape):
+            raise table.fail(f"is {' × '.join(map(str, values.shape))}, and rows come as a list")
+        return RowChoice.of_numbers(table, values.ravel())
+    try:
+        context.require_memory(_WORD_COPIES * os.path.getsize(path), f"reading {path}")
+        return RowChoice.of_text(Path(path).read_text("utf-8-sig"), path, is_file=True)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is no list of rows in UTF-8 text") from None
+
+
+def given_in(table: Table, labels: tuple[str, ...] | None, context: Context) -> Given:
+    """Lines of `row,value`, or one line of values under their labels."""
+    values = np.atleast_2d(table.dense(context))
+    # A number that is no row's may be a label, such as a year.
+    known = numeric_labels(labels) if labels and table.format in GRIDS else {}
+    known = {number: name for number, name in known.items() if not 1 <= number <= len(known)}
+    for pairs in (values, values.T):
+        if pairs.shape[1] == 2 and all(number in known for number in pairs[:, 0]):
+            names = tuple(known[number] for number in pairs[:, 0])
+            table, values = replace(table, row_labels=names), pairs[:, 1:]
+    if table.row_labels and values.shape[1] == 1:
+        names = table.row_labels
+    elif table.labels and len(values) == 1 and set(table.labels) & set(labels or ()):
+        names = table.labels
+    elif values.shape[1] == 2:
+        rows = RowChoice.of_numbers(table, values[:, 0])
+        return Given(rows, Table.of(values[:, 1], table.source))
+    else:
+        raise table.fail("needs a line of `row,value` for each given variable")
+    rows = RowChoice(names, table.source, base=1, is_file=True)
+    return Given(rows, Table.of(values.ravel(), table.source))
+
+
+def pattern_of(entries: Any, context: Context) -> Table | None:
+    """None stands for the matrix's own."""
+    if isinstance(entries, str) and entries == OWN_PATTERN:
+        return None
+    return tasks.read(entries, context, "entries", Request(Role.SQUARE, is_second=True))
+
+
+def solve(checked: CheckedFactor, b: Any, system: str = "A", *, pseudo: bool = False) -> Result:
+    if system not in SYSTEMS:
+        raise UsageError(f"system must be one of {', '.join(SYSTEMS)}, not {system!r}")
+    if pseudo and system != "A":
+        raise UsageError(
+            f"{Option('pseudo', True)} solves with the matrix, so it cannot go with "
+            f"{Option('system')}"
+        )
+    right = tasks.read(b, checked.context, "b").beside(labels_for(checked, system))
+    with tasks.using(checked, "solving"):
+        if pseudo:
+            return solve_least_norm(checked, right).warned_by(right)
+        if system == "A":
+            return solving.solve(checked, right).warned_by(right)
+        return solve_system(checked, right, system).warned_by(right)
+
+
+def sparse_solution(checked: CheckedFactor, b: Any, system: str, *, pseudo: bool) -> Result:
+    if system != "A":
+        raise UsageError(f"a sparse solution needs the whole matrix; drop {Option('system')}")
+    right = read_operand(b, checked, "b")
+    with tasks.using(checked, "solving"):
+        return solve_sparse(checked, right, pseudo=pseudo).warned_by(right)
+
+
+def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
+    design, right = (
+        tasks.read_matrix(A, options, context, "A", Role.GENERAL),
+        tasks.read(b, context, "b"),
+    )
+    right = right.beside(design.row_labels)
+    with computing(context.threads):
+        return least_squares.lstsq(design, right, options, context).warned_by(right)
+
+
+def require_one_part(*, diagonal: bool, entries: Any, rows: Any) -> None:
+    if diagonal + (entries is not None) + (rows is not None) > 1:
+        raise UsageError(
+            f"{Option('diagonal', True)}, {Option('entries')} and {Option('rows')} each choose a "
+            "part of the inverse; give one of them"
+        )
+
+
+def inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool = False) -> Result:
+    with tasks.using(checked, "inverting"):
+        return inversion.inverse(checked, diagonal=diagonal, pseudo=pseudo)
+
+
+def inverse_on(checked: CheckedFactor, part: RowChoice | Table | None, *, pseudo: bool) -> Result:
+    with tasks.using(checked, "inverting"):
+        if isinstance(part, RowChoice):
+            return inverse_entries.inverse_block(checked, part, pseudo=pseudo)
+        part = part and part.beside(checked.origin.labels, COLUMNS)
+        return inverse_entries.inverse_entries(checked, part, pseudo=pseudo).warned_by(part)
+
+
+def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
+    table = tasks.read_matrix(B, options, context, "B", Role.SQUARE)
+    with computing(context.threads):
+        return general_inversion.general_inverse(table, options, context, diagonal=diagonal)
+
+
+def condense(
+    A: Any, keep: RowChoice, options: Options, context: Context, *, forms_matrix: bool = True
+) -> schur.Partition:
+    table = tasks.read_matrix(A, options, context)
+    with computing(context.threads):
+        return schur.condense(table, keep, options, context, forms_matrix=forms_matrix)
+
+
+def complement(partition: schur.Partition) -> Result:
+    with tasks.using(partition.block, "condensing"):
+        return partition.complement()[0]
+
+
+def reduce(partition: schur.Partition, b: Any) -> Result:
+    right = tasks.read(b, partition.block.context, "b").beside(partition.origin.labels)
+    with tasks.using(partition.block, "reducing"):
+        return partition.reduce(right).warned_by(right)
+
+
+def recover(partition: schur.Partition, b: Any, x_kept: Any) -> Result:
+    context = partition.block.context
+    right = tasks.read(b, context, "b").beside(partition.origin.labels)
+    known = tasks.read(x_kept, context, "x_kept").beside(partition.labels)
+    with tasks.using(partition.block, "recovering"):
+        return partition.recover(right, known).warned_by(right, known)
+
+
+def sample(
+    checked: CheckedFactor,
+    count: int,
+    mean: Any,
+    seed: "int | np.random.Generator | None",
+    *,
+    precision: bool,
+    pseudo: bool = False,
+) -> Result:
+    centre = read_mean(mean, checked)
+    with tasks.using(checked, "sampling"):
+        samples = gaussian.sample(checked, count, centre, seed, precision=precision, pseudo=pseudo)
+    return samples.warned_by(centre)
+
+
+def sigma_points(checked: CheckedFactor, mean: Any, scale: float | None) -> Result:
+    centre = read_mean(mean, checked)
+    with tasks.using(checked, "placing the points"):
+        return gaussian.sigma_points(checked, centre, scale).warned_by(centre)
+
+
+def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> Result:
+    table, centre = read_operand(data, checked, "data", COLUMNS), read_mean(mean, checked)
+    with tasks.using(checked, "whitening"):
+        return gaussian.whiten(checked, table, centre, precision=precision).warned_by(table, centre)
+
+
+def logpdf(
+    checked: CheckedFactor, data: Any, mean: Any, *, precision: bool, pseudo: bool
+) -> Result:
+    table, centre = (
+        read_operand(data, checked, "data", COLUMNS),
+        read_mean(mean, checked),
+    )
+    with tasks.using(checked, "evaluating"):
+        result = gaussian.logpdf(checked, table, centre, precision=precision, pseudo=pseudo)
+    return result.warned_by(table, centre)
+
+
+def condition(
+    checked: CheckedFactor, given: Given, mean: Any, *, precision: bool
+) -> conditional.Conditional:
+    centre = read_mean(mean, checked)
+    with tasks.using(checked, "conditioning"):
+        return conditional.condition(checked, given, centre, precision=precision)
+
+
+def sample_given(
+    checked: CheckedFactor,
+    table: Table,
+    count: int,
+    mean: Any,
+    seed: int | None,
+    *,
+    precision: bool,
+) -> Result:
+    """The report is that of the free variables' matrix."""
+    given = given_in(table, checked.origin.labels, checked.context)
+    law = condition(checked, given, mean, precision=precision)
+    samples = sample(law.checked, count, law.mean, seed, precision=precision)
+    return law.with_every_variable(samples)
+
+
+def update(checked: CheckedFactor, x: Any, *, downdate: bool) -> CheckedFactor:
+    vectors = read_operand(x, checked, "x")
+    with tasks.using(checked, "updating"):
+        return modify.update(checked, vectors, downdate=downdate)
+
+
+def insert(checked: CheckedFactor, columns: Any, at: int | None) -> CheckedFactor:
+    new_at = checked.n if at is None else at
+    table = tasks.read(columns, checked.context, "columns").beside(
+        checked.origin.labels, new_at=new_at
+    )
+    with tasks.using(checked, "inserting"):
+        return modify.insert(checked, table, at)
+
+
+def delete(checked: CheckedFactor, rows: Sequence[int]) -> CheckedFactor:
+    with tasks.using(checked, "deleting"):
+        return modify.delete(checked, rows)
+
+
+def analyze(A: Any, options: Options, context: Context) -> Forecast:
+    table = tasks.read_matrix(A, options, context)
+    context.progress.stage("analysing")
+    return forecast(table, options, context)
+
+
+def patterns(checked: CheckedFactor, bins: int) -> Patterns:
+    return plotting.patterns(checked, bins)
