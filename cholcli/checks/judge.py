@@ -101,8 +101,6 @@ class Measures:
     # The Frobenius norm of the residual, and of the part of it that may have moved an eigenvalue.
     error: float
     noise: float
-    # The part of both that the matrix had already, from our computing it.
-    inherited_rounding: float = 0.0
     # Of the worst row in its own scale, less what dropping the zero pivots may cause.
     row_error: float
     worst_row: int | None = None

@@ -112,7 +112,6 @@ class Checker:
             is_measured=measured,
             error=euclidean(rows) + inherited_norm,
             noise=self._noise(factor, tolerance, rows) + inherited_norm,
-            inherited_rounding=inherited_norm,
             row_error=row_error,
             worst_row=worst_row,
             smallest=iteration.smallest_equilibrated,

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from cholcli.api import doctor
 from cholcli.cli.group import SECTIONS
 
 from support import CHOL, SAMPLES, chol, dense, grid, hear_ctrl_c, process, write
@@ -147,6 +148,14 @@ def test_doctor_names_the_remedy(without_cholmod):
     engines = chol("doctor", "--json").report["engines"]
     assert engines["multifrontal"]["blas"]["threads"] >= 1
     assert not engines["cholmod"]["available"]
+
+
+def test_doctor_names_the_remedy_for_a_missing_ordering(monkeypatch):
+    version = doctor._version
+    monkeypatch.setattr(
+        doctor, "_version", lambda name: None if name == "pymetis" else version(name)
+    )
+    assert "--ordering metis: pymetis is not installed" in chol("doctor").out
 
 
 def test_long_work_shows_progress_on_a_terminal_and_hears_ctrl_c():

@@ -115,6 +115,7 @@ def doctor(**given: Any) -> int:
 def _installation_lines(found: "Installation") -> list[str]:
     from cholcli.api.doctor import FORMAT_PACKAGES
     from cholcli.core.context import format_size
+    from cholcli.system.availability import METIS_REMEDY
 
     versions = ", ".join(f"{name} {at}" for name, at in found.versions.items() if at)
     rows = [["engine", "state", "BLAS", "for"]]
@@ -125,6 +126,8 @@ def _installation_lines(found: "Installation") -> list[str]:
             state = "slow" if engine.available else "missing"
             remedies += ["", f"{name}: {engine.problem}. Run:", f"  {engine.remedy}"]
         rows.append([name, state, _blas_cell(engine.blas), printable(engine.purpose)])
+    if found.versions["pymetis"] is None:
+        remedies += ["", "--ordering metis: pymetis is not installed. Run:", f"  {METIS_REMEDY}"]
     if found.versions["matplotlib"] is None:
         remedies += ["", "plot -o: matplotlib is not installed. Run:", "  pip install matplotlib"]
     for package, purpose in FORMAT_PACKAGES.items():
