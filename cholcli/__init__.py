@@ -6,6 +6,7 @@ Inertia(positive=1, negative=1, zero=0)
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from cholcli.core.version import VERSION
@@ -60,6 +61,9 @@ __all__ = [
 ]
 # Each public name is taken from the first of these that has it.
 _HOMES = ("core.errors", "core.factor", "api.factorization", "api.schur", "api.functions")
+# The first pickles of an `Inertia` or a `Repaired` look for their classes in these modules.
+for _former in ("core.factors", "api.mending"):
+    sys.modules[f"cholcli.{_former}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

@@ -116,7 +116,9 @@ def is_declaration(path):
 def test_no_two_classes_share_a_name():
     definition = re.compile(r"^(?:cdef )?(?:class|struct) (\w+)", re.MULTILINE)
     paths = [path for package in LAYERS for path in sources(package) if not is_declaration(path)]
-    counts = Counter(name for path in paths for name in definition.findall(path.read_text()))
+    counts = Counter(
+        name.lstrip("_") for path in paths for name in definition.findall(path.read_text())
+    )
     assert [name for name, count in counts.items() if count > 1] == []
 
 

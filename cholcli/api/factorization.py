@@ -213,7 +213,7 @@ class Factorization:
                 return Factorization._of_step(step)
         checked = tasks.refactor(self._checked, self._loop, B, imult=imult, mass=mass)
         result = Factorization(checked)
-        require_ok(checked, checked.verdict.message, result)
+        require_ok(checked, checked.quick_assessment.message, result)
         return result
 
     @speaks_python

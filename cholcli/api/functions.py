@@ -166,7 +166,7 @@ def factor(
         raise
     checked = diagnosis.with_pseudo_logdet(checked) if pseudo else checked
     result = Factorization(checked)
-    require_ok(checked, checked.verdict.message, result)
+    require_ok(checked, checked.quick_assessment.message, result)
     return result
 
 

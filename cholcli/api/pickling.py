@@ -3,7 +3,8 @@
 Its keys are a format, which later releases must read. Keys may be added, with a default.
 """
 
-from dataclasses import replace
+import os
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -35,7 +36,16 @@ from cholcli.prepare.scaling import Scaling, measure
 PICKLE_VERSION = 1
 State: TypeAlias = dict[str, Any]
 
-_ORIGIN_KEYS = ("source", "eps", "labels", "format", "asymmetry", "conflict", "rounding")
+_ORIGIN_KEYS = (
+    "source",
+    "eps",
+    "labels",
+    "format",
+    "asymmetry",
+    "conflict",
+    "rounding",
+    "warnings",
+)
 _MASS_KEYS = ("source", "symmetry", "eps", "labels", "row_labels")
 _ACCUMULATED_KEYS = ("rows", "dropped", "is_measured", "is_reliable")
 
@@ -145,8 +155,9 @@ def _matrix(state: State, origin: Origin) -> Matrix:
 
 
 def _options_state(options: Options) -> State:
-    """By the names of the arguments of `factor`."""
+    """By the names of the fields of `Options`, which are therefore part of the format."""
     state, mass = dict(vars(options)), options.mass
+    state["out_of_core"] = options.out_of_core and os.fspath(options.out_of_core)
     if mass is not None:
         values = mass.values
         stored = {"dense": values}
@@ -161,7 +172,8 @@ def _options(state: State) -> Options:
     if mass is not None:
         values = sp.coo_array(mass["coo"], mass["shape"]) if "coo" in mass else mass["dense"]
         mass = Table(values, owned=False, **{key: mass[key] for key in _MASS_KEYS})
-    return Options(**{**state, "mass": mass})
+    known = {field.name: state[field.name] for field in fields(Options) if field.name in state}
+    return Options(**{**known, "mass": mass})
 
 
 def _order_state(symbolic: Symbolic) -> State:

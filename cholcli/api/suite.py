@@ -11,7 +11,7 @@ from typing import Any
 from cholcli.api import tasks
 from cholcli.api.reporting import failure_report, report_of
 from cholcli.api.settings import Flags, expectations_of, options_of
-from cholcli.checks.baseline import differences, entry_of, has_outdated_rank
+from cholcli.checks.baseline import differences, entry_of, has_outdated_rank, needs_the_fronts
 from cholcli.core.choices import EXPECTING, FACTORING, ORDERINGS, PROVING
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, InputError
@@ -123,6 +123,10 @@ class Suite:
                 options = replace(options, select=None, input_format=None)
             expectations, keep = expectations_of(flags), baseline is not None
             checked = tasks.factor(table or name, options, self._context, keep_matrix=keep)
+            algorithm = checked.provenance.method.algorithm
+            if old and needs_the_fronts(old, algorithm, checked.factor.nnz):
+                options = replace(options, engine="multifrontal")
+                checked = tasks.factor(table or name, options, self._context)
         except StackError:
             raise
         except CholError as error:

@@ -23,6 +23,7 @@ _FILL_SLACK = 10
 _MOST_WIDENING = 1000
 # A row's weight is up to 2, and its fingerprint moves with its neighbours' scales as with its own.
 _SPREAD = 4
+_FRONTS, _RIGHT_LOOKING = "multifrontal", "right-looking"
 
 
 def entry_of(report: Report, matrix: Matrix, sensitivity: float, flags: dict[str, Any]) -> Entry:
@@ -63,10 +64,20 @@ def differences(old: Entry, new: Entry) -> list[Difference]:
         if math.isfinite(before) and math.isfinite(after) and abs(after - before) > allowed:
             found.append(Difference(quantity, before, after, f"±{allowed:.2g}"))
     found += _row_differences(old.rows or (), new.rows or (), drift)
-    limit = int(_FILL_GROWTH * old.fill) + _FILL_SLACK
+    limit = _fill_limit(old)
     if old.fill_method == new.fill_method and old.reliable and new.fill > limit:
         found.append(Difference("fill", old.fill, new.fill, f"up to {limit}"))
     return found
+
+
+def needs_the_fronts(old: Entry, algorithm: str, fill: int) -> bool:
+    """Whether the fill may have grown only because the built-in engine chose its other method."""
+    was_by_fronts = f"; {_FRONTS} " in old.fill_method
+    return was_by_fronts and algorithm.startswith(_RIGHT_LOOKING) and fill > _fill_limit(old)
+
+
+def _fill_limit(entry: Entry) -> int:
+    return int(_FILL_GROWTH * entry.fill) + _FILL_SLACK
 
 
 def has_outdated_rank(old: Entry, new: Entry) -> bool:

@@ -38,6 +38,8 @@ def half_the_digits(eps: float) -> float:
 
 
 LIMIT = half_the_digits(EPS)
+# However ill-conditioned the matrix, and whatever was dropped, a larger error is no answer.
+LOOSEST_LIMIT = 1e-2
 
 
 def good_error(n: int) -> float:
@@ -126,7 +128,9 @@ class Assessment:
     unreliable_reason: str | None
     # Whether exact data shows that something dropped as zero is not zero.
     has_false_zero: bool = False
-    # Whether another step of inverse iteration could change the verdict.
+    # Whether the smallest singular value may yet fall to the noise, and another step of inverse
+    # iteration could then change the verdict.
+    is_close: bool = False
     wants_more_steps: bool = False
     row_error: float
     row_limit: float
@@ -153,7 +157,8 @@ class Assessment:
 
 def judge(measures: Measures, tolerance: Tolerance) -> Assessment:
     noise = measures.noise + EPS * measures.one_norm
-    is_close = is_close_call(measures.smallest, measures.steps, noise)
+    known_noise = noise if measures.is_measured else EPS * measures.one_norm
+    is_close = is_close_call(measures.smallest, measures.steps, known_noise)
     false_zero_reason = _false_zero_reason(measures, tolerance)
     is_exact = measures.zero_pivots is not None and measures.zero_pivots.is_exact
     # To first order, logdet moves by the trace of the inverse times the error.
@@ -163,6 +168,7 @@ def judge(measures: Measures, tolerance: Tolerance) -> Assessment:
         is_sound=not measures.is_measured or tolerance.admits(measures.row_error),
         unreliable_reason=_unreliable_reason(measures, noise) or false_zero_reason,
         has_false_zero=is_exact and false_zero_reason is not None,
+        is_close=is_close,
         wants_more_steps=is_close and measures.is_measured and measures.steps < _MOST_STEPS,
         row_error=measures.row_error,
         row_limit=tolerance.limit,
@@ -171,6 +177,21 @@ def judge(measures: Measures, tolerance: Tolerance) -> Assessment:
         equilibrated_error=ratio(measures.error, measures.frobenius),
         equilibrated_rcond=rcond(measures.inertia, measures.smallest, measures.one_norm),
         logdet_tolerance=math.nan if measures.inertia.zero else MARGIN * spread,
+    )
+
+
+def judge_qr(measures: Measures, tolerance: Tolerance, unreliable_reason: str | None) -> Assessment:
+    """R is the exact factor of a matrix within rounding of A, but was measured against A* A.
+
+    That is too coarse to show the rank, so `unreliable_reason` comes from the columns of A itself.
+    """
+    assessment, inertia = judge(measures, tolerance), measures.inertia
+    if not measures.is_measured:
+        return assessment
+    spread = sum(inertia) * EPS * math.sqrt(measures.inverse_frobenius * measures.one_norm)
+    logdet_tolerance = math.nan if inertia.zero else MARGIN * spread
+    return replace(
+        assessment, unreliable_reason=unreliable_reason, logdet_tolerance=logdet_tolerance
     )
 
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from cholcli.core.arrays import Array, euclidean, random_block
+from cholcli.core.arrays import SAFE_SQUARES, Array, euclidean, random_block
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.kernels import _blocks
 
@@ -30,8 +30,6 @@ _LANCZOS_STEPS = 60
 _ENDS_SEED, _LEAST_SEED = 4, 13
 
 _SEED = 2
-# A sum of squares between this and its reciprocal has lost nothing to underflow or overflow.
-_LEAST_SQUARES = 1e-280
 
 
 def scaled(operator: Operator, scale: Array) -> Operator:
@@ -119,13 +117,11 @@ def _lanczos(operator: Operator, n: int, seed: int) -> Iterator[tuple[Array, flo
         vector, before = product / beta, vector
 
 
-# The smallest singular value of a factor's nonsingular part, by inverse iteration.
-#
-# See [Dixon 1983].
-
-
 class InverseIteration:
-    """Follows S A S for two scalings at once, with two vectors each: one solve serves all four."""
+    """For the smallest singular value of a factor's nonsingular part [Dixon 1983].
+
+    It follows S A S for two scalings at once, with two vectors each: one solve serves all four.
+    """
 
     def __init__(self, factor: Factor, equilibrated: Array, plain: Array) -> None:
         self._solve: Operator = factor.solve
@@ -175,6 +171,6 @@ def _weigh(block: Array, weights: tuple[Array, Array], multipliers: Array) -> Ar
     words = 2 if block.dtype.kind == "c" else 1
     squares = _blocks.weigh_halves(block.view(np.float64), *weights, np.repeat(multipliers, words))
     squares = squares.reshape(-1, words).sum(axis=1)
-    if squares.min() > _LEAST_SQUARES and squares.max() < 1 / _LEAST_SQUARES:
+    if squares.min() > 1 / SAFE_SQUARES and squares.max() < SAFE_SQUARES:
         return np.asarray(np.sqrt(squares))
     return np.array([euclidean(column) for column in block.T])

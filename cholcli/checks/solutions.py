@@ -83,12 +83,12 @@ def forward_error(candidate: Solution, factor: Factor, scale: Array) -> float:
     signs, bounds = np.sign(random_block(n, 1, seed=10)), [0.0]
     for first, last in spans(count if n else 0, _COLUMNS_AT_ONCE):
         lanes = slice(first, last)
-        doubt = np.abs(candidate.residual[:, lanes]) + EPS * candidate.terms[:, lanes]
-        moved = np.abs(factor.solve(signs * doubt))
+        uncertainty = np.abs(candidate.residual[:, lanes]) + EPS * candidate.terms[:, lanes]
+        moved = np.abs(factor.solve(signs * uncertainty))
         for units in (np.ones((n, 1)), 1 / scale[:, None]):
-            picks = np.zeros(doubt.shape)
+            picks = np.zeros(uncertainty.shape)
             rows = (units * moved).argmax(axis=0)
             picks[rows, np.arange(last - first)] = units[rows, 0]
-            worst = (np.abs(factor.solve(picks)) * doubt).sum(axis=0)
+            worst = (np.abs(factor.solve(picks)) * uncertainty).sum(axis=0)
             bounds.append(worst_ratio(worst, column_sizes(units * candidate.solution[:, lanes])))
     return float(np.max(bounds))

@@ -44,7 +44,10 @@ def looks_exact(matrix: Matrix) -> bool:
 
 
 def exact_rank(matrix: Matrix) -> int:
-    """The rank modulo a prime: never above the true one, and under it once in billions."""
+    """The rank modulo a prime: never above the true one, and under it once in billions.
+
+    See [Dumas, Giorgi and Pernet 2008].
+    """
     values: Any = matrix.explicit()
     values = values.toarray() if sp.issparse(values) else values
     rows = (_residues(values.real) + _ROOT_OF_MINUS_ONE * _residues(values.imag)) % _PRIME

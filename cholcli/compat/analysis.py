@@ -139,10 +139,11 @@ class PatternAnalysis:
             raise CholmodNotPositiveDefiniteError(
                 f"the matrix is not positive definite: {pivot} {fact}; {_PIVOT}", column
             ) from None
-        if not (verdict := checked.verdict).is_sound:
+        if not (assessment := checked.quick_assessment).is_sound:
             raise CholmodNotPositiveDefiniteError(
                 "the matrix is not positive definite, and a small pivot spoilt its factor: the "
-                f"error {verdict.row_error:.3g} is past the limit {verdict.row_limit:.3g}; {_PIVOT}"
+                f"error {assessment.row_error:.3g} is past the limit {assessment.row_limit:.3g}; "
+                f"{_PIVOT}"
             )
         return checked
 
@@ -160,7 +161,11 @@ class PatternAnalysis:
         pivoted = factor_and_check(
             lambda: table, Options(ldl=True), self.context, symbolic=self.symbolic
         )
-        if pivoted.inertia.zero if pivoted.verdict.is_reliable else is_exactly_singular(matrix):
+        if (
+            pivoted.inertia.zero
+            if pivoted.quick_assessment.is_reliable
+            else is_exactly_singular(matrix)
+        ):
             raise CholmodNotPositiveDefiniteError(
                 "the matrix is not positive definite, but singular, and its factor got past a zero "
                 "pivot only by rounding; beta shifts it, and cholcli.explain names the rows"

@@ -21,12 +21,10 @@ from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.checked_step import checked_step
 from cholcli.factoring.step import Step
 from cholcli.operations.operands import conditioning_warnings
-from cholcli.operations.solve import solve_by_step
+from cholcli.operations.solve import LARGEST_MISS, solve_by_step
 
 # The columns of a sparse right-hand side are made dense this many entries at a time.
 _BLOCK_ENTRIES = 2**21
-# Where the matrix is singular to rounding, a solution may miss this share of b without a warning.
-_LARGEST_MISS = 1e-4
 
 
 class StaticFactor:
@@ -54,7 +52,7 @@ class StaticFactor:
     @cached_property
     def _row_error(self) -> float:
         if self.step:
-            return self.step.verdict.row_error
+            return self.step.assessment.row_error
         if (accumulated := self.checked.accumulated_error) is not None:
             return float(accumulated.in_own_scale(self.checked.sizes).max(initial=0))
         return self.checked.assessment.row_error
@@ -75,7 +73,7 @@ class StaticFactor:
     def is_doubtful(self) -> bool:
         """Whether the matrix may be singular to rounding."""
         if self.step:
-            return self.step.verdict.wants_more_steps
+            return self.step.assessment.wants_more_steps
         return bool(conditioning_warnings(self.checked))
 
     @property
@@ -142,7 +140,7 @@ class StaticFactor:
         scale, columns = self.checked.scale[:, None], b.reshape(len(b), -1)
         residual = columns - self.checked.operator.multiply(solution.reshape(columns.shape))
         miss = worst_ratio(column_sizes(scale * residual), column_sizes(scale * columns))
-        return not miss <= _LARGEST_MISS
+        return not miss <= LARGEST_MISS
 
     @speaks_cholmod
     def updated(self, C: Sparse, *, subtract: bool) -> CheckedFactor:

@@ -1,4 +1,7 @@
-"""Array types and small numerical helpers."""
+"""Array types, small numerical helpers, and sparse arrays from parts that are known to be valid.
+
+SciPy's constructors check those parts again, which takes longer than factoring a small matrix.
+"""
 
 import math
 from copy import copy
@@ -17,7 +20,7 @@ EPS = float(np.finfo(np.float64).eps)
 # Row indices are 32-bit in every kernel.
 MAX_ORDER = 2**31 - 2
 # A sum of squares this far inside the range of a double has lost nothing at either end.
-_SAFE_SQUARES = 1e280
+SAFE_SQUARES = 1e280
 # A few random probes may overestimate the length of a row by this much.
 PROBE_SLACK = 4
 
@@ -57,7 +60,7 @@ def euclidean(array: Array) -> float:
     # einsum, because a BLAS dot would wake NumPy's thread pool beside SciPy's.
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         squares = float(np.einsum("i,i->", magnitudes, magnitudes))
-        if 1 / _SAFE_SQUARES < squares < _SAFE_SQUARES:
+        if 1 / SAFE_SQUARES < squares < SAFE_SQUARES:
             return float(np.sqrt(squares))
         top = largest(magnitudes)
         if top == 0 or not np.isfinite(top):
@@ -102,11 +105,6 @@ def column_sizes(block: Array) -> Array:
 def worst_ratio(parts: Array, wholes: Array) -> float:
     """The largest of the ratios, where nothing of nothing is 0 and a NaN is kept."""
     return float(np.where(parts == 0, 0, parts / np.where(parts == 0, 1, wholes)).max(initial=0))
-
-
-# SciPy's sparse arrays from parts that are known to be valid.
-#
-# Its constructors check them again, which takes longer than factoring a small matrix.
 
 
 @lru_cache(maxsize=8)

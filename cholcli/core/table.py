@@ -166,8 +166,8 @@ class Table:
         line = f"its first {'row' if axis else 'column'}"
         if _counts(tuple(by_number[number] for number in sorted(by_number))):
             # Data can well be 1, 2, 3.
-            doubt = f"{line} was read as data, though it equals the matrix's labels"
-            return self.warned(doubt) if names[: len(wanted)] == wanted else self
+            warning = f"{line} was read as data, though it equals the matrix's labels"
+            return self.warned(warning) if names[: len(wanted)] == wanted else self
         rest, across = values[:, 1:], across and across[1:]
         if axis:
             table = replace(self, values=rest.T, labels=names, row_labels=across)

@@ -116,7 +116,7 @@ def diagnosed(factorization: Callable[[], CheckedFactor]) -> CheckedFactor:
         raise failure from None
     options, inertia = checked.options, checked.inertia
     is_unexpected = inertia.negative and (options.is_covariance or options.should_be_definite)
-    has_failed = not (options.ldl or checked.verdict.is_sound)
+    has_failed = not (options.ldl or checked.quick_assessment.is_sound)
     return with_culprits(checked) if inertia.zero or is_unexpected or has_failed else checked
 
 

@@ -1,6 +1,8 @@
 """Directions of negative curvature, on as few rows as can be found.
 
 All is done on the matrix with a unit diagonal, so the units of the rows change nothing.
+
+See [More and Sorensen 1979].
 """
 
 from typing import NamedTuple

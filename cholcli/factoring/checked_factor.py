@@ -141,9 +141,9 @@ class CheckedFactor:
         return self.step.measures.inertia if self.step else self.factor.inertia
 
     @property
-    def verdict(self) -> Assessment:
+    def quick_assessment(self) -> Assessment:
         """The assessment, for those who need none of its estimates."""
-        return self.step.verdict if self.step else self.assessment
+        return self.step.assessment if self.step else self.assessment
 
     @property
     def assessment(self) -> Assessment:
@@ -251,7 +251,7 @@ class CheckedFactor:
             row_error = self.accumulated_error.in_own_scale(self.sizes).max(initial=0)
             if tolerance.admits(row_error):
                 return None
-        assessment = self.verdict
+        assessment = self.quick_assessment
         if not assessment.is_sound or assessment.is_past_max_error:
             return assessment.message or "it is too far from the matrix"
         if assessment.is_checked_by_rows or self.is_cut_by_tol or not self.factor.inertia.zero:

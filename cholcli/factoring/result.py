@@ -22,8 +22,8 @@ class Result:
     repair: RepairSection | None = None
 
     def warned_by(self, *operands: Table | None) -> "Result":
-        doubts = (warning for table in operands if table for warning in table.named_warnings)
-        return replace(self, warnings=(*self.warnings, *doubts))
+        warnings = (warning for table in operands if table for warning in table.named_warnings)
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     @property
     def failure(self) -> str | None:

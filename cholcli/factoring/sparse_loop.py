@@ -96,8 +96,8 @@ class SparseLoop(Loop):
         gather = self._gathers.get(kind)
         if gather is None or not gather.fits(indptr, indices):
             reads_later = _IS_BY_ROWS[kind] != (options.uplo == "L")
-            starts = self.symbolic.pattern.indptr
-            gather = Gather(self._pattern, starts, indptr, indices, reads_later)
+            own_indptr = self.symbolic.pattern.indptr
+            gather = Gather(self._pattern, own_indptr, indptr, indices, reads_later)
             self._gathers[kind] = gather
         return gather.load(data, shift) if gather.is_possible else None
 

@@ -1,4 +1,7 @@
-"""Static pivoting: the LDL that takes each pivot as it comes, in the order that was analysed."""
+"""Static pivoting: the LDL that takes each pivot as it comes, in the order that was analysed.
+
+See [Li and Demmel 1998].
+"""
 
 import math
 from dataclasses import dataclass

@@ -17,7 +17,6 @@ from cholcli.checks.judge import (
     Tolerance,
     concluded,
     good_error,
-    is_close_call,
     judge,
 )
 from cholcli.core.arrays import EPS, Array
@@ -43,7 +42,7 @@ _NEXT_ORIGIN = Origin(source="B")
 
 class StepChecks(Protocol):
     def step(self) -> tuple[float, float, float, float]:
-        """One more of inverse iteration. The result is `as_measures` in kernels/checks.pxd."""
+        """One more of inverse iteration. The result is `as_measures` in kernels/step.pxd."""
 
 
 class StepFactor(Protocol):
@@ -81,7 +80,7 @@ class Step:
     factor: StepFactor
     measures: Measures
     # Its estimates are rough. They decide, but the report has better ones.
-    verdict: Assessment
+    assessment: Assessment
     seconds: float
 
     def next(self, given: Any, shift: float | None) -> "Step | None":
@@ -203,16 +202,12 @@ class Loop(ABC):
                 steps=steps,
                 inverse_frobenius=inverse_frobenius,
             )
-            verdict = judge(measures, self.tolerance)
-            if not verdict.is_sound or (
-                probes and not verdict.equilibrated_error <= self.good_error
+            assessment = judge(measures, self.tolerance)
+            if not assessment.is_sound or (
+                probes and not assessment.equilibrated_error <= self.good_error
             ):
                 return None
-            if not (
-                verdict.wants_more_steps
-                if is_measured
-                else is_close_call(smallest, steps, EPS * norms.one_norm)
-            ):
+            if not assessment.is_close:
                 break
         else:
             # The driver would leave a static factor in doubt too.
@@ -220,7 +215,7 @@ class Loop(ABC):
                 return None
         seconds = time.perf_counter() - start
         step = Step(
-            self, entries, diagonal, shift, origin, norms, factor, measures, verdict, seconds
+            self, entries, diagonal, shift, origin, norms, factor, measures, assessment, seconds
         )
         if negative and self._wants_definite:
             return None
@@ -231,5 +226,7 @@ class Loop(ABC):
     def warnings_of(self, step: Step) -> tuple[str, ...]:
         """They are the same for every step: none, unless the error is not measured."""
         if self._warnings is None:
-            self._warnings = concluded(step.verdict, step.origin, lambda: 0.0, limit=0.0).warnings
+            self._warnings = concluded(
+                step.assessment, step.origin, lambda: 0.0, limit=0.0
+            ).warnings
         return self._warnings

@@ -78,7 +78,7 @@ def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], rea
     return read_chosen(source, members, "array" if are_arrays else "file")
 
 
-class _Claim(IntEnum):
+class _Precedence(IntEnum):
     """Why a member of a tar archive may be the one to read, from the weakest reason up."""
 
     FILE = auto()
@@ -88,12 +88,12 @@ class _Claim(IntEnum):
     SELECTED = auto()
 
 
-def _claim_of(path: PurePosixPath, request: Request) -> _Claim:
+def _claim_of(path: PurePosixPath, request: Request) -> _Precedence:
     if request.inside(str(path)):
-        return _Claim.SELECTED
+        return _Precedence.SELECTED
     if path.stem == path.parent.name and path.suffix != ".txt":
-        return _Claim.FOLDERS_NAME
-    return _Claim.SUFFIX if path.suffix in _MATRIX_SUFFIXES else _Claim.FILE
+        return _Precedence.FOLDERS_NAME
+    return _Precedence.SUFFIX if path.suffix in _MATRIX_SUFFIXES else _Precedence.FILE
 
 
 def read_tar(source: Source, read: Reader) -> Table:
@@ -101,7 +101,7 @@ def read_tar(source: Source, read: Reader) -> Table:
     import tarfile
 
     request = source.request
-    names: dict[_Claim, list[str]] = {}
+    names: dict[_Precedence, list[str]] = {}
     chosen: Table | CholError = source.fail("holds no file")
     try:
         with tarfile.open(fileobj=source, mode="r|") as archive:
@@ -122,16 +122,16 @@ def read_tar(source: Source, read: Reader) -> Table:
                     except CholError as error:
                         chosen = error
                 names.setdefault(claim, []).append(str(path))
-                if claim >= (_Claim.SELECTED if request.select else _Claim.FOLDERS_NAME):
+                if claim >= (_Precedence.SELECTED if request.select else _Precedence.FOLDERS_NAME):
                     break
     except tarfile.TarError as error:
         raise source.fail(f"the archive is damaged or truncated ({error})") from None
     # The decompressor compares its checksum only at the end.
     for _ in source.blocks():
         pass
-    best = max(names, default=_Claim.FILE)
-    if best < _Claim.FOLDERS_NAME and len(names.get(best, ())) > 1:
+    best = max(names, default=_Precedence.FILE)
+    if best < _Precedence.FOLDERS_NAME and len(names.get(best, ())) > 1:
         raise several(source, names[best], "file")
     if isinstance(chosen, CholError):
         raise chosen
-    return chosen if best is _Claim.SELECTED else replace(chosen, source=source.source)
+    return chosen if best is _Precedence.SELECTED else replace(chosen, source=source.source)

@@ -1,4 +1,9 @@
-"""Files and folders that appear whole or not at all."""
+"""Files and folders that appear whole or not at all.
+
+Output that is still being written lies in a hidden folder, a draft. Abandoned drafts are removed.
+A run locks a regular file inside its draft, since NFS shares the locks of files but not those of
+folders. Nothing of the user's is locked, and no lock is ever waited for.
+"""
 
 import ctypes
 import errno
@@ -169,12 +174,6 @@ def _exchange(one: Path, other: Path) -> bool:
     if code in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EXDEV):
         return False
     raise OSError(code, os.strerror(code))
-
-
-# Hidden folders for output that is still being written, and the removal of those left behind.
-#
-# A run locks a regular file inside its draft, since NFS shares the locks of files but not those of
-# folders. Nothing of the user's is locked, and no lock is ever waited for.
 
 
 def _draft_name() -> str:

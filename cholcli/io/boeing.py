@@ -30,7 +30,7 @@ _FIELD = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,4})|([+-]\d{1,4}
 _EXPONENTS = bytes.maketrans(b"EDdQq", b"eeeee")
 
 
-class _Format(NamedTuple):
+class _FortranFormat(NamedTuple):
     """A Fortran format of one repeated field."""
 
     # The columns that are skipped at the start of each line.
@@ -108,7 +108,7 @@ class _Cards:
         pairs = zip(fields, lines_of, strict=True)
         return np.array([self._value(field, line, format) for field, line in pairs])
 
-    def _next_format(self, what: str) -> _Format:
+    def _next_format(self, what: str) -> _FortranFormat:
         written = decode(next(self._formats, b""))
         text = written.lower().replace(" ", "")
         scale, match = _SCALE.search(text), _FORMAT.fullmatch(_SCALE.sub("", text))
@@ -117,7 +117,7 @@ class _Cards:
                 f"line 4: {shorten(written)} is no Fortran format for the {what}, such as (16I5) "
                 "or (4E20.12)"
             )
-        return _Format(
+        return _FortranFormat(
             margin=int(match["margin"] or 0),
             per_line=int(match["repeat"] or 1),
             width=int(match["width"]) + int(match["skip"] or 0),
@@ -125,7 +125,7 @@ class _Cards:
             scale=int(scale[1]) if scale and "i" not in text else 0,
         )
 
-    def _value(self, field: bytes, line: int, format: _Format) -> float:
+    def _value(self, field: bytes, line: int, format: _FortranFormat) -> float:
         match = _FIELD.fullmatch(field.replace(b" ", b""))
         if match is None:
             raise self._source.fail(f"line {line}: {shorten(decode(field))} is not a number")
@@ -141,12 +141,12 @@ class _Cards:
         return float(f"{mantissa}e{exponent}")
 
 
-def _by_width(lines: list[bytes], format: _Format) -> list[bytes]:
+def _by_width(lines: list[bytes], format: _FortranFormat) -> list[bytes]:
     starts = range(format.margin, format.margin + format.per_line * format.width, format.width)
     return [line[start : start + format.width] for line in lines for start in starts]
 
 
-def _plain(fields: list[bytes], text: bytes, format: _Format) -> Array | None:
+def _plain(fields: list[bytes], text: bytes, format: _FortranFormat) -> Array | None:
     """In one call, unless one of Fortran's own rules applies to a field."""
     lacks_points = format.decimals and text.count(b".") != len(fields)
     lacks_exponents = format.scale and text.count(b"e") != len(fields)

@@ -1,4 +1,7 @@
-"""The JSON files of reports and baselines, which a later release must still open."""
+"""The JSON files of reports and baselines, which a later release must still open.
+
+The file of --report, like a JUnit file, replaces its own kind unasked, and nothing else.
+"""
 
 import json
 import math
@@ -84,9 +87,6 @@ def _read_value(kind: Any, data: Any, path: Path, key: str) -> Any:
 
 def is_number(data: Any) -> bool:
     return type(data) in (int, float) and abs(data) <= sys.float_info.max
-
-
-# The file of --report, like a JUnit file, replaces its own kind unasked, and nothing else.
 
 
 def require_report_target(name: str, others: Iterable[str]) -> None:

@@ -32,11 +32,11 @@ def labelled(
     table = replace(table, labels=columns, row_labels=rows)
     if _may_list_entries(table, source):
         way = partial(source.request.how_to_read, source.source)
-        doubt = (
+        warning = (
             f"it was read as a table, though its header is that of a list of entries; say which "
             f"with {way('table')} or {way('triplets')}"
         )
-        table = table.warned(doubt)
+        table = table.warned(warning)
     # R permutes only the column names of a pivoted factor.
     if source.request.role not in (Role.HERMITIAN, Role.SQUARE):
         return table

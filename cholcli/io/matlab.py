@@ -1,4 +1,8 @@
-"""MATLAB's .mat files before version 7.3, which is HDF5."""
+"""MATLAB's .mat files before version 7.3, which is HDF5.
+
+scipy.io.loadmat trusts the tags, so a damaged file can crash it, and it cannot say how large a
+struct is before loading all of it. It is given one array at a time, whose tags were checked here.
+"""
 
 import io
 import math
@@ -40,12 +44,6 @@ _WORKING_BYTES = 16
 
 # MATLAB loads no larger variable from this format.
 _MAX_BYTES = 2**31
-
-
-# Finding the numeric arrays among the tagged elements of a version 5 to 7 file.
-#
-# scipy.io.loadmat trusts the tags, so a damaged file can crash it, and it cannot say how large a
-# struct is before loading all of it. It is given one array at a time, whose tags were checked here.
 
 
 class _Element(NamedTuple):

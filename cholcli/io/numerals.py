@@ -44,7 +44,7 @@ def read_rows(source: Source, text: bytes, shape: tuple[int, int], first_line: i
     values = np.empty(0)
     if 0 < width <= len(text):
         fast = plain_rows(text.rstrip() + b"\n", width, source.context.threads)
-        values = _careful(source, text, width, first_line) if fast is None else fast
+        values = _line_by_line(source, text, width, first_line) if fast is None else fast
     if values.size != count * width:
         raise source.fail(
             f"line {first_line}: {count} lines of numbers should start here, and "
@@ -53,7 +53,7 @@ def read_rows(source: Source, text: bytes, shape: tuple[int, int], first_line: i
     return values.reshape(shape)
 
 
-def _careful(source: Source, text: bytes, width: int, first_line: int) -> Array:
+def _line_by_line(source: Source, text: bytes, width: int, first_line: int) -> Array:
     numbers, values = Numbers(), array("d")
     for number, line in enumerate(decode(text).split("\n"), first_line):
         tokens = line.split()

@@ -28,7 +28,7 @@ _MAX_DEPTH = 32
 
 
 @dataclass(frozen=True)
-class _Variable:
+class _OctaveVariable:
     name: str
     kind: str
     keywords: dict[str, str]
@@ -50,7 +50,7 @@ def read_octave(source: Source) -> Table:
     return read_chosen(source, candidates, "variable")
 
 
-def _variables(source: Source, text: bytes) -> Iterator[_Variable]:
+def _variables(source: Source, text: bytes) -> Iterator[_OctaveVariable]:
     """In the file's order, in which the members of a struct or a cell follow it."""
     start, line, counted = _START.search(text), 1, 0
     while start:
@@ -70,12 +70,12 @@ def _variables(source: Source, text: bytes) -> Iterator[_Variable]:
         start = _START.search(text, at)
         line, counted = line + text.count(b"\n", counted, at), at
         body = text[at : start.start() if start else len(text)]
-        yield _Variable(name, kind, keywords, dimensions, body, line)
+        yield _OctaveVariable(name, kind, keywords, dimensions, body, line)
 
 
 def _numeric(
-    source: Source, variable: _Variable, rest: Iterator[_Variable], depth: int
-) -> Iterator[_Variable]:
+    source: Source, variable: _OctaveVariable, rest: Iterator[_OctaveVariable], depth: int
+) -> Iterator[_OctaveVariable]:
     """The variable itself, or the fields of a struct as STRUCT.FIELD. Members leave `rest`."""
     if _NUMERIC.fullmatch(variable.kind):
         yield variable
@@ -103,7 +103,7 @@ def _count(source: Source, text: str | None) -> int:
     return int(text)
 
 
-def _shape(source: Source, variable: _Variable) -> tuple[int, ...]:
+def _shape(source: Source, variable: _OctaveVariable) -> tuple[int, ...]:
     if variable.dimensions is not None:
         return variable.dimensions
     if variable.kind.endswith(("scalar", "bool")):
@@ -114,7 +114,7 @@ def _shape(source: Source, variable: _Variable) -> tuple[int, ...]:
     return tuple(_count(source, variable.keywords.get(name)) for name in names)
 
 
-def _range(source: Source, variable: _Variable) -> tuple[float, float, int]:
+def _range(source: Source, variable: _OctaveVariable) -> tuple[float, float, int]:
     """The first entry, the step and the count."""
     first, limit, step = read_rows(source, variable.body, (1, 3), variable.line)[0].tolist()
     steps = (limit - first) / step if step else math.nan
@@ -124,13 +124,13 @@ def _range(source: Source, variable: _Variable) -> tuple[float, float, int]:
     return first, step, max(math.floor(steps + 3 * math.ulp(steps)) + 1, 0)
 
 
-def _table(source: Source, variable: _Variable) -> Table:
+def _table(source: Source, variable: _OctaveVariable) -> Table:
     table = Table.of(_values(source, variable), source.source, owned=True)
     eps = float(np.finfo(np.float32).eps) if "float" in variable.kind else table.eps
     return replace(table, format="mtx", eps=eps)
 
 
-def _values(source: Source, variable: _Variable) -> Array | Sparse:
+def _values(source: Source, variable: _OctaveVariable) -> Array | Sparse:
     kind, shape = variable.kind, _shape(source, variable)
     if len(shape) != 2:
         raise source.fail(f"has shape {shape}; a matrix has two dimensions")

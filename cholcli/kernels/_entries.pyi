@@ -1,6 +1,8 @@
 from cholcli.kernels._scaling import OffDiagonal
 from cholcli.kernels.types import Array
 
+SHORT_SINGLE_BITS: int
+
 class Entries(OffDiagonal):
     rows: Array
     columns: Array
@@ -18,7 +20,7 @@ class Gather:
     def __init__(
         self,
         pattern: Entries,
-        starts: Array,
+        own_indptr: Array,
         indptr: Array,
         indices: Array,
         reads_later_indices: bool,

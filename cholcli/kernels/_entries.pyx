@@ -17,7 +17,9 @@ from cholcli.kernels._scaling cimport doubles
 from cholcli.kernels.cell cimport QUAD, add_product, cell, multiply, quad
 from cholcli.kernels.scalar cimport address
 from cholcli.kernels.search cimport find_row
-from cholcli.kernels.step cimport Gaps, single_precision_hint, worst_share
+from cholcli.kernels.step cimport SHORT_BITS, Gaps, single_precision_hint, worst_share
+
+SHORT_SINGLE_BITS = SHORT_BITS
 
 
 cdef inline void product(Coordinates a, double* diagonal, cell* x, cell* y,

@@ -17,9 +17,9 @@ cdef class Gather:
     # If not, an entry is stored twice, or lies outside the pattern.
     cdef readonly bint is_possible
 
-    def __init__(self, Entries pattern, const int32_t[::1] starts, indptr, indices,
+    def __init__(self, Entries pattern, const int32_t[::1] own_indptr, indptr, indices,
                  bint reads_later_indices):
-        """`starts` are those of the pattern's columns."""
+        """`own_indptr` is the pattern's, and `indptr` the caller's."""
         self.pattern, self.stored = pattern, len(indices)
         self.indptr, self.indices = indptr.tobytes(), indices.tobytes()
         self.diagonal = np.full(pattern.n, ABSENT, np.int32)
@@ -38,8 +38,9 @@ cdef class Gather:
                 else:
                     if not 0 <= i < pattern.n:
                         return
-                    t = find_row(pattern.a.rows, starts[min(i, j)], starts[min(i, j) + 1], max(i, j))
-                    if t == starts[min(i, j) + 1] or pattern.a.rows[t] != max(i, j):
+                    t = find_row(pattern.a.rows, own_indptr[min(i, j)], own_indptr[min(i, j) + 1],
+                                 max(i, j))
+                    if t == own_indptr[min(i, j) + 1] or pattern.a.rows[t] != max(i, j):
                         return
                     place = &self.read[t] if (i > j) == reads_later_indices else &self.mirror[t]
                 if place[0] != ABSENT:

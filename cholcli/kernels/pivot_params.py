@@ -7,6 +7,8 @@ from cholcli.kernels.types import Array
 LEAF = 16
 # A pivot must be at least this share of the largest entry in its column.
 THRESHOLD, STRICT_THRESHOLD = 0.01, 0.25
+# In the equilibrated L. Fill decays this far in a strongly dominant matrix, and soon underflows.
+NEGLIGIBLE_FILL = 1e-140
 
 
 @dataclass(frozen=True, eq=False)

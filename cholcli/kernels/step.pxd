@@ -5,6 +5,11 @@ from libc.string cimport memcpy
 
 from cholcli.kernels.random cimport PROBES
 
+cdef enum:
+    DOUBLE_BITS = 53
+    # Of single precision's 24 bits, a rounded number seldom needs only these.
+    SHORT_BITS = 20
+
 
 cdef struct Gaps:
     # The widest between mirrored entries: beside the largest entry, and in its rows' own scale.
@@ -19,14 +24,14 @@ cdef inline bint is_moderate(double scale) noexcept nogil:
 
 cdef inline int single_precision_hint(double* values, Py_ssize_t count) noexcept nogil:
     """-1 if some value is no float32. Else 1 if one has a long fraction, as if rounded to it."""
-    cdef uint64_t bits, last_four_of_a_float = 15ULL << 29
+    cdef uint64_t bits, past_the_short = (1ULL << (DOUBLE_BITS - SHORT_BITS)) - 1
     cdef int hint = 0
     cdef Py_ssize_t t
     for t in range(count):
         if <double><float>values[t] != values[t]:
             return -1
         memcpy(&bits, values + t, sizeof(double))
-        if bits & last_four_of_a_float and values[t] != <double><long long>values[t]:
+        if bits & past_the_short and values[t] != <double><long long>values[t]:
             hint = 1
     return hint
 

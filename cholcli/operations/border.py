@@ -1,4 +1,7 @@
-"""C − B* A⁻¹ B from the factor of A. It is a Schur complement, or minus a block of the inverse."""
+"""C − B* A⁻¹ B from the factor of A. It is a Schur complement, or minus a block of the inverse.
+
+See [Amestoy et al. 2012] for the pruned solves.
+"""
 
 from itertools import pairwise
 from typing import Any

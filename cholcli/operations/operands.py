@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cholcli.checks.judge import LIMIT
+from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT
 from cholcli.core.arrays import EPS, Array, column_sizes, largest, or_zero, spans, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
@@ -18,8 +18,6 @@ from cholcli.prepare.precision import COARSEST
 
 # At this reciprocal condition number, rounding alone can cost a solution its last sure digit.
 _HOPELESS_RCOND = 10 * EPS
-# However ill-conditioned the matrix, two ways that differ by more have no answer.
-_LOOSEST_LIMIT = 1e-2
 # A batch of dense columns has about this many entries.
 _BATCH_ENTRIES = 2**22
 PROBES = 4
@@ -61,7 +59,7 @@ def conditioning_warnings(checked: CheckedFactor) -> tuple[str, ...]:
 def row_limit(checked: CheckedFactor) -> float:
     """The entries of one row round differently, by as much as the conditioning allows."""
     rcond = or_zero(checked.assessment.equilibrated_rcond) or 1.0
-    return min(max(LIMIT, EPS / rcond), _LOOSEST_LIMIT)
+    return min(max(LIMIT, EPS / rcond), LOOSEST_LIMIT)
 
 
 def sizes_with_tails(solution: Array, right: Array, scale: Array) -> Array:

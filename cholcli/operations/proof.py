@@ -68,11 +68,6 @@ _WIDENING = 16
 _LEAST_BOUND = 1e-300
 
 
-# Factors of the equilibrated matrix plus a shift, each with a rigorous bound on its error.
-#
-# Only the built-in kernels make them, since the bound is derived from their arithmetic.
-
-
 class Count(NamedTuple):
     """A matrix within `bound` of the shifted one has so many positive eigenvalues, and no zero."""
 
@@ -81,6 +76,11 @@ class Count(NamedTuple):
 
 
 class ShiftedFactors:
+    """Factors of the equilibrated matrix plus a shift, each with a rigorous bound on its error.
+
+    Only the built-in kernels make them, since the bound is derived from their arithmetic.
+    """
+
     def __init__(self, checked: CheckedFactor, within: float) -> None:
         matrix = checked.matrix
         assert matrix is not None
@@ -240,7 +240,7 @@ def prove(checked: CheckedFactor, within: float = 0.0) -> ProofSection:
 
 
 def _proved(checked: CheckedFactor, within: float) -> ProofSection:
-    if not checked.verdict.is_sound:
+    if not checked.quick_assessment.is_sound:
         raise _NoProof("the factor shows no inertia")
     origin = checked.origin
     if origin.conflict or (origin.asymmetry > ROUNDINGS * EPS and checked.options.uplo is None):

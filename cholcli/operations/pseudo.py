@@ -2,6 +2,8 @@
 
 G is the inverse that the factor gives, and P projects the null space out. Here alone, lengths and
 angles are those of the user's units, since the pseudo-inverse is defined by them.
+
+See [Ben-Israel and Greville 2003].
 """
 
 from dataclasses import replace
@@ -26,7 +28,7 @@ def _star(stack: Array) -> Array:
     return stack.conj().swapaxes(1, 2)
 
 
-class _Span(NamedTuple):
+class _NullSpan(NamedTuple):
     """A batch of null vectors N, pinned at their largest entries."""
 
     batch: Batch
@@ -35,7 +37,7 @@ class _Span(NamedTuple):
     duals: Array
 
     @classmethod
-    def of(cls, batch: Batch) -> "_Span":
+    def of(cls, batch: Batch) -> "_NullSpan":
         gram = _star(batch.vectors) @ batch.vectors
         return cls(batch, gram, batch.vectors @ np.linalg.inv(gram))
 
@@ -57,7 +59,7 @@ class PseudoInverse:
                 f"past the limit {basis.evidence.limit:.3g}; {Option('tol')} sets what counts as "
                 "zero"
             )
-        self._spans = [_Span.of(batch) for batch in basis.batches]
+        self._spans = [_NullSpan.of(batch) for batch in basis.batches]
         self.limit = basis.evidence.limit
         # What results are checked against. What --tol dropped is no longer part of the matrix.
         self._checked = replace(checked, matrix=None) if checked.is_cut_by_tol else checked
@@ -138,7 +140,7 @@ class PseudoInverse:
             basis.layout.parts.of_row, *(np.zeros_like(basis.packed) for _ in range(3))
         )
 
-    def _lengths(self, span: _Span) -> Array:
+    def _lengths(self, span: _NullSpan) -> Array:
         """The basis holds each of the span's vectors times this."""
         at_pins = self._basis.packed[span.batch.pin_rows, : span.gram.shape[1]]
         return np.asarray(at_pins.diagonal(axis1=1, axis2=2)[:, None, :])

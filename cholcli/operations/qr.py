@@ -13,9 +13,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from cholcli.checks.judge import MARGIN, Tolerance, concluded
+from cholcli.checks.judge import Tolerance, concluded, judge_qr
 from cholcli.checks.measure import Checker
-from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, random_block, spans
+from cholcli.core.arrays import Array, adjoint, inverse_permutation, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.triangle import as_triangle
@@ -152,21 +152,13 @@ def checked_qr(
     options, scaling = replace(gram.options, perm=True), equilibrate(matrix)
     checker = Checker(matrix, scaling, options, context)
     tolerance = Tolerance(max(options.tol, 0.0), is_given=options.tol > 0)
-    measures, assessment = checker.assess(factor, tolerance)
+    measures, _ = checker.assess(factor, tolerance)
     figures = checker.figures(factor, measures)
-    if assessment.is_measured:
-        # R is the exact factor of a matrix within rounding of A, not merely of A* A.
-        spread = factor.n * EPS * math.sqrt(measures.inverse_frobenius * measures.one_norm)
-        assessment = replace(
-            assessment,
-            unreliable_reason=unreliable_reason,
-            logdet_tolerance=math.nan if factor.inertia.zero else MARGIN * spread,
-        )
     assessment = concluded(
-        assessment,
+        judge_qr(measures, tolerance, unreliable_reason),
         matrix.origin,
         lambda: figures.error,
-        limit=assessment.row_limit,
+        limit=tolerance.limit,
         max_error=options.max_error,
     )
     method = Method("lapack", "Householder QR of A, column pivoting", tol=tolerance.tol)

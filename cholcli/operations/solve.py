@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cholcli.checks.judge import LIMIT, half_the_digits
+from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT, half_the_digits
 from cholcli.checks.solutions import Solution, System, forward_error
 from cholcli.core.arrays import EPS, Array, column_sizes, or_zero, spans, working_dtype, worst_ratio
 from cholcli.core.errors import FactorError
@@ -45,10 +45,8 @@ _GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
 _BATCH, _BATCHES_AT_ONCE = 28, 2
 # A right-hand side that was computed is consistent to this many roundings for each row.
 _CONSISTENT_ROUNDINGS = 1000
-# However much was dropped as zero, anything further off is no solution.
-_LOOSEST_LIMIT = 1e-2
-# Nor is one that misses more than this share of the right-hand side, unless the limit allows it.
-_LARGEST_MISS = 1e-4
+# A solution of a singular system may miss this share of b, or what its limit allows.
+LARGEST_MISS = 1e-4
 
 
 def solve(checked: CheckedFactor, table: Table) -> Result:
@@ -183,15 +181,15 @@ def _less_what_tol_dropped(checked: CheckedFactor, best: Solution) -> Solution:
 def _consistency_limit(checked: CheckedFactor) -> float:
     rounding = min(_CONSISTENT_ROUNDINGS * checked.n * checked.eps, half_the_digits(checked.eps))
     dropped = 0.0 if checked.is_cut_by_tol else or_zero(checked.assessment.equilibrated_error)
-    return min(max(rounding, 10 * math.sqrt(checked.n) * dropped), _LOOSEST_LIMIT)
+    return min(max(rounding, 10 * math.sqrt(checked.n) * dropped), LOOSEST_LIMIT)
 
 
 def _require_consistent(checked: CheckedFactor, best: Solution, right: Array, limit: float) -> None:
     # A large solution makes any residual a small backward error, so it is measured against b too.
     scale = probing_scale(checked)
     missed = worst_ratio(column_sizes(scale * best.residual), column_sizes(scale * right))
-    largest_miss = math.sqrt(_LOOSEST_LIMIT if checked.is_cut_by_tol else limit)
-    if best.error <= limit and missed <= max(_LARGEST_MISS, largest_miss):
+    largest_miss = math.sqrt(LOOSEST_LIMIT if checked.is_cut_by_tol else limit)
+    if best.error <= limit and missed <= max(LARGEST_MISS, largest_miss):
         return
     singular, advice = (
         _singular(checked),

@@ -2,6 +2,8 @@
 
 A column of X fills the trees of the elimination forest that its column of B touches, and no others.
 So each tree is solved for its own pieces of B, and pieces of different trees share a dense vector.
+
+See [Gilbert 1994].
 """
 
 from collections.abc import Iterator

@@ -29,7 +29,7 @@ _PRODUCTS = {
 }
 
 
-class _Part(NamedTuple):
+class _FactorPart(NamedTuple):
     solve: Callable[[Array], Array]
     multiply: Callable[[Array], Array]
     # By the magnitudes of the entries.
@@ -71,26 +71,26 @@ def solve_system(checked: CheckedFactor, table: Table, system: str) -> Result:
     return Result(checked, shaped_like(solution, table), summary)
 
 
-def _substituted(parts: list[_Part], block: Array) -> Array:
+def _substituted(parts: list[_FactorPart], block: Array) -> Array:
     for part in parts:
         block = part.solve(block)
     return block
 
 
-def _part(factor: ExplicitFactor, name: str) -> _Part:
+def _part(factor: ExplicitFactor, name: str) -> _FactorPart:
     if name == "P":
-        return _Part(factor.to_factor_order, factor.to_user_order, factor.to_user_order)
+        return _FactorPart(factor.to_factor_order, factor.to_user_order, factor.to_user_order)
     if name == "Pt":
-        return _Part(factor.to_user_order, factor.to_factor_order, factor.to_factor_order)
+        return _FactorPart(factor.to_user_order, factor.to_factor_order, factor.to_factor_order)
     if name == "D":
         pivots = factor.D or Pivots.plain(np.ones(factor.n))
-        return _Part(
+        return _FactorPart(
             pivots.inverse.multiply,
             pivots.multiply,
             pivots.magnitudes.multiply,
         )
     lower, adjoint = factor.L, name == "Lt"
-    return _Part(
+    return _FactorPart(
         partial(lower.solve, adjoint=adjoint),
         partial(lower.multiply, adjoint=adjoint),
         partial(lower.absolute_product, adjoint=adjoint),

@@ -1,4 +1,4 @@
-"""Checking a factor that came from elsewhere against a matrix."""
+"""Checking a factor that came from elsewhere against a matrix, also as R or LAPACK leave one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

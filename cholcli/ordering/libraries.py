@@ -19,7 +19,11 @@ from cholcli.system.availability import cholmod_module
 
 
 def metis_order(reduction: Reduction) -> Array:
-    """Nodes that stand alone go first: METIS is slow to bisect many of them."""
+    """Nested dissection [Karypis and Kumar 1998].
+
+    METIS holds the GIL and seeds the C library's random generator, so nothing chooses it unasked.
+    Nodes that stand alone go first, since it is slow to bisect many of them.
+    """
     if not (state := availability.metis()):
         wanted, own = Option("ordering", "metis"), Option("ordering", "nd")
         raise ResourceError(f"{state.complaint(str(wanted))}, or use {own}")
@@ -40,14 +44,11 @@ def _order(graph: Graph) -> Array:
     return np.asarray(order)
 
 
-# The order that R's `Cholesky` starts from: SuiteSparse's AMD, through scikit-sparse.
-#
-# Our own minimum degree fills as little, but breaks ties in another way.
-#
-# See [Amestoy, Davis and Duff 1996].
-
-
 def suitesparse_order(graph: Graph) -> Array:
+    """The order that R's `Cholesky` starts from [Amestoy, Davis and Duff 1996].
+
+    Our own minimum degree fills as little, but breaks ties in another way.
+    """
     cholmod = cholmod_module()
     if not graph.edges:
         return np.arange(graph.n, dtype=np.int32)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import EPS, Array, largest
 from cholcli.core.exact import leading_bits
 from cholcli.core.matrix import Matrix
+from cholcli.kernels._entries import SHORT_SINGLE_BITS
 
 _TEXT_FORMATS = ("mtx", "csv")
 _SAMPLE = 200
@@ -18,8 +19,6 @@ COARSEST = 1e-4
 # From here on a decimal number is as fine as a double.
 _DOUBLE_DIGITS = 16
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
-# Of single precision's 24 bits, a rounded number seldom needs only these.
-_SHORT_BITS = 20
 
 
 class Precision(NamedTuple):
@@ -44,7 +43,7 @@ def _looks_widened(matrix: Matrix) -> bool:
     """Whole numbers and short fractions are float32 values too, and are exact."""
     sample = np.abs(np.concatenate([matrix.some_entries(_SAMPLE).real, matrix.diagonal[:_SAMPLE]]))
     sample = np.unique(sample[sample != np.round(sample)])
-    is_long = leading_bits(sample, _SHORT_BITS) != sample
+    is_long = leading_bits(sample, SHORT_SINGLE_BITS) != sample
     if not len(sample) or 2 * is_long.sum() <= len(sample) or not _fit_single(sample):
         return False
     values: Any = matrix.explicit()

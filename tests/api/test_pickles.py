@@ -3,13 +3,14 @@
 import io
 import json
 import pickle
+import sys
 
 import numpy as np
 import pytest
 
 import cholcli
 
-from support import ROOT, assert_factors, needs_cholmod, needs_mumps, stored
+from support import ROOT, assert_factors, needs_cholmod, needs_mumps, process, stored
 
 FIXTURES = ROOT / "tests/fixtures"
 # The matrix that each fixture is a factorization of, and its report at the time.
@@ -69,6 +70,23 @@ def test_a_pickle_holds_only_plain_data(name):
 
     Watching(io.BytesIO(pickle.dumps(opened("pickle-unversioned", name)))).load()
     assert named == {"Factorization", "numpy"}
+
+
+def test_released_pickles_of_the_other_public_types_open_in_a_fresh_process():
+    program = (
+        "import pickle, sys\n"
+        "inertia, repaired, f = pickle.load(open(sys.argv[1], 'rb'))\n"
+        "print(inertia.negative, repaired.matrix[0, 1].round(3), f.solve([3, 3]))"
+    )
+    run = process([sys.executable, "-c", program, FIXTURES / "pickle-unversioned/public.pickle"])
+    assert run.out == "1 1.0 [1. 1.]\n", run.err
+
+
+def test_a_copy_keeps_the_warnings_about_its_matrix():
+    with pytest.warns(cholcli.CholWarning):
+        copy = pickle.loads(pickle.dumps(cholcli.factor([[4, 1], [0, 3]])))
+    with pytest.warns(cholcli.CholWarning, match="not symmetric"):
+        copy.condition([0], [1.0])
 
 
 def test_a_newer_pickle_is_refused():

@@ -83,6 +83,20 @@ def test_rounding_in_the_input_passes(matrices):
     assert chol("check", *BASELINE).code == 0
 
 
+def test_the_fill_of_a_released_baseline_is_compared_whichever_method_runs():
+    arguments = ("check", shutil.copy(SAMPLES / "saddle.mtx", "."), "--ldl", "--baseline", "b.json")
+    chol(*arguments, "--update")
+    baseline = json.loads(Path("b.json").read_text())
+    method = "multifrontal; multifrontal LDL, threshold pivoting; amd"
+    baseline["matrices"]["saddle.mtx"].update(fill=1000, fill_method=method)
+    Path("b.json").write_text(json.dumps(baseline))
+    assert "fill changed" in chol(*arguments).out
+    fronts = chol("factor", "saddle.mtx", "--ldl", "--engine", "multifrontal", "--json").report
+    baseline["matrices"]["saddle.mtx"].update(fill=fronts["factor"]["nnz"])
+    Path("b.json").write_text(json.dumps(baseline))
+    assert chol(*arguments, "--strict").code == 0
+
+
 def test_fill_is_compared_like_for_like(matrices):
     baseline = json.loads(Path("ci/chol.json").read_text())
     baseline["matrices"]["../data/a.mtx"]["fill"] = 100

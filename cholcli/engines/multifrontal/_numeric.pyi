@@ -8,6 +8,11 @@ from cholcli.engines.multifrontal.workspace import Chunks
 from cholcli.engines.symbolic import Symbolic
 from cholcli.kernels.pivot_params import PivotParams
 
+PIVOT_DEPTH: int
+TILE_ENTRIES: int
+PULL_ENTRIES: int
+STRIP_LAYOUT: tuple[int, int, int]
+
 class PanelTable:
     records: Array
     rows: Array

@@ -108,3 +108,7 @@ include "teamwork.pxi"
 include "worker.pxi"
 include "pull.pxi"
 include "finish.pxi"
+
+# For those who size the workspace, in entries.
+PIVOT_DEPTH, TILE_ENTRIES, PULL_ENTRIES = DEPTH, TILE * TILE, PULL_ROOM
+STRIP_LAYOUT = (STRIPS, NARROWEST_STRIP, STRIP_ALIGNMENT)

@@ -4,11 +4,14 @@
 # takes 5/8 of the square, and leaves the strips wide enough for the BLAS.
 
 cdef enum:
+    STRIPS = 4
     NARROWEST_STRIP = 192
+    STRIP_ALIGNMENT = 8
 
 
 cdef inline Py_ssize_t strip_width(Py_ssize_t size) noexcept nogil:
-    return max(<Py_ssize_t>NARROWEST_STRIP, (size + 31) // 32 * 8)
+    cdef Py_ssize_t grain = STRIPS * STRIP_ALIGNMENT
+    return max(<Py_ssize_t>NARROWEST_STRIP, (size + grain - 1) // grain * STRIP_ALIGNMENT)
 
 
 cdef inline Py_ssize_t contribution_column(Py_ssize_t size, Py_ssize_t j) noexcept nogil:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.engines.multifrontal._numeric import STRIP_LAYOUT
 from cholcli.ordering import _symbolic
 from cholcli.ordering.tree import ASSEMBLY_COST, ENTRY_COST, FRONT_COST, AssemblyTree
 
@@ -17,11 +18,6 @@ from cholcli.ordering.tree import ASSEMBLY_COST, ENTRY_COST, FRONT_COST, Assembl
 _STACKED_SHARE, _FEW_STACKED = 1 / 100, 2**17
 # In flops: finding a source's rows and gathering its columns.
 _PULL_COST = 3_000.0
-# A large contribution block is stored as a few strips of columns, each from its diagonal down.
-_STRIPS = 4
-_NARROWEST_STRIP = 192
-# Strips and whole contribution blocks are rounded up by at most this many entries.
-_ALIGNMENT = 8
 
 
 class Updates(NamedTuple):
@@ -73,7 +69,8 @@ class Updates(NamedTuple):
 
 
 def _room(rows: Array, columns: Array) -> Array:
-    """The entries that such blocks take on a stack, as in contribution_block.pxi."""
-    strip = np.maximum(_NARROWEST_STRIP, rows // _STRIPS + _ALIGNMENT)
+    """The entries that such blocks take on a stack, as strips of columns (see assemble.pxi)."""
+    strips, narrowest, alignment = STRIP_LAYOUT
+    strip = np.maximum(narrowest, rows // strips + alignment)
     skipped = np.maximum(columns - strip, 0) * columns // 2
-    return np.asarray(rows * columns - skipped + _ALIGNMENT)
+    return np.asarray(rows * columns - skipped + alignment)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cholcli.engines.multifrontal._numeric import PIVOT_DEPTH, PULL_ENTRIES, TILE_ENTRIES
 from cholcli.engines.multifrontal.updates import Updates
 from cholcli.kernels._panels import PANEL_WIDTHS
 from cholcli.ordering.tree import AssemblyTree
@@ -12,11 +13,6 @@ from cholcli.ordering.tree import AssemblyTree
 _HEADROOM = 1.1
 # Panels come in chunks of at most this many bytes, so that no thread holds much in vain.
 _PANEL_CHUNK = 2**25
-# As in front.pxi: pivots are applied this many at a time, beside a tile of this many entries.
-_DEPTH = 256
-_TILE_ENTRIES = 64 * 64
-# As in pull.pxi: each thread's tiles.
-_PULL_ENTRIES = (512 + 384) * _DEPTH + 512 * 384
 
 
 class Chunks(NamedTuple):
@@ -46,13 +42,14 @@ class WorkspaceSizes(NamedTuple):
         fronts = own * rows
         widest_packed, widest = PANEL_WIDTHS
         kept_above = np.where(own > widest_packed, np.minimum(own, widest), 1)
+        scratches = rows * np.minimum(own, PIVOT_DEPTH) + 2 * own
         return cls(
             panels=int((fronts - own * (own - kept_above) / 2).sum()),
             indices=int(rows.sum()),
             largest_front=int(fronts.max(initial=0)),
-            scratch=int((rows * np.minimum(own, _DEPTH) + 2 * own).max(initial=0)) + _TILE_ENTRIES,
+            scratch=int(scratches.max(initial=0)) + TILE_ENTRIES,
             stacks=updates.stack_peaks,
-            pull_room=_PULL_ENTRIES if len(updates.pulls) else 0,
+            pull_room=PULL_ENTRIES if len(updates.pulls) else 0,
         )
 
     def chunks(self, item: int, workers: int) -> Chunks:

@@ -16,14 +16,14 @@ class _Create(NamedTuple):
     out_of_core: str | None
 
 
-class _Run(NamedTuple):
+class _RunJob(NamedTuple):
     key: int
     job: int
     threads: int
 
 
 # None closes the team.
-_Order = _Create | _Run | None
+_Order = _Create | _RunJob | None
 
 
 class MpiTeam:
@@ -47,7 +47,7 @@ class MpiTeam:
     def run(self, key: int, job: int, threads: int) -> int:
         """Returns INFOG(1), which is negative on failure, and the same on every rank."""
         with _one_at_a_time:
-            self._everywhere(_Run(key, job, threads))
+            self._everywhere(_RunJob(key, job, threads))
             return int(self._instances[key].get_infog(Infog.STATUS))
 
     def serve(self) -> None:
@@ -82,7 +82,7 @@ class MpiTeam:
                 self._instances.pop(key).destroy()
         if isinstance(order, _Create):
             self._create(order)
-        elif isinstance(order, _Run):
+        elif isinstance(order, _RunJob):
             # PyMUMPS raises on failure, which rank 0 reads from INFOG instead.
             with blas_threads(order.threads), suppress(RuntimeError):
                 self._instances[order.key].run(order.job)

@@ -30,7 +30,7 @@ class FactorPattern:
     def __init__(
         self,
         entries: Entries,
-        starts: Array,
+        graph_indptr: Array,
         neighbours: Array,
         perm: Array,
         parent: Array,

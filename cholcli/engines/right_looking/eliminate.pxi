@@ -1,7 +1,8 @@
 # Powers of two change no digit, so the values are not scaled. Only the pivot test sees S A S.
 
-# Fill decays this far in a strongly dominant matrix, and its products would soon be subnormal.
-cdef double NEGLIGIBLE = 1e-140
+from cholcli.kernels.pivot_params import NEGLIGIBLE_FILL
+
+cdef double NEGLIGIBLE = NEGLIGIBLE_FILL
 
 
 cdef struct Lower:

@@ -42,9 +42,9 @@ cdef class FactorPattern:
     # The place in L of each entry of A, and of each update in the order in which it is made.
     cdef int32_t[::1] slots, targets
 
-    def __init__(self, Entries entries, Indices starts, Indices neighbours, Indices perm,
+    def __init__(self, Entries entries, Indices graph_indptr, Indices neighbours, Indices perm,
                  Indices parent, const uint8_t[::1] widths, Indices heights, Py_ssize_t updates):
-        """`starts` and `neighbours` are A's graph, and `perm` the postorder of `parent`."""
+        """`graph_indptr` and `neighbours` are A's graph, and `perm` the postorder of `parent`."""
         cdef Py_ssize_t j, n = len(perm)
         cdef int32_t[::1] position = blank(n), ends = blank(n), seen = filled(n, -1)
         self.n, self.widths, self.indptr = n, widths, empty(n + 1, np.int32)
@@ -58,7 +58,7 @@ cdef class FactorPattern:
         self.row_data = <int32_t*>address(self.rows)
         self.slots, self.targets = blank(entries.a.count + 1), blank(updates + 1)
         with nogil:
-            list_rows(self, starts, neighbours, perm, position, parent, &ends[0], &seen[0])
+            list_rows(self, graph_indptr, neighbours, perm, position, parent, &ends[0], &seen[0])
             place_entries(self, entries.a, &position[0])
             place_updates(self)
             for j in range(self.indptr_data[n]):
@@ -88,15 +88,16 @@ cdef class FactorPattern:
         return result
 
 
-cdef void list_rows(FactorPattern s, Indices starts, Indices neighbours, Indices perm, int32_t[::1] position,
-                    Indices parent, int32_t* ends, int32_t* seen) noexcept nogil:
+cdef void list_rows(FactorPattern s, Indices graph_indptr, Indices neighbours, Indices perm,
+                    int32_t[::1] position, Indices parent, int32_t* ends,
+                    int32_t* seen) noexcept nogil:
     """Row i of L lies on the paths up the tree from its neighbours [Liu 1990]."""
     cdef int32_t* indptr = s.indptr_data
     cdef int32_t* rows = s.row_data
     cdef Py_ssize_t i, j, t
     for i in range(s.n):
         rows[indptr[i]], ends[i], seen[i] = i, indptr[i] + 1, i
-        for t in range(starts[perm[i]], starts[perm[i] + 1]):
+        for t in range(graph_indptr[perm[i]], graph_indptr[perm[i] + 1]):
             j = position[neighbours[t]]
             while j < i and seen[j] != i:
                 rows[ends[j]], seen[j] = i, i

@@ -8,7 +8,7 @@ cdef extern from "cholcli/engines/right_looking/loops.h" nogil:
 cdef extern from "cholcli/kernels/vectors.h" nogil:
     void quad_add_square(quad* total, quad* x)
 
-# An error under this passes in any row, so the rows' lengths need not be found.
+# Dividing by a row's length only lowers its error. Under this it is skipped, to save a pass.
 cdef double NOTABLE_ERROR = 1e-10
 
 

@@ -38,8 +38,8 @@ def read_delimited(source: Source) -> Table:
     numbers.settle(separator)
     table = table_of(rows, numbers, source)
     if has_bare_commas and separator == " " and table.values.shape[1] == 1 and not table.row_labels:
-        doubt = "its commas were read as decimal marks, since not every line has one"
-        return replace(table, warnings=(*table.warnings, doubt))
+        warning = "its commas were read as decimal marks, since not every line has one"
+        return replace(table, warnings=(*table.warnings, warning))
     return table
 
 

@@ -56,7 +56,7 @@ class BodyReader:
                     self._line += block.count(b"\n")
                     self.numbers.marks.update(marks)
                     return entries
-        return self._careful(block)
+        return self._line_by_line(block)
 
     def _fast(self, block: bytes) -> BodyEntries | None:
         from scipy.io import mmread
@@ -78,7 +78,7 @@ class BodyReader:
             return BodyEntries(result.row, result.col, result.data)
         return BodyEntries(np.empty(0, np.int32), np.empty(0, np.int32), result.ravel())
 
-    def _careful(self, block: bytes) -> BodyEntries:
+    def _line_by_line(self, block: bytes) -> BodyEntries:
         header = self._header
         indices, values = array("q"), array("d")
         wanted = header.indices + header.values
