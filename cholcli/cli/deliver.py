@@ -216,7 +216,7 @@ class ToFile:
     def _write(self, report: Report, result: Result, input_format: str, labels: Labels) -> Report:
         name = result.summary.operation
         comment = f"the part {name}" if name in DIRECTIONS else f"the result of chol {name}"
-        caption = Caption(name="X", comment=comment, labels=labels.fitted(result.values.shape))
+        caption = Caption(name="X", comment=comment, labels=labels)
 
         def writer(stream: IO[bytes]) -> None:
             format = self._format_for(input_format)

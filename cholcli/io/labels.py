@@ -27,11 +27,6 @@ class Labels(NamedTuple):
                 return cls(names, permuted)
         return cls(permuted, permuted)
 
-    def fitted(self, shape: tuple[int, ...]) -> "Labels":
-        """Without the name of an input's first row or column, where that held labels itself."""
-        height, width = (*shape, 1)[:2]
-        return Labels(self.rows and self.rows[-height:], self.columns and self.columns[-width:])
-
     def header(self, width: int) -> Names | None:
         """Row labels get a blank corner above them, by which pandas, R and chol know them."""
         if not self.rows:

@@ -95,6 +95,8 @@ def test_every_layout_reads_alike(name, encoding):
         (table().replace("4.5,-1.25", "4.5,oops"), "row 1, column 2 is 'oops'"),
         (table().replace("0,0.5,", "o,0.5,"), "row 3, column 1 is 'o'"),
         (table().replace(",3,0.5", ",3,0.5,7"), "line 2: has 4 cells"),
+        (",a,b,c\na,,1,2\nb,1,9,3\nc,2,3,9\n", "row 1, column 1 is empty"),
+        (",0.15,0.14\n,0.3,0.11\n0.14,0.11,0.32\n", "row 1, column 1 is empty"),
         (NAMED.replace(",3,", ",NA,"), r"\(b, b\) is not a number"),
         (",b,a\na,4,\nb,1,3\n", "out of order"),
         (table().replace("2000", '"2,000"'), "thousands"),

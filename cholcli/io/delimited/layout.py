@@ -164,8 +164,13 @@ def with_levels_joined(rows: list[Row]) -> list[Row]:
         above, data = rows[: start - right], rows[start - right :]
         # The names of the levels have a line of their own.
         headers = (above[:-1] if above[-1].width <= start else above)[-depth:]
-        has_corner = all(any(map(row.is_blank, range(left, start))) for row in headers)
-        if len(headers) < depth or not has_corner or any(row.is_number(left) for row in headers):
+        # Their names stand in one column of the corner. A plain table that lacks its first entry
+        # has text in two.
+        named = {at for row in headers for at in range(left, start) if not row.is_blank(at)}
+        if len(headers) < depth or len(named) > 1 or any(row.is_number(left) for row in headers):
+            continue
+        # Numbers that group no rows are a column of data.
+        if len({row.values[left] for row in data if row.is_number(left)}) == len(data):
             continue
         columns = _joined([padded(row.cells, right)[start:right] for row in headers])
         labels = _joined(
