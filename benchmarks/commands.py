@@ -6,8 +6,8 @@ from measure import CHOL, HERE, OUT, PEER_PYTHON, best_runs
 from tables import Table, compared
 from workloads import generated
 
-# Start-up is so short that it can have more turns.
-_START_UP_ROUNDS = 3
+# The best of a few start-ups still varies by a fifth, so they get many more turns.
+_START_UP_ROUNDS, _START_UP_SECONDS = 20, 90
 
 
 def beside_a_script(given):
@@ -48,6 +48,7 @@ def start_up(given):
             "chol": [CHOL, *arguments],
             "python": [sys.executable, "-c", f"import {imports}"],
         }
-        ours, floor = best_runs(commands, _START_UP_ROUNDS * given.rounds).values()
+        rounds = _START_UP_ROUNDS * given.rounds
+        ours, floor = best_runs(commands, rounds, _START_UP_SECONDS).values()
         rows.append([label, f"`import {imports}`", *compared(ours.seconds, floor.seconds)])
     return [Table("startup", ["command", "beside", "chol, s", "Python, s", "ratio"], rows)]
