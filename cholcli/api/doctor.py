@@ -1,11 +1,11 @@
 """What is installed, and what this machine offers."""
 
 import platform
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import metadata
 
 from cholcli.core.context import Context
-from cholcli.core.records import Verdict
+from cholcli.core.records import Verdict, record
 from cholcli.core.version import VERSION
 from cholcli.core.wording import Option
 from cholcli.engines.blas import Blas, engine_blas
@@ -17,7 +17,7 @@ _PACKAGES = ("numpy", "scipy", "pymetis", "click", "rich", "scikit-sparse", "mpi
 FORMAT_PACKAGES = {"h5py": "HDF5 and MATLAB 7.3", "openpyxl": ".xlsx", "pyarrow": "Parquet"}
 
 
-@dataclass(frozen=True)
+@record()
 class EngineState:
     available: bool
     purpose: str
@@ -61,7 +61,7 @@ def _state(name: str, purpose: str, found: Availability) -> EngineState:
     return replace(state, blas=blas)
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Installation(Verdict):
     # By package; None where it is not installed.
     versions: dict[str, str | None]

@@ -1,12 +1,11 @@
 """What a CI job asks of a factorization besides its error."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 from cholcli.core.choices import DEFINITENESS
 from cholcli.core.errors import UsageError
 from cholcli.core.factor import Inertia
+from cholcli.core.records import record
 from cholcli.core.report import Report
 from cholcli.core.wording import Option
 
@@ -17,13 +16,14 @@ def forbid_warnings(report: Report) -> Report:
     return report
 
 
-class _Comparison(NamedTuple):
+@record()
+class _Comparison:
     expected: str
     found: str
     is_met: bool
 
 
-@dataclass(frozen=True)
+@record()
 class Expectations:
     inertia: tuple[int, int, int] | None = None
     rank: int | None = None

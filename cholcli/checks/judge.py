@@ -6,13 +6,13 @@ Nothing here touches a matrix: numbers go in, and an `Assessment` comes out.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import EPS, PROBE_SLACK, Array, euclidean, ratio
 from cholcli.core.factor import Inertia
 from cholcli.core.matrix import Origin
+from cholcli.core.records import record
 from cholcli.core.wording import Option
 
 # The smallest singular value must exceed what could have moved it by this factor.
@@ -47,7 +47,8 @@ def good_error(n: int) -> float:
     return min(GOOD_ERROR, _ROUNDINGS_A_ROW * (n + 2) * EPS)
 
 
-class Tolerance(NamedTuple):
+@record()
+class Tolerance:
     """What a factorization was allowed to count as zero."""
 
     tol: float = 0.0
@@ -79,7 +80,7 @@ class Tolerance(NamedTuple):
         return np.asarray(PROBE_SLACK * self.tol * units * reach)
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class ZeroPivots:
     """What the pivots that were dropped stand for. One of the two last is measured."""
 

@@ -1,7 +1,7 @@
 """Measuring a factor against its matrix, for as long as the judge asks for more."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.prepare.scaling import Scaling, uniform
 from cholcli.system.threads import run_parallel
 
@@ -31,7 +32,7 @@ _FEW_STEPS, _CHEAP_STEPS = 2, 5
 _HARMLESS_BOUND, _NARROW_SCALES = 1e-12, 4
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Figures:
     """What is measured only to be reported, and so only when it is asked for."""
 

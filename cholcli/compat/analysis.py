@@ -1,6 +1,6 @@
 """One pattern in one order of elimination, and factoring each matrix that comes on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import InputError, PivotError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.engines.cholmod import prefers_supernodes
 from cholcli.engines.symbolic import Symbolic, analyse
@@ -53,7 +54,7 @@ _LOWER = StaticOptions(uplo="L")
 _PIVOT = "cholcli.factor(A, ldl=True) pivots, and takes any symmetric matrix"
 
 
-@dataclass(frozen=True)
+@record()
 class PatternAnalysis:
     """Where a method takes `gram`, that means A A* in place of A's lower triangle."""
 

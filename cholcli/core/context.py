@@ -4,13 +4,14 @@ import re
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import ResourceError, UsageError
+from cholcli.core.records import record
 from cholcli.core.wording import Option
 from cholcli.system.resources import available_memory, default_threads
 
@@ -43,7 +44,7 @@ class Progress:
 _SILENT = Progress()
 
 
-@dataclass(frozen=True)
+@record()
 class Context:
     threads: int = field(default_factory=default_threads)
     # The caller's own limit, in bytes. Without one, the system is asked when it first matters.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.core.wording import Subcommand
 
 # No list in a report is longer than this, and no list in a sentence longer than the second.
@@ -17,7 +18,7 @@ CHANGE_THE_SIGN = "no eigenvalue is positive: change the sign of the matrix, and
 Labels = Sequence[str] | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class RowList:
     """The first few of `count` rows."""
 
@@ -77,14 +78,14 @@ def blame(culprits: Culprits | None, labels: Labels, *, is_negated: bool = False
     return f". {clauses[0].upper()}{clauses[1:]}; {advice}" if clauses else f"; {advice}"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Term:
     row: int
     real: float
     imag: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Dependency:
     """`row` is the sum of `count` multiples of other rows, of which `terms` are the heaviest."""
 
@@ -94,14 +95,14 @@ class Dependency:
     equation: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class LoosePart(RowList):
     """Rows that are joined to no others, and that all move in the null space."""
 
     nullity: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Correlation:
     row: int
     column: int
@@ -109,20 +110,20 @@ class Correlation:
     value: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class IndefiniteSet(RowList):
     """Rows whose own submatrix is indefinite. The least eigenvalue is at most `curvature`."""
 
     curvature: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Suggestion:
     command: str
     purpose: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Explanation:
     empty_rows: RowList
     unsupported_parts: tuple[LoosePart, ...]
@@ -145,7 +146,7 @@ class Explanation:
     next: tuple[Suggestion, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Move:
     """An entry that a repair changed. Complex entries are given by their magnitudes."""
 
@@ -157,7 +158,7 @@ class Move:
     scaled: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class RepairSection:
     method: str
     changed: bool

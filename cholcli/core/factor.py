@@ -1,7 +1,6 @@
 """A factorization as plain data: A[p][:, p] = L L* or L D L*."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from cholcli.core.arrays import Array, inverse_permutation
 from cholcli.core.errors import FactorError
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.core.wording import Option
 
@@ -78,7 +78,7 @@ class Factor(ABC):
         """|L| |D| |L*| sizes, which bounds row by row what rounding does to a solve."""
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ExplicitFactor(Factor):
     """D is None in the Cholesky form. A zero pivot has nothing below it in its column of L."""
 

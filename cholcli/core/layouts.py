@@ -1,12 +1,12 @@
 """Where a triangle's entries lie in dense and packed storage."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cholcli.core.arrays import Array, spans
+from cholcli.core.records import record
 from cholcli.kernels._columns import LANES, Columns
 
 # Tiles this wide stay in cache while they are transposed.
@@ -85,7 +85,7 @@ def in_lanes(
     return result.view(np.complex128) if block.dtype.kind == "c" else result
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Packed:
     """A triangle in LAPACK's packed storage. An upper one stands for its adjoint."""
 

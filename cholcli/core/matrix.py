@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import ClassVar, Self
 
@@ -12,13 +12,14 @@ import scipy.sparse as sp
 from cholcli.core.arrays import EPS, Array, Sparse, adjoint, spans, working_dtype
 from cholcli.core.errors import InputError
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes, mirror_upper
+from cholcli.core.records import record
 from cholcli.core.table import concatenated
 from cholcli.core.wording import Option
 from cholcli.kernels._columns import LANES, Columns
 from cholcli.kernels._entries import Entries
 
 
-@dataclass(frozen=True)
+@record()
 class Origin:
     """What is known of a matrix besides its values."""
 
@@ -34,7 +35,7 @@ class Origin:
     has_lost_shift: bool = False
     # If we computed the matrix, and may have cancelled digits: the error that this left in each
     # row, in the units of its diagonal entry.
-    rounding: Array | None = field(default=None, compare=False)
+    rounding: Array | None = None
     # If it is X* X, the rows of X.
     gram_terms: int = 0
 
@@ -49,7 +50,7 @@ class Origin:
         return f"row {row + 1}" + (f" ({self.labels[row]})" if self.labels else "")
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Matrix(ABC):
     storage: ClassVar[str]
     diagonal: Array
@@ -126,7 +127,7 @@ class Matrix(ABC):
         return np.asarray(product)
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class SparseMatrix(Matrix):
     storage = "sparse"
     # Strictly lower, CSC, sorted, with 32-bit indices.
@@ -174,7 +175,7 @@ class SparseMatrix(Matrix):
         return concatenated(self.lower_with_diagonal(), adjoint(self.lower).tocoo()).tocsc()
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class DenseMatrix(Matrix):
     """Lives above the diagonal of `array`; the rest is lent to the factor, saving a copy."""
 
@@ -237,7 +238,7 @@ class DenseMatrix(Matrix):
         return square
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class PackedMatrix(Matrix):
     storage = "packed"
     packed: Packed

@@ -3,17 +3,18 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from cholcli.core.choices import ENGINES, ERROR_METHODS, INPUT_FORMATS, NORMS, ORDERINGS
 from cholcli.core.errors import UsageError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 
 
-@dataclass(frozen=True)
+@record()
 class Options:
     """The flags of `chol factor`. None leaves a choice to the matrix."""
 

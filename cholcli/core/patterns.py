@@ -1,15 +1,13 @@
 """What a plot shows."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 
 # Entries that have decayed further would take most of the colours for themselves.
 _WIDEST_RANGE = 1e-32
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Picture:
     """One matrix, on a square grid of cells."""
 
@@ -29,7 +27,8 @@ class Picture:
         return min(max(least, greatest * _WIDEST_RANGE), greatest / 10), greatest
 
 
-class Patterns(NamedTuple):
+@record()
+class Patterns:
     n: int
     # By title. A saved factor has no matrix, and so only L.
     panels: dict[str, Picture]

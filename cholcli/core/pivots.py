@@ -1,15 +1,15 @@
 """The block diagonal D of an LDL factorization."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse, working_dtype
+from cholcli.core.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Pivots:
     """`below[k]` is D[k+1, k]: nonzero where a 2×2 block starts at k."""
 

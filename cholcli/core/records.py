@@ -1,13 +1,36 @@
-"""What every report has in common, and the one place where a record becomes JSON data."""
+"""Records: how one is declared, what every report has in common, and how it becomes JSON data."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar, dataclass_transform
 
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.core.wording import for_commands
 
 OK, CHECK_FAILED, FAILED = "ok", "check-failed", "failed"
+_Record = TypeVar("_Record")
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
+def record(*, kw_only: bool = False) -> Callable[[type[_Record]], type[_Record]]:
+    """A dataclass that mypy keeps from being changed, and that equals only itself.
+
+    `dataclass(frozen=True)` compiles six methods for each class, and this one. Those compilations
+    would be half of our start-up.
+    """
+
+    def declare(kind: type[_Record]) -> type[_Record]:
+        if "__repr__" not in vars(kind):
+            kind.__repr__ = _described  # type: ignore[method-assign]
+        return dataclass(eq=False, repr=False, kw_only=kw_only)(kind)
+
+    return declare
+
+
+def _described(value: Any) -> str:
+    members = (f"{member.name}={getattr(value, member.name)!r}" for member in fields(value))
+    return f"{type(value).__name__}({', '.join(members)})"
 
 
 def optional() -> Any:
@@ -15,7 +38,7 @@ def optional() -> Any:
     return field(default=None, metadata={"optional": True})
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Verdict:
     """How a command ended."""
 

@@ -5,16 +5,16 @@ A number that was not measured is NaN here, and null in JSON.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Self
 
 from cholcli.core.diagnosis import Culprits, Explanation, RepairSection
 from cholcli.core.factor import Inertia
 from cholcli.core.matrix import Matrix
-from cholcli.core.records import Verdict, optional
+from cholcli.core.records import Verdict, optional, record
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class ProofSection:
     """docs/proof.md states the theorem."""
 
@@ -33,7 +33,7 @@ class ProofSection:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class MatrixSection:
     source: str
     n: int
@@ -63,7 +63,7 @@ class MatrixSection:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class OptionsSection:
     ldl: bool
     perm: bool
@@ -80,7 +80,7 @@ class OptionsSection:
     semidefinite: bool | None = optional()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class MethodSection:
     engine: str | None
     algorithm: str
@@ -91,13 +91,13 @@ class MethodSection:
     memory_per_rank: int | None = optional()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class FactorSection:
     nnz: int
     blocks_2x2: int | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class InertiaSection:
     positive: int
     negative: int
@@ -109,7 +109,7 @@ class InertiaSection:
         return Inertia(self.positive, self.negative, self.zero)
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class LogdetSection:
     sign: int
     value: float
@@ -118,7 +118,7 @@ class LogdetSection:
     pseudo: float | None = optional()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class ErrorSection:
     relative: float
     norm: str
@@ -135,7 +135,7 @@ class ErrorSection:
         return self.method != "none"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Seconds:
     read: float = 0.0
     analyze: float = 0.0
@@ -144,7 +144,7 @@ class Seconds:
     write: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class ResultSection:
     operation: str
     shape: tuple[int, ...] = ()
@@ -163,7 +163,7 @@ class ResultSection:
     scale: float | None = optional()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Report(Verdict):
     """A section is None where the run did not get that far, or the factor does not show it."""
 
@@ -179,11 +179,11 @@ class Report(Verdict):
     logdet: LogdetSection | None = None
     error: ErrorSection | None = None
     seconds: Seconds = field(default_factory=Seconds)
-    result: ResultSection | None = optional()  # noqa: RUF009
-    culprits: Culprits | None = optional()  # noqa: RUF009
-    explanation: Explanation | None = optional()  # noqa: RUF009
-    repair: RepairSection | None = optional()  # noqa: RUF009
-    proof: ProofSection | None = optional()  # noqa: RUF009
+    result: ResultSection | None = optional()
+    culprits: Culprits | None = optional()
+    explanation: Explanation | None = optional()
+    repair: RepairSection | None = optional()
+    proof: ProofSection | None = optional()
 
     @property
     def is_reliable(self) -> bool:

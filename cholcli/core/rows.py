@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
+from cholcli.core.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Rows:
     """A table too long to hold, made a block of rows at a time."""
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cholcli.core.records import Verdict, optional
+from cholcli.core.records import Verdict, optional, record
 from cholcli.core.report import Report
 
 
@@ -17,7 +17,7 @@ class Counts:
         return f"({self.positive}, {self.negative}, {self.zero})"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class RowGroup:
     """The fingerprint of the rows first to last, counted from 1. Each figure is a weighted sum."""
 
@@ -30,7 +30,7 @@ class RowGroup:
     extent: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Entry:
     # The flags that were given, by their names on the command line.
     options: dict[str, Any]
@@ -49,7 +49,7 @@ class Entry:
     rows: tuple[RowGroup, ...] | None = optional()
 
 
-@dataclass(frozen=True)
+@record()
 class Difference:
     quantity: str
     old: Any
@@ -61,7 +61,7 @@ class Difference:
         return f"{self.quantity} changed: old {old}, new {new}, allowed {self.allowed}"
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class CheckedMatrix:
     matrix: str
     status: str
@@ -70,7 +70,7 @@ class CheckedMatrix:
     report: Report
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class SuiteReport(Verdict):
     passed: int
     failed: int

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import EPS, MAX_ORDER, Array, as_coo, inverse_permutation, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, ResourceError
+from cholcli.core.records import record
 
 # Mirrored entries that differ by no more than this many roundings are the same number.
 ROUNDINGS = 100
@@ -20,7 +21,7 @@ GRIDS = ("csv", "parquet")
 ROWS, COLUMNS = 0, 1
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Table:
     """`values` is a float64 or complex128 array of one or two dimensions, or a COO array.
 

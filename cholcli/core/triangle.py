@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,6 +12,7 @@ from scipy.linalg import get_blas_funcs
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
 from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangular_solver import Route, TriangularSolver
 from cholcli.kernels._columns import LANES, Columns
 from cholcli.kernels._panels import Panels
@@ -121,7 +121,7 @@ class Triangle(ABC):
         return in_lanes(block, self.dtype, kernel, overwrites=True)
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class DenseTriangle(Triangle):
     """The lower triangle of a column-major array. What lies above it is never read."""
 
@@ -265,7 +265,7 @@ def as_triangle(lower: Array | Sparse) -> Triangle:
     return DenseTriangle(np.asfortranarray(lower, working_dtype(lower)))
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class PackedTriangle(Triangle):
     packed: Packed
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array, spans
 from cholcli.core.layouts import as_rows, padded_lanes
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.kernels._columns import LANES
 from cholcli.kernels._panels import Panels
 from cholcli.system.threads import blas_threads, run_parallel
@@ -19,7 +19,8 @@ _MOST_LANES = 64
 _LANES_OF_A_THREAD = 12
 
 
-class Share(NamedTuple):
+@record()
+class Share:
     """The ranges of panels that one thread takes. They hold whole subtrees.
 
     Their panels also reach rows of the top, which other threads reach too. So each share has its
@@ -31,7 +32,8 @@ class Share(NamedTuple):
     ghost_rows: slice
 
 
-class Route(NamedTuple):
+@record()
+class Route:
     """Up the tree, through D, and down again. Any of the three may be left out.
 
     A solve goes up with L⁻¹ and down with L⁻*, and a product up with L* and down with L.
@@ -47,7 +49,8 @@ class Route(NamedTuple):
         return cls(solve, up=adjoint != solve, down=adjoint == solve)
 
 
-class TriangularSolver(NamedTuple):
+@record()
+class TriangularSolver:
     """Holds nothing that a sweep changes, so any number of threads may use it at once."""
 
     panels: Panels

@@ -1,6 +1,5 @@
 """The parts of a matrix that no entry joins to each other."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -9,9 +8,10 @@ import numpy as np
 from cholcli.core.arrays import Array, Sparse
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
+from cholcli.core.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Parts:
     # The part that each row belongs to.
     of_row: Array

@@ -5,8 +5,6 @@ All is done on the matrix with a unit diagonal, so the units of the rows change 
 See [More and Sorensen 1979].
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import eigh, get_lapack_funcs
 
@@ -15,6 +13,7 @@ from cholcli.core.arrays import EPS, Array, euclidean, largest
 from cholcli.core.diagnosis import MOST_LISTED
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix, submatrix
+from cholcli.core.records import record
 from cholcli.diagnosis.evidence import Evidence, heaviest, own_roots, reciprocal
 
 # A small indefinite set is sought among this many of a direction's heaviest rows.
@@ -29,7 +28,8 @@ _HUGE = 1e300
 _LIGHT_SHARES = (1e-2, 1e-5, 0.0)
 
 
-class Direction(NamedTuple):
+@record()
+class Direction:
     """A vector x with x* A x < 0, by its nonzero entries. Its heaviest rows come first."""
 
     rows: Array

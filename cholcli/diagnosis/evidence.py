@@ -4,7 +4,6 @@ The weights rank rows in a way that does not depend on their units. Equilibratio
 of two, which is enough to pivot by and too coarse to rank by.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -16,6 +15,7 @@ from cholcli.core.context import Context
 from cholcli.core.diagnosis import MOST_LISTED
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.prepare.scaling import equilibrate
 
@@ -25,7 +25,7 @@ TIE = 1e-6
 _REACH = 8
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class Evidence:
     # The matrix, or the factor where that must stand for it.
     operator: Matrix | ExplicitFactor

@@ -1,8 +1,7 @@
 """The full account of why a matrix is not positive definite."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from cholcli.core.diagnosis import (
 )
 from cholcli.core.errors import ResourceError
 from cholcli.core.matrix import Matrix, SparseMatrix, submatrix
+from cholcli.core.records import record
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.diagnosis.culprits import with_directions
@@ -45,7 +45,7 @@ from cholcli.factoring.checked_factor import CheckedFactor
 _MOST_WRITTEN, _DIGITS = 6, 4
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class _NullSpace:
     loose_parts: tuple[LoosePart, ...] = ()
     loose_count: int = 0
@@ -54,7 +54,8 @@ class _NullSpace:
     error: float = math.nan
 
 
-class Explained(NamedTuple):
+@record()
+class Explained:
     checked: CheckedFactor
     explanation: Explanation
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cholcli.core.arrays import Array, random_block
 from cholcli.core.context import Progress
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.engines.protocol import Engine, Job
 from cholcli.factoring.shift import is_definite
@@ -37,7 +37,8 @@ _PROBES = 8
 _WIDESPREAD = 0.5
 
 
-class Inflation(NamedTuple):
+@record()
+class Inflation:
     # One for all rows, or one for each.
     shares: Array | float
     # In place of the largest of them, no smaller share is enough.

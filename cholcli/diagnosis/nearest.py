@@ -7,13 +7,13 @@ See [Qi and Sun 2006] and [Higham 2002].
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 
 from cholcli.core.arrays import EPS, Array, adjoint, euclidean, largest
 from cholcli.core.context import Progress
+from cholcli.core.records import record
 
 _MOST_STEPS, _MOST_CG_STEPS, _MOST_HALVINGS = 200, 200, 30
 # The diagonal is met to this share of the distance, or to so many roundings of the eigenvalues.
@@ -26,7 +26,8 @@ _FORCING = 1e-2
 _DAMPING = 1e-10
 
 
-class Nearest(NamedTuple):
+@record()
+class Nearest:
     matrix: Array
     steps: int
     # No semidefinite matrix with that diagonal is closer, in the Frobenius norm.

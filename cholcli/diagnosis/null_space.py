@@ -5,9 +5,8 @@ matrix share a column, so a graph in a million pieces costs one solve.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +14,7 @@ import scipy.sparse as sp
 from cholcli.checks.norms import scaled
 from cholcli.core.arrays import Array, Sparse, largest, random_block
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.records import record
 from cholcli.core.wording import Subcommand
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.diagnosis.evidence import TIE, Evidence, heaviest, reciprocal
@@ -38,7 +38,8 @@ _FEW_VECTORS = 8
 _INVERSE_STEPS, _LIGHT = 3, 1e-4
 
 
-class Batch(NamedTuple):
+@record()
+class Batch:
     """Parts of one size and one nullity, stacked along the first axis of each array."""
 
     rows: Array
@@ -52,7 +53,8 @@ class Batch(NamedTuple):
         return np.take_along_axis(self.rows, self.pins, axis=1)
 
 
-class BasisLayout(NamedTuple):
+@record()
+class BasisLayout:
     """How the vectors will share columns. It is known before any of them is formed."""
 
     parts: Parts
@@ -83,7 +85,7 @@ class BasisLayout(NamedTuple):
         return np.asarray(self.columns[:, None] == np.arange(self.width))
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class NullBasis:
     evidence: Evidence
     layout: BasisLayout

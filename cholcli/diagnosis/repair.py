@@ -1,7 +1,7 @@
 """A nearby matrix that is definite, and how far it is from the one that was given."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from cholcli.core.errors import CheckError, FactorError, InputError, UsageError
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option, Subcommand
@@ -43,7 +44,7 @@ _NEWTON_COPIES = 12
 _MOST_MOVES = 10
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class _Mended:
     values: Array | Sparse
     steps: int = 0

@@ -2,10 +2,10 @@
 
 import ctypes
 import os
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 
+from cholcli.core.records import record
 from cholcli.system.pools import Pool, loaded_libraries
 
 _REFERENCE = "reference BLAS"
@@ -17,7 +17,7 @@ _SCIPY_EXTENSION = "scipy.linalg.cython_blas"
 _SYMBOLS = ("scipy_openblas_get_config", "openblas_get_config", "scipy_dgemm_", "dgemm_")
 
 
-@dataclass(frozen=True)
+@record()
 class Blas:
     name: str
     path: str | None = None

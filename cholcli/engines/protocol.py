@@ -1,7 +1,6 @@
 """What the driver asks of an engine, and what it gets back."""
 
 import math
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cholcli.core.arrays import EPS, Array
 from cholcli.core.factor import Factor
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.kernels.pivot_params import STRICT_THRESHOLD, THRESHOLD, PivotParams
 from cholcli.prepare.scaling import Scaling
 
@@ -18,7 +18,7 @@ def default_tolerance(roundings: float, eps: float) -> float:
     return min(roundings * eps, math.sqrt(eps))
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Job:
     """One numeric factorization. The matrix may be a shifted copy of the one analysed."""
 
@@ -74,7 +74,7 @@ class Job:
         )
 
 
-@dataclass(frozen=True)
+@record()
 class Method:
     """What really ran."""
 
@@ -95,7 +95,7 @@ class Method:
     spared_fill: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Outcome:
     factor: Factor
     method: Method

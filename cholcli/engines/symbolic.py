@@ -1,7 +1,7 @@
 """The symbolic factorization: all that depends only on the pattern, and so is made only once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.engines.multifrontal.relaxation import DenseRows
 from cholcli.engines.multifrontal.schedule import Schedule, for_factoring, for_sweeps
 from cholcli.engines.multifrontal.updates import Updates
@@ -42,7 +43,7 @@ class EntryMap(NamedTuple):
     sources: Array
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Symbolic:
     """Serves every matrix that is stored on its pattern, whatever its values and its shift.
 

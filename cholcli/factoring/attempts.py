@@ -1,6 +1,6 @@
 """One attempt: a job is factored by the plan's engine, and the factor is measured."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from cholcli.core.errors import FactorError
 from cholcli.core.factor import ExplicitFactor, Factor, Inertia
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.engines.choose import choose
 from cholcli.engines.protocol import Engine, Job, Method, Outcome
 from cholcli.factoring.plan import Plan
@@ -25,13 +26,13 @@ _SUSPECT_PIVOT = 1e-7
 _PIVOTED = Options(ldl=True)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class SingularJob(Job):
     # Marks the rows that are known to depend on earlier ones. Their columns of L are zero.
     dependent: Array
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class Attempt:
     """What is remembered of one. Its factor is not, so that two never share the memory."""
 

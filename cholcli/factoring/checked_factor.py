@@ -1,7 +1,7 @@
 """A factor together with what is known about it: what every operation starts from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Generic, Self, TypeVar
 
@@ -17,6 +17,7 @@ from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factor import ExplicitFactor, Factor, Inertia
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
@@ -48,7 +49,7 @@ class Deferred(Generic[T]):
         return value
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Provenance:
     """How a factor was computed. A modified or reopened one inherits it."""
 
@@ -88,7 +89,7 @@ class Provenance:
         )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class AccumulatedError:
     """What a modified factor has inherited from the chain of changes that made it."""
 
@@ -104,7 +105,7 @@ class AccumulatedError:
         return np.where(sizes > 0, self.rows / np.where(sizes > 0, sizes, 1), 0.0)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class CheckedFactor:
     deferred_factor: Deferred[Factor]
     # The matrix that was factored, shift included, where it is at hand.

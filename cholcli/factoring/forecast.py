@@ -1,14 +1,13 @@
 """What factoring would cost under each ordering, without factoring."""
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.context import Context
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import Verdict, optional
+from cholcli.core.records import Verdict, optional, record
 from cholcli.core.report import MatrixSection
 from cholcli.core.table import Table
 from cholcli.engines.choose import require_engine
@@ -23,7 +22,7 @@ from cholcli.prepare.validate import validate
 from cholcli.system import availability
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Cost:
     ordering: str
     nnz: int
@@ -35,7 +34,7 @@ class Cost:
     ranks: int | None = optional()
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Forecast(Verdict):
     matrix: MatrixSection
     orderings: tuple[Cost, ...]

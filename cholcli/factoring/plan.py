@@ -1,6 +1,5 @@
 """All that is settled before the first attempt: the scaling, the engine and the shift."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.engines.choose import analyse, choose
 from cholcli.engines.protocol import Engine, Job
 from cholcli.engines.symbolic import Symbolic
@@ -36,7 +36,7 @@ class Start(NamedTuple):
     symbolic: Symbolic | None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class Plan:
     # The first attempt's job. Its matrix has the shift in it.
     job: Job

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from cholcli.checks.judge import GOOD_ERROR, good_error
 from cholcli.core.arrays import EPS
 from cholcli.core.errors import ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.engines.protocol import Job
 from cholcli.factoring import null_pivots
 from cholcli.factoring.attempts import Attempt, Attempts
@@ -27,7 +27,8 @@ _GAP = 1000
 _SAME_SCALING = 16
 
 
-class Remedy(NamedTuple):
+@record(kw_only=True)
+class Remedy:
     name: str
     symptom: Callable[[Attempt], bool]
     # None where it finds nothing to change.

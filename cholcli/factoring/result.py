@@ -1,17 +1,18 @@
 """What is made from a checked factor: its values, and how they were checked."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cholcli.core.arrays import Array
 from cholcli.core.diagnosis import RepairSection
+from cholcli.core.records import record
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Result:
     checked: CheckedFactor
     values: Array | Rows

@@ -4,13 +4,13 @@ See [Li and Demmel 1998].
 """
 
 import math
-from dataclasses import dataclass
 
 from cholcli.core.arrays import EPS
 from cholcli.core.options import Options
+from cholcli.core.records import record
 
 
-@dataclass(frozen=True)
+@record()
 class StaticOptions(Options):
     """Only a pivot of exactly zero stops it.
 

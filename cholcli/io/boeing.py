@@ -5,11 +5,11 @@ scipy.io.hb_read takes only real unsymmetric files, and nearly all that matter a
 
 import math
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.entries import ENTRY_BYTES, folded, from_columns, is_whole
 from cholcli.io.numerals import complex_of
@@ -30,7 +30,8 @@ _FIELD = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,4})|([+-]\d{1,4}
 _EXPONENTS = bytes.maketrans(b"EDdQq", b"eeeee")
 
 
-class _FortranFormat(NamedTuple):
+@record()
+class _FortranFormat:
     """A Fortran format of one repeated field."""
 
     # The columns that are skipped at the start of each line.

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from cholcli.core.errors import InputError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
@@ -14,7 +14,8 @@ _COLLECTION_MATRIX = "Problem.A"
 _MOST_LISTED = 20
 
 
-class Candidate(NamedTuple):
+@record()
+class Candidate:
     name: str
     # None where only reading tells.
     shape: tuple[int, ...] | None

@@ -1,17 +1,17 @@
 """A sparse matrix as the writers want it: in blocks, which need not all exist at once."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cholcli.core.arrays import Array, Sparse
+from cholcli.core.records import record
 from cholcli.core.triangle import SparseTriangle, compressed_blocks
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Compressed:
     # "csc" or "csr".
     format: str

@@ -1,13 +1,13 @@
 """The names that go out with an array, in formats that have room for them."""
 
-from typing import NamedTuple
-
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 
 Names = tuple[str, ...]
 
 
-class Labels(NamedTuple):
+@record()
+class Labels:
     rows: Names | None = None
     columns: Names | None = None
 

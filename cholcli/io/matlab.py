@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +20,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import Array, Sparse, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_columns
@@ -46,14 +47,16 @@ _WORKING_BYTES = 16
 _MAX_BYTES = 2**31
 
 
-class _Element(NamedTuple):
+@record()
+class _Element:
     kind: int
     data: memoryview
     # With its tag and its padding.
     whole: memoryview
 
 
-class Variable(NamedTuple):
+@record()
+class Variable:
     name: str
     shape: tuple[int, ...]
     is_sparse: bool

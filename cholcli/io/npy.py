@@ -4,13 +4,14 @@ import math
 import os
 import re
 from collections.abc import Iterable
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from cholcli.core.arrays import Array, working_dtype
 from cholcli.core.errors import InputError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
@@ -105,7 +106,8 @@ def write_blocks(
         stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").view(np.uint8).data)
 
 
-class Stack(NamedTuple):
+@record()
+class Stack:
     matrices: Array
     source: str
 

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cholcli.core.arrays import Array, Sparse
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_coordinates
@@ -27,7 +28,7 @@ _BRACKETS = bytes.maketrans(b"(,)", b"   ")
 _MAX_DEPTH = 32
 
 
-@dataclass(frozen=True)
+@record()
 class _OctaveVariable:
     name: str
     kind: str

@@ -1,10 +1,11 @@
 """What a caller wants from a file, where its content allows more than one reading."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 
 from cholcli.core.choices import INPUT_FORMATS
+from cholcli.core.records import record
 from cholcli.core.wording import Option
 
 
@@ -23,7 +24,7 @@ class Role(Enum):
     OPERAND = auto()
 
 
-@dataclass(frozen=True)
+@record()
 class Request:
     role: Role = Role.OPERAND
     # A variable, a sheet or a dataset by its name, or a matrix of a stack by its number.

@@ -5,9 +5,8 @@ import math
 import os
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from cholcli.core.errors import InputError, UsageError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Origin
 from cholcli.core.parts import StructureError, assemble, permutation_of, pivots_of
-from cholcli.core.records import as_data, optional
+from cholcli.core.records import as_data, optional, record
 from cholcli.core.report import Report
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.core.wording import Option
@@ -42,7 +41,7 @@ _SECTIONS = ("matrix", "options", "method", "factor", "error")
 _VERDICT_KEYS = ("status", "message", "inertia")
 
 
-@dataclass(frozen=True)
+@record()
 class _Seal:
     """The `saved` key of report.json."""
 
@@ -52,7 +51,8 @@ class _Seal:
     row_sizes: str | None = optional()
 
 
-class Saved(NamedTuple):
+@record(kw_only=True)
+class Saved:
     factor: ExplicitFactor
     report: Report
     origin: Origin

@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import IO, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from cholcli.core.arrays import Array, Sparse, spans
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.parts import part
+from cholcli.core.records import record
 from cholcli.core.rows import Rows
 from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.io import npy, npz
@@ -34,7 +35,7 @@ _MEANINGS = {
 }
 
 
-@dataclass(frozen=True)
+@record()
 class Caption:
     """What is said of an array, as far as its format has room."""
 

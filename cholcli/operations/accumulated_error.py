@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,10 +24,11 @@ from cholcli.core.arrays import EPS, Array, euclidean, largest, or_zero, random_
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Origin
+from cholcli.core.records import record
 from cholcli.factoring.checked_factor import AccumulatedError, CheckedFactor, Deferred, Provenance
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class LastChange:
     name: str
     factor: ExplicitFactor
@@ -98,7 +99,7 @@ def modified_factor(
     )
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class _Chain:
     change: LastChange
     accumulated: AccumulatedError

@@ -1,7 +1,7 @@
 """The normal law of some variables, given the values of the others."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from cholcli.core.diagnosis import RowList
 from cholcli.core.errors import CheckError
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.rows import Rows
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
@@ -36,7 +37,7 @@ from cholcli.prepare.validate import validate
 _SQUARE_COPIES = 5
 
 
-@dataclass(frozen=True)
+@record()
 class Conditional:
     # Of the free variables, in their own order: the mean, and the covariance or the precision.
     mean: Array

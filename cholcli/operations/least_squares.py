@@ -1,7 +1,7 @@
 """Least squares: by the normal equations where they are accurate, and by QR where they are not."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.exact import Doubled
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
@@ -41,7 +42,7 @@ _MOST_CONTRACTION = 0.5
 _NEARLY_DEPENDENT = "the columns are too nearly dependent for double precision"
 
 
-@dataclass(frozen=True)
+@record()
 class Fit(Result):
     @property
     def failure(self) -> str | None:

@@ -1,7 +1,7 @@
 """The factor of A + Σ weight x x*, from the factor of A."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,13 +11,15 @@ from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangle import DenseTriangle, SparseTriangle, Triangle
 from cholcli.kernels import _update
 
 _CHUNK = 2**23
 
 
-class Change(NamedTuple):
+@record()
+class Change:
     factor: ExplicitFactor
     # What the change got wrong in its worst row, in that row's own scale.
     error: float

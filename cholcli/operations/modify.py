@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,6 +28,7 @@ from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
 from cholcli.core.products import gram_matrix, multiplied_out
+from cholcli.core.records import record
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.culprits import diagnosed
@@ -48,7 +49,7 @@ _RENUMBERED = ", as the rows were first numbered"
 _HIGH_BITS = 20
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class Modification:
     name: str
     # On the factor, given whether it must stay definite; and on the explicit matrix.

@@ -4,10 +4,10 @@ With the R of A as the factor, they are the corrected seminormal equations [Bjor
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,6 +25,7 @@ from cholcli.core.context import Context
 from cholcli.core.exact import Doubled, SplitMatrix, doubled_sum, power_above
 from cholcli.core.factor import Factor
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -104,7 +105,8 @@ class DoubledDesign(Design):
         return residual.high, gradient.high * self._units
 
 
-class Correction(NamedTuple):
+@record()
+class Correction:
     """What the residuals of a solution say about it."""
 
     residual: Array
@@ -114,14 +116,15 @@ class Correction(NamedTuple):
     energy: Array
 
 
-class Refined(NamedTuple):
+@record()
+class Refined:
     solution: Doubled
     steps: int
     # The last one that was computed.
     correction: Correction
 
 
-@dataclass(frozen=True)
+@record()
 class NormalEquations:
     design: Design
     factor: Factor

@@ -7,13 +7,13 @@ See [Ben-Israel and Greville 2003].
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import EPS, Array, column_sizes, euclidean, working_dtype, worst_ratio
 from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.evidence import Evidence
@@ -28,7 +28,8 @@ def _star(stack: Array) -> Array:
     return stack.conj().swapaxes(1, 2)
 
 
-class _NullSpan(NamedTuple):
+@record()
+class _NullSpan:
     """A batch of null vectors N, pinned at their largest entries."""
 
     batch: Batch
@@ -177,7 +178,8 @@ class PseudoInverse:
             block[span.batch.pin_rows] = -_star(span.batch.vectors) @ block[span.batch.rows]
 
 
-class _TwoSided(NamedTuple):
+@record()
+class _TwoSided:
     """(I − U V*) G (I − V U*) − G. Parts share the columns of its arrays, as in the basis."""
 
     part_of_row: Array

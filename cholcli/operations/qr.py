@@ -7,7 +7,7 @@ The augmented system would not do: its stable pivots fill L wherever A has a ful
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -18,6 +18,7 @@ from cholcli.checks.measure import Checker
 from cholcli.core.arrays import Array, adjoint, inverse_permutation, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.records import record
 from cholcli.core.triangle import as_triangle
 from cholcli.diagnosis.culprits import with_culprits
 from cholcli.engines.blas import blas_of
@@ -35,7 +36,8 @@ _PROBES, _MOST_ROUNDS = 32, 8
 _FRONT_COPIES = 4
 
 
-class RowBlock(NamedTuple):
+@record()
+class RowBlock:
     """Rows that are zero outside these columns."""
 
     columns: Array

@@ -3,13 +3,13 @@
 import numbers
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array, first_true
 from cholcli.core.errors import CholError, InputError, UsageError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 
 _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")
@@ -17,7 +17,7 @@ _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")
 _LABEL_MARK = "="
 
 
-@dataclass(frozen=True)
+@record()
 class RowChoice:
     """It can be made before the matrix is read. Each name is a row's number or a word."""
 

@@ -4,7 +4,7 @@ A_II is factored and checked like any matrix, and the factorization then goes on
 rows without pivoting on them. So only A_II has to be nonsingular.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix, Origin, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
@@ -49,7 +50,7 @@ from cholcli.system.stopwatch import Stopwatch
 _COPIES = 2
 
 
-@dataclass(frozen=True)
+@record()
 class Partition:
     """A matrix, or the factor that stands for it, with the factor of one block."""
 

@@ -1,6 +1,6 @@
 """The inverse of a sparse matrix on its diagonal and on a pattern, by Takahashi's equations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ from cholcli.core.arrays import Array, Sparse, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
+from cholcli.core.records import record
 from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.multifrontal.panels import PanelTriangle
 from cholcli.engines.symbolic import EntryMap, Symbolic
@@ -28,7 +29,7 @@ from cholcli.system.threads import blas_threads
 _NODES_A_STEP = 256
 
 
-@dataclass(frozen=True, kw_only=True)
+@record(kw_only=True)
 class SelectedInverse:
     """Z, in the order of the matrix. The rows and columns of zero pivots are zero."""
 

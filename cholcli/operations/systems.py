@@ -5,7 +5,6 @@ Only P and Pt permute: the others take and give rows in the factor's order.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from cholcli.core.arrays import Array, worst_ratio
 from cholcli.core.errors import FactorError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -29,7 +29,8 @@ _PRODUCTS = {
 }
 
 
-class _FactorPart(NamedTuple):
+@record()
+class _FactorPart:
     solve: Callable[[Array], Array]
     multiply: Callable[[Array], Array]
     # By the magnitudes of the entries.

@@ -1,7 +1,7 @@
 """Checking a factor that came from elsewhere against a matrix, also as R or LAPACK leave one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from cholcli.core.parts import (
     permutation_of,
     pivots_of,
 )
+from cholcli.core.records import record
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
@@ -31,7 +32,7 @@ from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Claim:
     """That (A + imult I)[perm][:, perm] = lower middle lower*."""
 
@@ -107,7 +108,7 @@ def _triangular_order(rows: Any) -> Array:
     return np.argsort(ends, kind="stable")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@record(kw_only=True)
 class Verification:
     """`checked` is None where the arrays are not shaped like a factorization."""
 

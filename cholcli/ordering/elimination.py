@@ -1,16 +1,16 @@
 """What eliminating the rows in a given order will cost, known before any arithmetic."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Elimination:
     """`perm` is a postorder of the ordering `asked`, which changes neither fill nor flops."""
 

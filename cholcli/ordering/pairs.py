@@ -3,16 +3,15 @@
 See [Duff and Pralet 2005].
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Pairs:
     # The rows that stand for themselves or lead a pair, and the row that follows each, or -1.
     leaders: Array

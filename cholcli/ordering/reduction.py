@@ -1,11 +1,11 @@
 """The smaller graph that is ordered in place of a matrix's own."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 from cholcli.ordering.pairs import Pairs
@@ -20,7 +20,8 @@ _WORTH_MERGING = 0.85
 LARGE_EDGES = 60_000
 
 
-class Reduction(NamedTuple):
+@record()
+class Reduction:
     """A node for each pair of rows or set of twins. Dense rows have none, and go last."""
 
     graph: Graph

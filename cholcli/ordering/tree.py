@@ -1,11 +1,11 @@
 """The assembly tree: which columns share a front."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.elimination import Elimination
 
@@ -15,7 +15,7 @@ FRONT_COST = 3_000.0
 ASSEMBLY_COST = 20.0
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class AssemblyTree:
     """Nodes are in postorder. Node s owns the variables first[s]:first[s + 1]."""
 

@@ -1,7 +1,6 @@
 """A + shift·M, where M is the identity or a mass matrix."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,13 +12,15 @@ from cholcli.core.exact import plus_multiple
 from cholcli.core.layouts import TILE
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.table import COLUMNS, Table
 from cholcli.core.wording import Option
 from cholcli.prepare.pattern import Pattern, on_pattern_of, union_pattern
 from cholcli.prepare.validate import validate
 
 
-class Pencil(NamedTuple):
+@record()
+class Pencil:
     """A sparse matrix and its mass have one pattern, so every shift has the same analysis."""
 
     matrix: Matrix

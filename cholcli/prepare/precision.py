@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import EPS, Array, largest
 from cholcli.core.exact import leading_bits
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.kernels._entries import SHORT_SINGLE_BITS
 
 _TEXT_FORMATS = ("mtx", "csv")
@@ -21,7 +22,8 @@ _DOUBLE_DIGITS = 16
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
-class Precision(NamedTuple):
+@record()
+class Precision:
     # The largest rounding error of an entry, relative to its rows.
     level: float
     # Completes "singular to within ...".

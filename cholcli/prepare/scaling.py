@@ -4,17 +4,17 @@ The loops are in kernels/_scaling.pyx.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.arrays import Array, largest
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import record
 from cholcli.kernels._entries import Entries
 from cholcli.kernels._scaling import Norms, powers_of_two
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Scaled:
     """A diagonal S and the norms of S A S."""
 
@@ -29,7 +29,7 @@ class Scaled:
         return cls(norms.scale, norms.one_norm, norms.frobenius, norms.row_maxima)
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Scaling:
     equilibrated: Scaled
     # No diagonal entry and no 2×2 minor rules out that the matrix is semidefinite.

@@ -3,19 +3,20 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array, first_true, largest
 from cholcli.core.matrix import Matrix, Origin
+from cholcli.core.records import record
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.prepare.precision import precision_of
 from cholcli.prepare.scaling import equilibrate
 
 
-class _Mismatch(NamedTuple):
+@record(kw_only=True)
+class _Mismatch:
     """Two mirrored entries, of which (row, column) is the lower."""
 
     # Their difference, in the scale of their own rows.

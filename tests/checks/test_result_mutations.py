@@ -299,7 +299,7 @@ def test_a_negative_direction(held, monkeypatch):
     f = cholcli.factor(held(np.array([[1, 1.001], [1.001, 1]])), ldl=True)
     (found,) = directions.directions_of(directions.Evidence.of(f._checked))
     for spoilt in ([1.2, 1], [1, 1.2]):
-        wrong = found._replace(values=found.values * spoilt)
+        wrong = replace(found, values=found.values * spoilt)
         monkeypatch.setattr(directions, "directions_of", lambda _, wrong=wrong: [wrong])
         with pytest.raises(cholcli.CheckError):
             f.part("negative")
@@ -472,7 +472,7 @@ def test_the_direction_of_an_explanation(field, monkeypatch):
     assert cholcli.explain(A)["explanation"]["curvature"] < 0
 
     def spoilt(evidence):
-        return [one._replace(values=one.values * [1.2, 1]) for one in found(evidence)]
+        return [replace(one, values=one.values * [1.2, 1]) for one in found(evidence)]
 
     monkeypatch.setattr(explain, "directions_of", spoilt)
     with pytest.raises(cholcli.CheckError, match="should be negative"):

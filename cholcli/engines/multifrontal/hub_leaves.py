@@ -6,7 +6,7 @@ matrix, and the others are combinations of it: their pivots are zero, and their 
 same combinations of the basis's rows.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangle import SparseTriangle
 
 # Fewer leaves than this on one hub, or in all, make a front of no great size.
@@ -31,7 +32,7 @@ _MOST_ROUNDS, _PROBES = 20, 4
 _PRODUCT_COPIES = 5
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class DependentLeaves:
     rows: Array
     basis: Array

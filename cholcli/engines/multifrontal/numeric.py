@@ -5,7 +5,6 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.matrix import SparseMatrix
+from cholcli.core.records import record
 from cholcli.core.wording import Option
 from cholcli.engines.blas import engine_blas
 from cholcli.engines.multifrontal._numeric import Forest, ThreadTeam, Worker
@@ -30,7 +30,8 @@ class TooMuchFill(Exception):
     """The delayed pivots have added more entries to L than they were allowed."""
 
 
-class Fronts(NamedTuple):
+@record()
+class Fronts:
     """A finished factorization, still in its fronts."""
 
     symbolic: Symbolic

@@ -1,7 +1,6 @@
 """L as the fronts left it. A CSC copy would double the memory, so it is made on demand."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -10,6 +9,7 @@ import numpy as np
 from cholcli.core.arrays import Array, inverse_permutation
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangle import BLOCK_ENTRIES, SparseTriangle
 from cholcli.core.triangular_solver import Route, Share, TriangularSolver
 from cholcli.engines.multifrontal.numeric import Fronts
@@ -20,7 +20,7 @@ from cholcli.ordering.elimination import Elimination
 from cholcli.system.threads import run_parallel
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Structure:
     """The pattern that L is to have, although some of its entries happen to be zero."""
 

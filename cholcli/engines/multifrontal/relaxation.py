@@ -7,11 +7,11 @@ the dense rows, and the checks see how many. No pivot is ever perturbed.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.engines.protocol import Job
 from cholcli.ordering.elimination import Elimination
 
@@ -27,7 +27,8 @@ _RUINOUS = 4
 _DISCOUNTS = (2.0**-13, 2.0**-26, 2.0**-39)
 
 
-class PivotRelaxation(NamedTuple):
+@record()
+class PivotRelaxation:
     # How many entries the delayed pivots may add to L.
     spare_entries: float = math.inf
     # Multiplies each of A's rows in the pivot test.

@@ -7,11 +7,11 @@ See [Geist and Ng 1989].
 """
 
 import heapq
-from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.engines.multifrontal.updates import Updates
 from cholcli.ordering.tree import AssemblyTree
 
@@ -31,7 +31,7 @@ _FINEST_SHARE = 1 / 16
 _LEAST_SHARE = 1 / 2000
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Schedule:
     """Ranges of nodes, as rows of (first, last + 1). Together they cover the tree once."""
 

@@ -4,11 +4,10 @@ Low in the tree it waits on a stack, as a contribution block. Near the root such
 outweigh L, so the fronts there pull their updates from the finished panels instead.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.engines.multifrontal._numeric import STRIP_LAYOUT
 from cholcli.ordering import _symbolic
 from cholcli.ordering.tree import ASSEMBLY_COST, ENTRY_COST, FRONT_COST, AssemblyTree
@@ -20,7 +19,8 @@ _STACKED_SHARE, _FEW_STACKED = 1 / 100, 2**17
 _PULL_COST = 3_000.0
 
 
-class Updates(NamedTuple):
+@record(kw_only=True)
+class Updates:
     # The columns of each front's contribution block. Its other columns are pulled.
     stacked: Array
     # Front s pulls pulls[pull_start[s]:pull_start[s + 1]], as `list_pulls` gives them.

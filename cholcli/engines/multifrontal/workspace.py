@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cholcli.core.records import record
 from cholcli.engines.multifrontal._numeric import PIVOT_DEPTH, PULL_ENTRIES, TILE_ENTRIES
 from cholcli.engines.multifrontal.updates import Updates
 from cholcli.kernels._panels import PANEL_WIDTHS
@@ -25,7 +26,8 @@ class Chunks(NamedTuple):
     scratch: int
 
 
-class WorkspaceSizes(NamedTuple):
+@record()
+class WorkspaceSizes:
     """In entries, if no pivot is delayed."""
 
     panels: int

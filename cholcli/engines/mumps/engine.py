@@ -5,7 +5,7 @@ See [Amestoy et al. 2001].
 
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from cholcli.core.errors import PivotError, ResourceError, UsageError
 from cholcli.core.factor import Factor, Inertia
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import record
 from cholcli.core.wording import Option
 from cholcli.engines.mumps.instance import Instance
 from cholcli.engines.protocol import Job, Method, Outcome
@@ -24,7 +25,7 @@ from cholcli.prepare.scaling import uniform
 _LONGEST_PATH = 200
 
 
-@dataclass(frozen=True)
+@record()
 class DistributedFactor(Factor):
     instance: Instance
     matrix: SparseMatrix

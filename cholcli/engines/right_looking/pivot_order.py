@@ -1,6 +1,5 @@
 """A sequence of pivots with the structure of its factor, for matrices that are sparse enough."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from cholcli.core.arrays import Array, inverse_permutation
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import record
 from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.right_looking._numeric import FactorPattern, Numeric, supernode_widths
 from cholcli.kernels._entries import Entries
@@ -25,7 +25,7 @@ _ROW_BYTES, _ENTRY_BYTES = 105, 28
 _MOST_UPDATES_AN_ENTRY, _FEW_UPDATES = 3, 5e6
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class PivotOrder:
     elimination: Elimination
     # Marks the columns that may make a 2×2 pivot with the next.

@@ -1,17 +1,18 @@
 """Which rows are titles, which cells are labels, and which are the data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.io.delimited.rows import KEPT_CELLS, Row
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
 
 
-@dataclass(frozen=True)
+@record()
 class Layout:
     header: Row | None
     data: list[Row]

@@ -3,8 +3,8 @@
 import re
 import sys
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from cholcli.core.records import record
 from cholcli.io.source import Source
 from cholcli.io.text import decode, plain, shorten
 
@@ -21,7 +21,8 @@ _WORDS = {
 }
 
 
-class Header(NamedTuple):
+@record()
+class Header:
     is_vector: bool
     is_sparse: bool
     field: str

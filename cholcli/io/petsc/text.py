@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.delimited.cells import number_in
@@ -31,7 +31,8 @@ _COMPLEX = re.compile(rb"(\S+) ([+-]) (\S+?) ?i\b|(\S+)")
 _PLUS_MINUS = b" + -"
 
 
-class _Body(NamedTuple):
+@record()
+class _Body:
     text: bytes
     line: int
 

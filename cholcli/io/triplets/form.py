@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.core.arrays import Array, adjoint
 from cholcli.core.errors import InputError
+from cholcli.core.records import record
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.io.numerals import complex_of
@@ -25,7 +25,8 @@ _HEADER_NAMES = re.compile(r"node.*dof.*node.*dof", re.IGNORECASE)
 _FEW = 20
 
 
-class Form(NamedTuple):
+@record()
+class Form:
     """The columns of the indices, and those of the value or of its two parts."""
 
     indices: tuple[int, ...]

@@ -1,10 +1,10 @@
 """Where a listing's entries are, among its titles, header, size line and row numbers."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from cholcli.core.records import record
 from cholcli.io.delimited.layout import is_numbering
 from cholcli.io.delimited.rows import Row
 from cholcli.io.source import Source
@@ -20,7 +20,8 @@ _BY_CHANCE = 12
 _RANGES = 4
 
 
-class ListingLayout(NamedTuple):
+@record()
+class ListingLayout:
     form: Form
     data: list[Row]
     # The columns that matter. Before them are empty ones, or the row numbers of pandas or R.

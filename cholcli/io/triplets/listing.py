@@ -1,11 +1,11 @@
 """From columns of indices and values to a sparse matrix."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse
+from cholcli.core.records import record
 from cholcli.core.table import Table, require_indexable
 from cholcli.io.entries import folded, from_coordinates, with_implied_triangle
 from cholcli.io.grm import counted_triangle
@@ -15,7 +15,8 @@ from cholcli.io.source import Source
 _BASES = {"triplets0": 0, "triplets1": 1}
 
 
-class Size(NamedTuple):
+@record()
+class Size:
     """What a size line says."""
 
     shape: tuple[int, int]
@@ -25,7 +26,7 @@ class Size(NamedTuple):
     base: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Listing:
     """Integer indices as they are written, and a value for each pair."""
 
