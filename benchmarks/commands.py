@@ -1,13 +1,14 @@
 """Whole commands, from start-up to the last byte written."""
 
+import statistics
 import sys
 
-from measure import CHOL, HERE, OUT, PEER_PYTHON, best_runs
+from measure import CHOL, HERE, OUT, PEER_PYTHON, best_runs, run
 from tables import Table, compared
 from workloads import generated
 
-# The best of a few start-ups still varies by a fifth, so they get many more turns.
-_START_UP_ROUNDS, _START_UP_SECONDS = 20, 90
+# The best start-up is one lucky run, and varies by a fifth. The median of many is steady.
+_START_UP_ROUNDS = 20
 
 
 def beside_a_script(given):
@@ -44,11 +45,9 @@ def start_up(given):
         ("`chol factor` on a 3×3 file", ["factor", generated("tiny.mtx")], "scipy.linalg"),
         ("`chol --help`", ["--help"], "click"),
     ):
-        commands = {
-            "chol": [CHOL, *arguments],
-            "python": [sys.executable, "-c", f"import {imports}"],
-        }
-        rounds = _START_UP_ROUNDS * given.rounds
-        ours, floor = best_runs(commands, rounds, _START_UP_SECONDS).values()
-        rows.append([label, f"`import {imports}`", *compared(ours.seconds, floor.seconds)])
+        commands = [CHOL, *arguments], [sys.executable, "-c", f"import {imports}"]
+        rounds = range(_START_UP_ROUNDS * given.rounds)
+        turns = [[run(command).seconds for command in commands] for _ in rounds]
+        ours, floor = map(statistics.median, zip(*turns, strict=True))
+        rows.append([label, f"`import {imports}`", *compared(ours, floor)])
     return [Table("startup", ["command", "beside", "chol, s", "Python, s", "ratio"], rows)]

@@ -23,14 +23,14 @@ def note(text):
     print(text, file=sys.stderr, flush=True)
 
 
-def in_turns(calls, rounds, key=float, enough_seconds=_ENOUGH_SECONDS):
+def in_turns(calls, rounds, key=float):
     """Each call's least result. The calls take turns, so that a slow minute slows them all."""
     results = {name: [] for name in calls}
     start = time.perf_counter()
     for _ in range(rounds):
         for name, call in calls.items():
             results[name].append(call())
-        if time.perf_counter() - start > enough_seconds:
+        if time.perf_counter() - start > _ENOUGH_SECONDS:
             break
     return {name: min(values, key=key) for name, values in results.items()}
 
@@ -74,7 +74,7 @@ def run(command):
         return Run(seconds, usage.ru_maxrss * 1024 / 1e6, (folder / "stdout").read_text())
 
 
-def best_runs(commands, rounds, enough_seconds=_ENOUGH_SECONDS):
+def best_runs(commands, rounds):
     """Each command's fastest run."""
     calls = {name: lambda command=command: run(command) for name, command in commands.items()}
-    return in_turns(calls, rounds, lambda result: result.seconds, enough_seconds)
+    return in_turns(calls, rounds, key=lambda result: result.seconds)
