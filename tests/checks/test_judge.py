@@ -1,7 +1,6 @@
 """Every kind of factor is judged by the one function."""
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 
 import cholcli
 from cholcli.checks import judge
+from cholcli.core.records import record
 from cholcli.core.report import Report
 from cholcli.factoring import small
 from cholcli.io.documents import read_record
@@ -42,7 +42,7 @@ def test_the_short_cut_and_the_driver_allow_logdet_alike(seed, monkeypatch):
 
 
 def test_a_new_field_of_the_report_does_not_damage_older_files():
-    @dataclass(frozen=True, kw_only=True)
+    @record(kw_only=True)
     class Later(Report):
         steps: int | None = None
 
