@@ -46,9 +46,13 @@ def read_matrix(
     data: Any, options: Options, context: Context, name: str = "array", role: Role | None = None
 ) -> Table:
     """The matrix of a job, to which the options apply."""
-    role = role or (Role.HERMITIAN if options.is_square else Role.GENERAL)
+    role = role or _role_under(options)
     select = None if options.select is None else str(options.select)
     return read(data, context, name, Request(role, select, options.input_format))
+
+
+def _role_under(options: Options) -> Role:
+    return Role.HERMITIAN if options.is_square else Role.GENERAL
 
 
 def factor(
@@ -72,8 +76,7 @@ def refactor(
 ) -> CheckedFactor:
     """None keeps the earlier shift, or the earlier mass."""
     options = refactoring.options_like(earlier, imult, read_mass(mass, earlier.context))
-    role = Role.HERMITIAN if options.is_square else Role.GENERAL
-    table = read(B, earlier.context, "B", Request(role, is_second=True))
+    table = read(B, earlier.context, "B", Request(_role_under(options), is_second=True))
     table = table.beside(earlier.origin.labels, COLUMNS)
     try:
         return with_proof(diagnosed(partial(refactoring.refactor, earlier, table, options, loop)))

@@ -161,8 +161,10 @@ class Table:
         if values.shape[1] == 1 or (len(values) != len(wanted) and not may_add):
             return self
         by_number = numeric_labels(wanted)
+        if not by_number:
+            return self
         names = tuple(by_number.get(number, f"{number:.15g}") for number in values[:, 0].tolist())
-        if not by_number or not set(wanted) <= set(names) or set(wanted) & set(own or ()):
+        if not set(wanted) <= set(names) or set(wanted) & set(own or ()):
             return self
         line = f"its first {'row' if axis else 'column'}"
         if _counts(tuple(by_number[number] for number in sorted(by_number))):

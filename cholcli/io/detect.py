@@ -87,9 +87,6 @@ def format_of(source: Source) -> Format:
     if source.source.endswith(grm.BINARY_SUFFIX):
         return Format.GRM
     head = source.head
-    # The usual input need not wait for the patterns of all the others to be compiled.
-    if head.startswith(b"%%MatrixMarket") and b"\0" not in head[:_SNIFFED]:
-        return Format.MARKET
     for format, start in _BY_START.items():
         if re.match(start, head, re.DOTALL):
             return format

@@ -24,6 +24,7 @@ from cholcli.core.arrays import (
 from cholcli.core.errors import CheckError, FactorError, PivotError, UsageError
 from cholcli.core.exact import DOUBLE_BITS, leading_bits
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
@@ -426,5 +427,5 @@ def _new_columns(checked: CheckedFactor, table: Table, at: int) -> Array:
             f"{Option('at')}"
         )
     # The factor is of A + imult I, and stays so.
-    corner[:] = corner / 2 + adjoint(corner) / 2 + checked.provenance.shift * np.eye(count)
+    corner[:] = symmetrise(corner) + checked.provenance.shift * np.eye(count)
     return columns
