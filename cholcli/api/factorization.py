@@ -309,6 +309,10 @@ class Factorization:
     ) -> Array:
         """Draw normal samples whose covariance is the matrix, one in each row.
 
+        A small change in the matrix can change the pivots, and with them every sample. After
+        ``factor(A, perm=False)`` the samples of one seed vary smoothly, as common random numbers
+        need.
+
         Parameters
         ----------
         count : int
@@ -354,7 +358,7 @@ class Factorization:
         data : array_like
             One observation in each row.
         mean : array_like, optional
-            By default zero.
+            One vector, or one for each observation in the shape of `data`. By default zero.
         precision : bool
             The matrix is the inverse of the covariance.
         """
@@ -371,7 +375,7 @@ class Factorization:
         data : array_like
             One observation in each row. A single vector gives a single number.
         mean : array_like, optional
-            By default zero.
+            One vector, or one for each observation in the shape of `data`. By default zero.
         precision : bool
             The matrix is the inverse of the covariance.
         pseudo : bool

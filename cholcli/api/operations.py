@@ -173,11 +173,19 @@ def general_inverse(B: Any, options: Options, context: Context, *, diagonal: boo
 
 
 def condense(
-    A: Any, keep: RowChoice, options: Options, context: Context, *, forms_matrix: bool = True
+    A: Any,
+    keep: RowChoice,
+    options: Options,
+    context: Context,
+    *,
+    forms_matrix: bool = True,
+    pseudo: bool = False,
 ) -> schur.Partition:
     table = tasks.read_matrix(A, options, context)
     with computing(context.threads):
-        return schur.condense(table, keep, options, context, forms_matrix=forms_matrix)
+        return schur.condense(
+            table, keep, options, context, forms_matrix=forms_matrix, pseudo=pseudo
+        )
 
 
 def complement(partition: schur.Partition) -> Result:
@@ -220,8 +228,18 @@ def sigma_points(checked: CheckedFactor, mean: Any, scale: float | None) -> Resu
         return gaussian.sigma_points(checked, centre, scale).warned_by(centre)
 
 
+def _observations(checked: CheckedFactor, data: Any, mean: Any) -> tuple[Table, Table | None]:
+    """The data and its mean, which is one vector or has a row for each observation."""
+    table, labels = tasks.read(data, checked.context, "data"), checked.origin.labels
+    if mean is None:
+        return table.beside(labels, COLUMNS), None
+    centre = tasks.read(mean, checked.context, "mean")
+    axis = COLUMNS if centre.values.shape == table.values.shape else ROWS
+    return table.beside(labels, COLUMNS), centre.beside(labels, axis)
+
+
 def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> Result:
-    table, centre = read_operand(data, checked, "data", COLUMNS), read_mean(mean, checked)
+    table, centre = _observations(checked, data, mean)
     with tasks.using(checked, "whitening"):
         return gaussian.whiten(checked, table, centre, precision=precision).warned_by(table, centre)
 
@@ -229,10 +247,7 @@ def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> 
 def logpdf(
     checked: CheckedFactor, data: Any, mean: Any, *, precision: bool, pseudo: bool
 ) -> Result:
-    table, centre = (
-        read_operand(data, checked, "data", COLUMNS),
-        read_mean(mean, checked),
-    )
+    table, centre = _observations(checked, data, mean)
     with tasks.using(checked, "evaluating"):
         result = gaussian.logpdf(checked, table, centre, precision=precision, pseudo=pseudo)
     return result.warned_by(table, centre)

@@ -45,6 +45,8 @@ _ORIGIN_KEYS = (
     "conflict",
     "rounding",
     "warnings",
+    "is_rounded",
+    "own_asymmetry",
 )
 _MASS_KEYS = ("source", "symmetry", "eps", "labels", "row_labels")
 _ACCUMULATED_KEYS = ("rows", "dropped", "is_measured", "is_reliable")

@@ -174,7 +174,7 @@ def _error_section(assessment: Assessment, figures: Figures, limit: float) -> Er
         relative=figures.error,
         norm=figures.error_norm,
         method=figures.error_method,
-        limit=limit,
+        limit=assessment.widened_limit or limit,
         frobenius=assessment.frobenius_error,
         equilibrated=assessment.equilibrated_error,
         row=assessment.row_error if assessment.is_checked_by_rows else None,

@@ -65,7 +65,7 @@ class SchurComplement:
 
 
 @speaks_python
-def schur(A: Any, keep: Any, **options: Any) -> SchurComplement:
+def schur(A: Any, keep: Any, *, pseudo: bool = False, **options: Any) -> SchurComplement:
     """Eliminate all rows but some, and check what is left against the matrix.
 
     Parameters
@@ -74,6 +74,9 @@ def schur(A: Any, keep: Any, **options: Any) -> SchurComplement:
         The matrix. It may be singular, as long as the block of the eliminated rows is not.
     keep : sequence of int or str, mask or path
         The rows that stay: numbers from 0, labels, or a file of them.
+    pseudo : bool
+        The eliminated block may be singular, as long as the complement exists: the kept columns
+        must lie in its range. `recover` then gives the shortest values for the eliminated rows.
     **options
         Those of `factor`, for the eliminated block. `ldl` is True by default. `imult` shifts all
         of A.
@@ -85,10 +88,15 @@ def schur(A: Any, keep: Any, **options: Any) -> SchurComplement:
     Raises
     ------
     FactorError
-        If the eliminated block is singular. The message names its rows at fault.
+        If the eliminated block is singular, and `pseudo` does not help. The message names its rows
+        at fault.
     """
     chosen, context = settings_of({"ldl": True, **options})
-    partition = operations.condense(A, operations.rows_of(keep, "keep", context), chosen, context)
+    rows, chosen = (
+        operations.rows_of(keep, "keep", context),
+        chosen.taking_singular() if pseudo else chosen,
+    )
+    partition = operations.condense(A, rows, chosen, context, pseudo=pseudo)
     warn(partition.block.warnings)
     result = operations.complement(partition)
     matrix: Any = values_of(result)

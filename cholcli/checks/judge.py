@@ -40,6 +40,8 @@ def half_the_digits(eps: float) -> float:
 LIMIT = half_the_digits(EPS)
 # However ill-conditioned the matrix, and whatever was dropped, a larger error is no answer.
 LOOSEST_LIMIT = 1e-2
+# A result that may be off by more than this share has under three digits, and draws a warning.
+THREE_DIGITS = 1e-3
 
 
 def good_error(n: int) -> float:
@@ -87,6 +89,7 @@ class ZeroPivots:
     # Whether the entries look like exact data, such as whole numbers.
     is_exact: bool
     has_lost_shift: bool
+    is_rounded: bool = False
     exact_rank: int | None = None
     dropped_eigenvalue: float = math.nan
 
@@ -114,6 +117,8 @@ class Measures:
     # In the user's units: the relative Frobenius error, and the reciprocal condition number.
     plain_error: float = math.nan
     plain_rcond: float = math.nan
+    # How much of that error the rounding of any product with the factor could hide.
+    plain_rounding: float = 0.0
     zero_pivots: ZeroPivots | None = None
     # Whether the factor was made from one whose inertia was not reliable.
     has_unreliable_ancestor: bool = False
@@ -146,6 +151,7 @@ class Assessment:
     # What `concluded` adds: why the run fails, if it does, and what to warn of.
     message: str | None = None
     is_past_max_error: bool = False
+    widened_limit: float | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -224,6 +230,11 @@ def _unreliable_reason(measures: Measures, noise: float) -> str | None:
         return (
             "the shift is lost in the rounding of the diagonal, and may decide the zero eigenvalues"
         )
+    if zeros is not None and zeros.is_rounded:
+        return (
+            "some values have more digits than a double holds, and rounding them may have made "
+            f"the zero eigenvalues; {Option('tol')} sets what counts as zero"
+        )
     if measures.inertia.zero and measures.has_unreliable_ancestor:
         return "it was not reliable before the change"
     return None
@@ -256,16 +267,24 @@ def concluded(
     *,
     limit: float,
     max_error: float | None = None,
+    stretch: float = 1.0,
 ) -> Assessment:
     """With its failure and its warnings in words.
 
-    The rows decide. `limit` is what they imply for the norm, and `max_error` the user's own limit.
+    Both the rows and the norm must pass. `max_error` is the user's own limit in place of `limit`.
+    The user's units can magnify the error of a row by `stretch`.
     """
     row_limit = max(assessment.row_limit, max_error or 0.0)
     are_rows_right = assessment.row_error <= row_limit
-    if assessment.is_measured and not (max_error is None and are_rows_right):
+    is_clear = are_rows_right and not PROBE_SLACK * assessment.frobenius_error > limit
+    if assessment.is_measured and not (max_error is None and is_clear):
         error, limit = error_in_norm(), limit if max_error is None else max_error
-        if not error <= limit:
+        if max_error is None and are_rows_right and limit < error <= limit * stretch:
+            assessment = replace(assessment, widened_limit=limit * stretch).warned(
+                f"every row is right in its own scale, but the units differ so much that the "
+                f"reconstruction error is {error:.3g} in their norm; bring the rows to like units"
+            )
+        elif not error <= limit:
             message = f"the reconstruction error {error:.3g} is past the limit {limit:.3g}"
             assessment = replace(assessment, message=message, is_past_max_error=error > limit)
         elif not are_rows_right:

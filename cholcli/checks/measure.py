@@ -10,13 +10,14 @@ from cholcli.checks.judge import Assessment, Measures, Tolerance, judge, logdet_
 from cholcli.checks.norms import InverseIteration
 from cholcli.checks.probe import Probe, worst
 from cholcli.checks.zero_pivots import measure_zero_pivots
-from cholcli.core.arrays import Array, euclidean, largest, ratio
+from cholcli.core.arrays import EPS, Array, euclidean, largest, ratio
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor, Factor
-from cholcli.core.matrix import Matrix
+from cholcli.core.matrix import DenseMatrix, Matrix
 from cholcli.core.options import Options
 from cholcli.core.records import record
-from cholcli.prepare.scaling import Scaling, uniform
+from cholcli.engines.lapack import excess_left
+from cholcli.prepare.scaling import Scaling, stretch, uniform
 from cholcli.system.threads import run_parallel
 
 # A smaller pass over a triangle is over before a thread has started. A row costs as much as this
@@ -96,6 +97,7 @@ class Checker:
         measured = self._options.error != "none" or inertia.zero > 0
         iteration = InverseIteration(factor, view.scale, self.uniform.scale)
         rows, plain_error = self._errors_beside(iteration, factor, measured=measured)
+        plain_rounding = self._plain_rounding(factor) if measured else 0.0
         inherited = self._inherited_rounding()
         unexcused = self._unexcused(factor, tolerance, rows) if measured else rows
         # A singular indefinite matrix has no one right scale, so only its noise takes this up.
@@ -118,7 +120,8 @@ class Checker:
             smallest=iteration.smallest_equilibrated,
             steps=iteration.steps,
             inverse_frobenius=iteration.inverse_frobenius,
-            plain_error=plain_error,
+            plain_error=max(plain_error, plain_rounding),
+            plain_rounding=plain_rounding,
             zero_pivots=zero_pivots,
         )
         measures, assessment = settled(measures, iteration, tolerance)
@@ -130,6 +133,8 @@ class Checker:
         error, method = measures.plain_error, "none"
         if measures.is_measured:
             error, method = self._error_in_norm(factor, error, keeps_matrix)
+        if measures.plain_rounding > error:
+            error, method = measures.plain_rounding, "estimate"
         return Figures(
             storage=matrix.storage,
             entries=matrix.nnz,
@@ -191,6 +196,19 @@ class Checker:
                 return bound
         return euclidean(self._by_norm.row_errors(factor))
 
+    def _plain_rounding(self, factor: Factor) -> float:
+        """One rounding of |L| |D| |L*|, relative to A in the user's units, if that is notable.
+
+        Its terms may be huge and cancel, and then even the exact-looking product hides their error.
+        """
+        is_wide = EPS * stretch(self.scaling, self.uniform) > _HARMLESS_BOUND
+        if not (is_wide and isinstance(factor, ExplicitFactor)):
+            return 0.0
+        unit = self.uniform.scale[:, None]
+        terms = euclidean(unit * factor.absolute_product(unit))
+        rounding = ratio(EPS / 2 * terms, self.uniform.frobenius)
+        return 0.0 if rounding <= _HARMLESS_BOUND else float(np.fmin(rounding, np.inf))
+
     def _noise(self, factor: Factor, tolerance: Tolerance, rows: Array) -> float:
         """What was dropped on purpose is no noise: the kept rows alone show the other signs."""
         is_on_purpose = tolerance.is_given or tolerance.is_by_vectors
@@ -210,7 +228,13 @@ class Checker:
             allowance = tolerance.allowance(scale, factor.dropped, ldl=factor.D is not None)
         else:
             allowance = tolerance.allowance(scale, np.ones(len(scale), bool), ldl=True)
-        return probe.relative(rows - allowance)
+        unexcused = probe.relative(rows - allowance)
+        matrix, is_cholesky = self._matrix, isinstance(factor, ExplicitFactor) and factor.D is None
+        if tolerance.is_given and is_cholesky and isinstance(matrix, DenseMatrix):
+            # A few entries far past the tolerance would hide among a row's many small ones.
+            assert isinstance(factor, ExplicitFactor)
+            return np.maximum(unexcused, excess_left(matrix, factor, tolerance.tol, scale))
+        return unexcused
 
     def _error_in_norm(
         self, factor: Factor, by_probes: float, keeps_matrix: bool

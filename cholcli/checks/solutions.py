@@ -3,6 +3,7 @@
 See [Oettli and Prager 1964] and [Arioli, Demmel and Duff 1989].
 """
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from cholcli.kernels._entries import Entries
 _NEGLIGIBLE_ROUNDINGS = 1000
 # The forward error is estimated for this many columns at a time, which bounds its memory.
 _COLUMNS_AT_ONCE = 32
+# Under this, a double has fewer digits the smaller it is.
+_LEAST_NORMAL = sys.float_info.min
 
 
 @dataclass(slots=True)
@@ -27,37 +30,60 @@ class Solution:
     terms: Array
     # The least relative change of each entry of A and b that makes the solution exact.
     error: float
+    # How often it was refined, and how far it may be from the true solution if that is known.
+    steps: int = 0
+    forward_error: float | None = None
+
+
+def underflow_level(solution: Array, scale: Array) -> Array:
+    """For each entry of a solution, the size under which underflow takes its digits.
+
+    The entry itself may underflow, or the entry of L that leads to it from the solution's peak.
+    """
+    units = scale[:, None]
+    peaks = units * column_sizes(solution / units)
+    own = np.minimum(_LEAST_NORMAL * np.maximum(units, 1) * np.maximum(units, 1), peaks)
+    return np.asarray(np.maximum(own, _LEAST_NORMAL / EPS * peaks))
 
 
 class System:
     """A X = B. A is the matrix where it is at hand, and otherwise its factor."""
 
-    def __init__(self, operator: Matrix | ExplicitFactor, factor: Factor, right: Array) -> None:
-        self._operator, self._factor, self._right = operator, factor, right
+    def __init__(
+        self, operator: Matrix | ExplicitFactor, factor: Factor, right: Array, scale: Array
+    ) -> None:
+        self.operator, self.factor, self.right, self.scale = operator, factor, right, scale
+        self._underflow: Array | None = None
         self._rounding: Array | None = None
 
     def judge(self, solution: Array) -> Solution:
         """By the componentwise backward error of Oettli and Prager, as in LAPACK's xPORFS."""
         residual, terms = self._residual_and_terms(solution)
+        if self._underflow is not None:
+            terms += self._underflow
         if self._rounding is not None:
             is_negligible = terms <= _NEGLIGIBLE_ROUNDINGS * len(terms) * EPS * self._rounding
             terms += self._rounding * is_negligible
-        if self._factor.inertia.zero:
+        if self.factor.inertia.zero:
             terms += self._gathered_in_dropped_rows(terms)
         parts = np.abs(residual) if residual.dtype.kind == "c" else residual
         return Solution(
             solution, residual, terms, _blocks.worst_share(parts.ravel(), terms.ravel())
         )
 
+    def allow_for_underflow(self, solution: Array) -> None:
+        """From now on, no entry of a solution counts as smaller than doubles can hold it."""
+        self._underflow = self.operator.absolute_product(underflow_level(solution, self.scale))
+
     def allow_for_empty_rows(self, solution: Array) -> None:
         """A row whose terms should all be zero holds only rounding, so no solution looks right.
 
         From now on such a row is measured against the terms that the solve carried into it.
         """
-        self._rounding = self._factor.absolute_product(np.abs(solution))
+        self._rounding = self.factor.absolute_product(np.abs(solution)) * (self.right == 0)
 
     def _residual_and_terms(self, solution: Array) -> tuple[Array, Array]:
-        operator, right = self._operator, self._right
+        operator, right = self.operator, self.right
         is_real = solution.dtype == right.dtype == np.float64
         if is_real and isinstance(operator, Matrix) and isinstance(operator.kernels, Entries):
             solution, right = np.ascontiguousarray(solution), np.ascontiguousarray(right)
@@ -70,7 +96,7 @@ class System:
         """A row without a pivot takes up the rounding of all the rows that it depends on."""
         n, count = terms.shape
         noise = (terms[:, :, None] * random_block(n, 2, seed=9)[:, None, :]).reshape(n, 2 * count)
-        left = np.abs(noise - self._operator.multiply(self._factor.solve(noise)))
+        left = np.abs(noise - self.operator.multiply(self.factor.solve(noise)))
         return np.asarray(left.reshape(n, count, 2).max(axis=2))
 
 

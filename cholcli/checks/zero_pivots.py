@@ -1,5 +1,6 @@
 """Whether the pivots that were dropped as zero really stand for zero eigenvalues."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,14 @@ _LENGTH_PROBES, _POWER_STEPS = 4, 2
 
 
 def measure_zero_pivots(matrix: Matrix, factor: Factor, scale: Array, eps: float) -> ZeroPivots:
-    is_exact = eps == EPS and looks_exact(matrix)
-    if is_exact and matrix.n <= EXACT_RANK_UP_TO:
-        return ZeroPivots(
-            is_exact=True,
-            has_lost_shift=matrix.origin.has_lost_shift,
-            exact_rank=exact_rank(matrix),
-        )
-    size = dropped_eigenvalue(matrix, factor, scale, exact=is_exact)
-    return ZeroPivots(
-        is_exact=is_exact, has_lost_shift=matrix.origin.has_lost_shift, dropped_eigenvalue=size
+    is_exact, origin = eps == EPS and looks_exact(matrix), matrix.origin
+    found = ZeroPivots(
+        is_exact=is_exact, has_lost_shift=origin.has_lost_shift, is_rounded=origin.is_rounded
     )
+    if is_exact and matrix.n <= EXACT_RANK_UP_TO:
+        return replace(found, exact_rank=exact_rank(matrix))
+    size = dropped_eigenvalue(matrix, factor, scale, exact=is_exact)
+    return replace(found, dropped_eigenvalue=size)
 
 
 def is_exactly_singular(matrix: Matrix) -> bool:
@@ -40,7 +38,8 @@ def is_exactly_singular(matrix: Matrix) -> bool:
 
 
 def looks_exact(matrix: Matrix) -> bool:
-    return matrix.origin.eps == EPS and matrix.columns.looks_exact(matrix.diagonal)
+    is_as_given = matrix.origin.eps == EPS and not matrix.origin.is_rounded
+    return is_as_given and matrix.columns.looks_exact(matrix.diagonal)
 
 
 def exact_rank(matrix: Matrix) -> int:
@@ -82,8 +81,7 @@ def dropped_eigenvalue(matrix: Matrix, factor: Factor, scale: Array, *, exact: b
     def product(block: Array) -> Array:
         if not exact:
             return matrix.multiply(block)
-        compensated = matrix.columns.compensated_product
-        return np.column_stack([compensated(matrix.diagonal, lane) for lane in block.T])
+        return -matrix.doubled_residual(block, np.zeros(block.shape))
 
     def by_null_vectors(block: Array) -> Array:
         """V* block, in the rows of the zero pivots."""

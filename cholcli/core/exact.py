@@ -33,6 +33,13 @@ def leading_bits(values: Any, bits: int, sizes: Array | None = None) -> Any:
     return np.round(values / units) * units
 
 
+def last_bit(values: Array) -> Array:
+    """The place value of each number's last nonzero bit. It is infinite for a zero."""
+    fractions, exponents = np.frexp(values)
+    bits = np.ldexp(fractions, DOUBLE_BITS).astype(np.int64)
+    return np.where(bits == 0, np.inf, np.ldexp(bits & -bits, exponents - DOUBLE_BITS))
+
+
 def plus_multiple(base: Array, multiplier: float, values: Array) -> Array:
     """base + multiplier · values, right to two roundings of the result."""
     if base.dtype.kind == "c" or values.dtype.kind == "c":

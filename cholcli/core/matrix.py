@@ -38,6 +38,10 @@ class Origin:
     rounding: Array | None = None
     # If it is X* X, the rows of X.
     gram_terms: int = 0
+    # Whether some value was given with more digits than a double holds.
+    is_rounded: bool = False
+    # The widest gap between the triangles in the rows' own scale, if it drew a warning.
+    own_asymmetry: float = 0.0
 
     @property
     def factor_format(self) -> str:
@@ -118,6 +122,10 @@ class Matrix(ABC):
 
     def multiply(self, block: Array) -> Array:
         return in_lanes(block, self.dtype, partial(self.kernels.hermitian_product, self.diagonal))
+
+    def doubled_residual(self, solution: Array, right: Array) -> Array:
+        """right − A solution, as if computed in twice the precision and then rounded."""
+        return self.columns.doubled_residual(self.diagonal, solution, right)
 
     def absolute_product(self, sizes: Array) -> Array:
         """|A| sizes."""

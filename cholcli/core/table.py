@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from cholcli.core.records import record
 
 # Mirrored entries that differ by no more than this many roundings are the same number.
 ROUNDINGS = 100
+# A double holds every whole number up to this, and only some of the larger ones.
+WHOLE_DOUBLES = 2**53
 # The formats in which a cell may hold a label as well as a number.
 GRIDS = ("csv", "parquet")
 # The axis along which a table has the matrix's variables.
@@ -41,6 +44,7 @@ class Table:
     row_labels: tuple[str, ...] | None = None
     # As in `Origin`.
     rounding: Array | None = None
+    is_rounded: bool = False
 
     @classmethod
     def of(cls, data: Any, source: str = "array", *, owned: bool = False) -> "Table":
@@ -63,6 +67,7 @@ class Table:
         eps = max(float(np.finfo(given.dtype).eps), EPS) if given.dtype.kind in "fc" else EPS
         # Only a number that is wider than a double can overflow.
         is_wide = given.dtype.itemsize > working_dtype(given).itemsize
+        is_rounded = _is_rounded(data, given.data if sp.issparse(given) else given)
         with np.errstate(over="ignore", invalid="ignore") if is_wide else nullcontext():
             if sp.issparse(given):
                 # astype would sum duplicates in the narrow type, and in the caller's array.
@@ -74,7 +79,15 @@ class Table:
                 values = np.atleast_1d(given.astype(working_dtype(given), copy=False))
         labels = _names(getattr(data, "column_names", getattr(data, "columns", None)))
         row_labels = _names(getattr(data, "index", None))
-        return cls(values, source, eps=eps, labels=labels, owned=owned, row_labels=row_labels)
+        return cls(
+            values,
+            source,
+            eps=eps,
+            labels=labels,
+            owned=owned,
+            row_labels=row_labels,
+            is_rounded=is_rounded,
+        )
 
     @property
     def is_sparse(self) -> bool:
@@ -268,6 +281,29 @@ def _as_array(data: Any) -> Array:
         return array
     common = np.result_type(*(getattr(kind, "numpy_dtype", kind) for kind in types))
     return np.asarray(data.to_numpy(common if common.kind in "fc" else float, na_value=np.nan))
+
+
+def _is_rounded(data: Any, values: Array) -> bool:
+    """Whether a double cannot hold some number of `data`, whose entries NumPy gave as `values`."""
+    if values.dtype.kind in "fc" and values.dtype.itemsize > working_dtype(values).itemsize:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return not np.array_equal(values, values.astype(working_dtype(values)), equal_nan=True)
+    # NumPy makes doubles of a list or a frame in which whole numbers stand beside others.
+    is_mixed = values.dtype == np.float64 and (isinstance(data, list) or hasattr(data, "dtypes"))
+    if not (values.dtype.kind in "iu" or is_mixed):
+        return False
+    is_long = (values >= WHOLE_DOUBLES) | (values <= -WHOLE_DOUBLES)
+    if not is_long.any():
+        return False
+    given = (
+        np.array(data.astype(object) if hasattr(data, "dtypes") else data, object)
+        if is_mixed
+        else values
+    )
+    return any(
+        isinstance(number, Integral) and int(number) != float(number)
+        for number in given[is_long].tolist()
+    )
 
 
 def _names(index: Any) -> tuple[str, ...] | None:

@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from cholcli.core.arrays import EPS, PROBE_SLACK, Array, largest, random_block
+from cholcli.core.arrays import EPS, PROBE_SLACK, Array, adjoint, largest, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.layouts import dense_triangle
+from cholcli.core.layouts import TILE, dense_triangle
 from cholcli.core.matrix import DenseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
@@ -153,9 +153,29 @@ def _rescaled(factor: ExplicitFactor) -> ExplicitFactor:
 
 def _drops_no_more_than(tol: float, factor: ExplicitFactor, job: Job, scale: Array | None) -> bool:
     """pstrf also stops on an indefinite matrix, and then leaves more than small entries behind."""
-    unit = np.ones((factor.n, 1)) if scale is None else scale[:, None]
-    probes = unit * random_block(factor.n, 4, seed=0)
-    expected = unit * job.matrix.multiply(probes)
-    left = largest(expected - unit * factor.multiply(probes))
+    if scale is None:
+        assert isinstance(job.matrix, DenseMatrix)
+        excess = largest(excess_left(job.matrix, factor, tol, job.scale))
+        return excess <= _ROUNDINGS * job.eps * job.scaling.equilibrated.one_norm
+    probes = scale[:, None] * random_block(factor.n, 4, seed=0)
+    expected = scale[:, None] * job.matrix.multiply(probes)
+    left = largest(expected - scale[:, None] * factor.multiply(probes))
     rounding = _ROUNDINGS * job.eps * largest(expected)
     return left <= PROBE_SLACK * tol * math.sqrt(factor.inertia.zero) + rounding
+
+
+def excess_left(matrix: DenseMatrix, cholesky: ExplicitFactor, tol: float, scale: Array) -> Array:
+    """For each row, how far its largest entry of A − L L* passes `tol`, after this scaling.
+
+    No entry of a semidefinite remainder exceeds its largest diagonal one, which is under `tol`.
+    """
+    width = int(np.flatnonzero(cholesky.L.diagonal).max(initial=-1)) + 1
+    root, excess = cholesky.to_user_order(cholesky.L.panel(0, width)), np.zeros(matrix.n)
+    for left, right in spans(matrix.n, TILE):
+        wanted = matrix.array[:right, left:right].copy()
+        np.fill_diagonal(wanted[left:], matrix.diagonal[left:right])
+        sizes = np.abs(wanted - root[:right] @ adjoint(root[left:right]))
+        sizes[left:] = np.triu(sizes[left:])
+        sizes = (sizes - tol) * scale[:right, None] * scale[left:right]
+        excess[left:right] = sizes.max(axis=0, initial=0)
+    return excess

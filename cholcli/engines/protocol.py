@@ -44,10 +44,12 @@ class Job:
     last_rows: Array | None = None
     # In place of the default tolerance: row i's is the square of its entry here.
     zero_roots: Array | None = None
+    # The scale under which pivots are chosen, if not the one under which the factor is judged.
+    pivot_scale: Array | None = None
 
     @property
     def scale(self) -> Array:
-        return self.scaling.equilibrated.scale
+        return self.scaling.equilibrated.scale if self.pivot_scale is None else self.pivot_scale
 
     def tolerance(self, *, pivoting: bool) -> float:
         """The user's is in the matrix's units, and the default in the equilibrated matrix's."""

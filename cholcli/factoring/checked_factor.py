@@ -10,7 +10,7 @@ import numpy as np
 from cholcli.checks.judge import LIMIT, Assessment, Tolerance
 from cholcli.checks.measure import Figures
 from cholcli.checks.probe import product_error, row_sizes, scale_of
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import EPS, Array, largest
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits
 from cholcli.core.errors import CheckError, UsageError
@@ -23,7 +23,7 @@ from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
 from cholcli.engines.symbolic import Symbolic
 from cholcli.factoring.step import Step
-from cholcli.prepare.precision import Precision, of_type, precision_of
+from cholcli.prepare.precision import Precision, apparent_precision, of_type
 from cholcli.prepare.scaling import Scaling
 from cholcli.system.threads import computing
 
@@ -237,7 +237,23 @@ class CheckedFactor:
 
     @cached_property
     def precision(self) -> Precision | None:
-        return precision_of(self.matrix) if self.matrix else of_type(self.origin.eps)
+        """However coarse. `precision_of` has those that may excuse an eigenvalue."""
+        return apparent_precision(self.matrix) if self.matrix else of_type(self.origin.eps)
+
+    @property
+    def rcond_for_refinement(self) -> float:
+        """Without its matrix, a solution cannot be refined for digits, so it is not asked for."""
+        return self.assessment.equilibrated_rcond if self.matrix else 1.0
+
+    @property
+    def input_error(self) -> float:
+        """How far the stored matrix may be from the one that was meant, in the rows' own scale."""
+        origin = self.origin
+        is_rounded = origin.is_rounded or origin.gram_terms or self.provenance.shift
+        error = origin.own_asymmetry + (EPS if is_rounded else 0.0)
+        if origin.rounding is None:
+            return error
+        return error + largest(origin.rounding * self.scale * self.scale)
 
     @property
     def is_cut_by_tol(self) -> bool:

@@ -31,7 +31,7 @@ from cholcli.factoring.step import Step
 from cholcli.kernels._entries import Entries
 from cholcli.prepare.pencil import Pencil, make_pencil
 from cholcli.prepare.rounding_rows import rounding_rows, without_rounding_rows
-from cholcli.prepare.scaling import Scaled
+from cholcli.prepare.scaling import Scaled, stretch
 from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
 from cholcli.system.threads import computing, without_blas
@@ -186,6 +186,7 @@ def _checked(attempt: Attempt, attempts: Attempts, run: Run, context: Context) -
         lambda: figures.get().error,
         limit=limit,
         max_error=options.max_error,
+        stretch=stretch(attempt.job.scaling, checker.uniform),
     )
     if attempt.refuted_by is not None:
         reasons = filter(None, [assessment.message, f"its inertia is {attempt.refuted_by}"])

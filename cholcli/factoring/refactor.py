@@ -12,6 +12,7 @@ from cholcli.factoring.confirm_inertia import may_hide_zeros
 from cholcli.factoring.driver import factor_and_check
 from cholcli.factoring.sparse_loop import SparseLoop
 from cholcli.factoring.step import Loop
+from cholcli.prepare.precision import precision_of
 
 
 def options_like(earlier: CheckedFactor, imult: float | str | None, mass: Table | None) -> Options:
@@ -39,7 +40,7 @@ def with_rank_of_digits(checked: CheckedFactor) -> CheckedFactor:
     matrix, options = checked.matrix, checked.options
     if matrix is None or options.takes_rank_from_digits or options.tol >= 0:
         return checked
-    if not may_hide_zeros(checked.precision, checked.assessment.equilibrated_rcond):
+    if not may_hide_zeros(precision_of(matrix), checked.assessment.equilibrated_rcond):
         return checked
     origin = matrix.origin
     table = replace(

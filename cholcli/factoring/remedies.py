@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from cholcli.checks.judge import GOOD_ERROR, good_error
-from cholcli.core.arrays import EPS
+from cholcli.checks.judge import GOOD_ERROR, LIMIT, good_error
+from cholcli.core.arrays import EPS, PROBE_SLACK
 from cholcli.core.errors import ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
@@ -14,8 +14,9 @@ from cholcli.core.records import record
 from cholcli.engines.protocol import Job
 from cholcli.factoring import null_pivots
 from cholcli.factoring.attempts import Attempt, Attempts
+from cholcli.kernels._scaling import powers_of_two
 from cholcli.prepare.matching import matched_scaling
-from cholcli.prepare.scaling import Scaling, saddle_scaling
+from cholcli.prepare.scaling import Scaling, saddle_scaling, scale_within_units
 
 # Threshold pivoting can magnify what rounding leaves of a zero by about this much.
 _MAGNIFICATION = 1000
@@ -151,6 +152,19 @@ def _shows_a_gap(new: Attempt, old: Attempt) -> bool:
     return new.assessment.is_reliable and not (trails_off or has_lost_zeros)
 
 
+def _is_wrong_in_given_units(attempt: Attempt) -> bool:
+    """A row without a diagonal entry can have a scale far above every entry of the matrix."""
+    is_clear = attempt.method.pivoting and attempt.assessment.is_sound and not attempt.inertia.zero
+    return is_clear and PROBE_SLACK * attempt.assessment.frobenius_error > LIMIT
+
+
+def _pivoted_in_given_units(share: float, attempt: Attempt, _: Attempts) -> Job:
+    """Under a scale that goes this share of the way from the rows' own to the user's units."""
+    job, own = attempt.job, attempt.job.scaling.equilibrated.scale
+    scale = powers_of_two(own ** (1 - share) * scale_within_units(job.matrix, job.scaling) ** share)
+    return replace(job, pivot_scale=scale, strict_pivoting=True, tol_factor=0, zero_roots=None)
+
+
 REMEDIES = (
     Remedy(
         name="past R's tolerance",
@@ -203,6 +217,15 @@ REMEDIES = (
         symptom=_may_have_misjudged_a_vector,
         change=_with_tolerance_by_vectors,
         has_helped=_shows_a_gap,
+    ),
+    *(
+        Remedy(
+            name="pivots in the given units",
+            symptom=_is_wrong_in_given_units,
+            change=partial(_pivoted_in_given_units, share),
+            has_helped=lambda new, old: new.inertia == old.inertia and _is_better(new, old),
+        )
+        for share in (1.0, 0.5)
     ),
 )
 

@@ -52,7 +52,12 @@ class SmallLoop(Loop):
 
     def load(self, given: Any, shift: float) -> tuple[SmallMatrix, Array, float, float] | None:
         is_plain = type(given) is np.ndarray and given.dtype in _TYPES and given.flags.aligned
-        return load_small(given, shift) if is_plain and given.shape == (self.n, self.n) else None
+        if not (is_plain and given.shape == (self.n, self.n)):
+            return None
+        entries, diagonal, gap, own_gap = load_small(given, shift)
+        if gap and entries.is_complex and np.array_equal(given, given.T):
+            return None
+        return entries, diagonal, gap, own_gap
 
     def step(self, entries: Any, *others: Any) -> Step | None:
         if self.n <= (_UNTHREADED_COMPLEX_ORDER if entries.is_complex else _UNTHREADED_ORDER):
@@ -104,7 +109,8 @@ def step_on_array(given: Any, options: Options, context: Context) -> Step | None
 
 def small_step(table: Table, options: Options, context: Context) -> Step | None:
     """The table is validated on the way."""
-    if table.is_sparse or table.rounding is not None or table.symmetry == "skew-symmetric":
+    is_computed = table.rounding is not None or table.is_rounded
+    if table.is_sparse or is_computed or table.symmetry == "skew-symmetric":
         return None
     loop = SmallLoop.of(len(table.values), options, context)
     if loop is None or table.values.shape != (loop.n, loop.n):

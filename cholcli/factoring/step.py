@@ -213,6 +213,8 @@ class Loop(ABC):
             # The driver would leave a static factor in doubt too.
             if not isinstance(self.options, StaticOptions):
                 return None
+        if probes and not self._is_right_in_given_units(entries, diagonal, norms, error):
+            return None
         seconds = time.perf_counter() - start
         step = Step(
             self, entries, diagonal, shift, origin, norms, factor, measures, assessment, seconds
@@ -222,6 +224,17 @@ class Loop(ABC):
         # Only the driver can tell the eigenvalues that come from the input's rounding.
         may_be_excused = self._takes_rank_from_digits or (negative and norms.may_be_definite)
         return None if may_be_excused and step.may_be_coarse else step
+
+    def _is_right_in_given_units(
+        self, entries: Entries | SmallMatrix, diagonal: Array, norms: Norms, error: float
+    ) -> bool:
+        """Whether this error of the equilibrated matrix is sure to leave A's within its limit."""
+        if norms.may_be_definite or isinstance(self.options, StaticOptions):
+            return True
+        worst = (error + EPS * norms.frobenius) / norms.least_scale**2 / self.tolerance.limit
+        return (
+            worst <= abs(diagonal[0]) or worst <= entries.norms(diagonal, np.ones(self.n)).frobenius
+        )
 
     def warnings_of(self, step: Step) -> tuple[str, ...]:
         """They are the same for every step: none, unless the error is not measured."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from libc.math cimport fabs, floor, fma
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.math cimport fabs, floor
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from cholcli.kernels._scaling cimport OffDiagonal
@@ -163,12 +163,23 @@ cdef class Columns(OffDiagonal):
             total = checksum(self.layout, <uint64_t*>self.data, self.is_complex, self.is_upper)
         return total
 
-    def compensated_product(self, const double[::1] diagonal, vector):
-        """The Hermitian product with one vector, as if computed in twice the precision."""
-        vector = np.ascontiguousarray(vector, self.values.dtype)
-        assert vector.shape == (self.layout.n,)
-        high, low = np.zeros_like(vector), np.zeros_like(vector)
-        compensated_product(self.layout, <double*>self.data, self.is_complex, diagonal,
-                            <double*>address(vector), <double*>address(high),
-                            <double*>address(low))
-        return high + low
+    def doubled_residual(self, const double[::1] diagonal, solution, right):
+        """b - A x for two blocks of n rows, as if computed in twice the precision."""
+        assert solution.shape == right.shape and len(right) == len(diagonal) == self.layout.n
+        dtype = np.result_type(self.values, solution, right)
+        x, high = np.ascontiguousarray(solution, dtype), np.array(right, dtype, order="C")
+        if not x.size:
+            return high
+        low, is_used = np.zeros_like(high), x.any(axis=1)
+        cdef DoubledResidual job = DoubledResidual(
+            self.layout, <double*>self.data, <double*>&diagonal[0], x[0].nbytes // sizeof(double),
+            <double*>address(x), NULL, <uint8_t*>address(is_used), <double*>address(high),
+            <double*>address(low),
+        )
+        if self.is_complex:
+            turned = 1j * x
+            job.turned = <double*>address(turned)
+        with nogil:
+            find_doubled_residual(&job)
+        high += low
+        return high

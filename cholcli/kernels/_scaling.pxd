@@ -5,7 +5,7 @@ cdef class OffDiagonal:
 
 cdef class Norms:
     cdef readonly object scale, row_maxima
-    cdef readonly double one_norm, frobenius
+    cdef readonly double one_norm, frobenius, least_scale
     cdef readonly bint may_be_definite
     cdef bint is_balanced
     cdef double* scale_data

@@ -7,6 +7,7 @@ class Norms:
     row_maxima: Array
     one_norm: float
     frobenius: float
+    least_scale: float
     may_be_definite: bool
 
 class OffDiagonal:

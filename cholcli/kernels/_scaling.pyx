@@ -154,7 +154,7 @@ cdef Norms norms_under(OffDiagonal entries, double* diagonal, object scale, doub
     row_sums = empty(entries.n)
     cdef double* sums = <double*>address(row_sums)
     cdef double* maxima = <double*>address(found.row_maxima)
-    cdef double own, top, squares, one_norm = 0, least = 1, most = 1
+    cdef double own, top, squares, one_norm = 0, least = 1, most = 1, least_scale = LARGEST_SCALE
     cdef bint has_negative_minor = False
     cdef Py_ssize_t i
     with nogil:
@@ -166,7 +166,8 @@ cdef Norms norms_under(OffDiagonal entries, double* diagonal, object scale, doub
             squares += own * own
             one_norm = max(one_norm, sums[i] + own)
             least, most = min(least, max(own, top)), max(most, max(own, top))
-    found.one_norm, found.frobenius = one_norm, sqrt(squares)
+            least_scale = min(least_scale, s[i])
+    found.one_norm, found.frobenius, found.least_scale = one_norm, sqrt(squares), least_scale
     found.may_be_definite = not has_negative_minor
     found.is_balanced = least > 1 / BALANCED and most < BALANCED
     return found

@@ -11,6 +11,8 @@ cdef extern from "cholcli/kernels/vectors.h" nogil:
     void quad_multiply(quad* x, double factor)
     void quad_divide(quad* x, double divisor)
     void prefetch(void* address)
+    const unsigned FLUSH_TO_ZERO
+    unsigned set_flush_mode(unsigned mode)
 
 cdef enum:
     QUAD = 4

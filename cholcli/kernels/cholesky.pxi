@@ -14,7 +14,7 @@ cdef int cholesky_leaf(Front* f, scalar* a, int first, int last) noexcept nogil:
             return j
         pivot = sqrt(pivot)
         column[0] = pivot
-        divide_column(f, f.rows - j - 1, column + 1, pivot)
+        divide_column(f.rows - j - 1, column + 1, pivot)
         for c in range(last - j - 1):
             weights[c] = -conjugate(column[c + 1])
         add_lower_outer(f.rows - j - 1, last - j - 1, column + 1, weights, column + f.stride + 1,

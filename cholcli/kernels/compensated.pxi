@@ -1,38 +1,75 @@
-# A product whose rounding errors are carried along (Ogita, Rump and Oishi's Dot2).
-# See [Ogita, Rump and Oishi 2005].
+# A residual whose rounding errors are carried along, as in Dot2 of [Ogita, Rump and Oishi 2005].
+
+cdef extern from *:
+    """
+    #include <math.h>
+    #include "cholcli/kernels/vectors.h"
+    /* high + low -= value x, where low gathers what the product and the sum round away. */
+    static inline void subtract_exactly(ptrdiff_t lanes, double value, const double *__restrict x,
+                                        double *__restrict high, double *__restrict low) {
+        for (ptrdiff_t lane = 0; lane < lanes; lane++) {
+            double product = value * x[lane], total = high[lane] - product;
+            double taken = high[lane] - total;
+            double lost = (high[lane] - (total + taken)) + (taken - product);
+            low[lane] += lost - fma(value, x[lane], -product);
+            high[lane] = total;
+        }
+    }
+    static inline void find_doubled_residual_body(void *job);
+    DISPATCHED(find_doubled_residual, (void *job), (job))
+    """
+    void subtract_exactly(Py_ssize_t lanes, double value, double* x, double* high,
+                          double* low) noexcept nogil
+    void find_doubled_residual(void* job) noexcept nogil
 
 
-cdef inline void add_exactly(double a, double b, double* high, double* low) noexcept nogil:
-    cdef double product = a * b
-    cdef double total = high[0] + product
-    cdef double taken = total - high[0]
-    low[0] += fma(a, b, -product) + ((high[0] - (total - taken)) + (product - taken))
-    high[0] = total
+cdef struct DoubledResidual:
+    Storage layout
+    # The triangle's values, and the n entries of the diagonal.
+    double* data
+    double* diagonal
+    # Each block below has n rows of so many doubles. A complex vector takes two of them.
+    Py_ssize_t lanes
+    double* x
+    # i times x, or NULL if the matrix is real.
+    double* turned
+    # For each of the n rows, whether x has a nonzero there.
+    uint8_t* is_used
+    # The right-hand side on entry, and then the residual as the sum of these two blocks.
+    double* high
+    double* low
 
 
-cdef inline void add_complex_exactly(double real, double imag, double* x, double* high,
-                                     double* low) noexcept nogil:
-    add_exactly(real, x[0], high, low)
-    add_exactly(-imag, x[1], high, low)
-    add_exactly(real, x[1], high + 1, low + 1)
-    add_exactly(imag, x[0], high + 1, low + 1)
+cdef inline void subtract_entry(DoubledResidual* job, Py_ssize_t lanes, Py_ssize_t row,
+                                Py_ssize_t column, double real, double imag) noexcept nogil:
+    if not job.is_used[column]:
+        return
+    row, column = row * lanes, column * lanes
+    subtract_exactly(lanes, real, job.x + column, job.high + row, job.low + row)
+    if imag != 0:
+        subtract_exactly(lanes, imag, job.turned + column, job.high + row, job.low + row)
 
 
-cdef void compensated_product(Storage layout, double* data, bint is_complex,
-                              const double[::1] diagonal, double* x, double* high,
-                              double* low) noexcept nogil:
-    cdef Py_ssize_t column, t, i, j, words = 2 if is_complex else 1
+cdef inline void subtract_entries(DoubledResidual job, Py_ssize_t lanes) noexcept nogil:
+    cdef Py_ssize_t i, j, t, words = 1 if job.turned == NULL else 2
     cdef double* value
-    for column in range(layout.n):
-        j = words * column
-        for t in range(words):
-            add_exactly(diagonal[column], x[j + t], high + j + t, low + j + t)
-        for t in range(layout.count[column]):
-            i = words * layout.rows[layout.row_start[column] + t]
-            value = data + words * (layout.start[column] + t)
-            if is_complex:
-                add_complex_exactly(value[0], value[1], x + j, high + i, low + i)
-                add_complex_exactly(value[0], -value[1], x + i, high + j, low + j)
-            else:
-                add_exactly(value[0], x[j], high + i, low + i)
-                add_exactly(value[0], x[i], high + j, low + j)
+    cdef double imag
+    for j in range(job.layout.n):
+        subtract_entry(&job, lanes, j, j, job.diagonal[j], 0)
+        for t in range(job.layout.count[j]):
+            i = job.layout.rows[job.layout.row_start[j] + t]
+            value = job.data + words * (job.layout.start[j] + t)
+            imag = value[1] if words == 2 else 0
+            subtract_entry(&job, lanes, i, j, value[0], imag)
+            subtract_entry(&job, lanes, j, i, value[0], -imag)
+
+
+cdef inline void find_doubled_residual_body "find_doubled_residual_body"(
+    void* argument
+) noexcept nogil:
+    cdef DoubledResidual job = (<DoubledResidual*>argument)[0]
+    # A constant count of lanes takes the innermost loop out.
+    if job.lanes == 1:
+        subtract_entries(job, 1)
+    else:
+        subtract_entries(job, job.lanes)

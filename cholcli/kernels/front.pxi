@@ -27,9 +27,6 @@ cdef struct PivotControl:
     # Entry (i, j) counts as zero at or under tol * unit[i] * unit[j].
     double tol
     double* unit
-    # Entries of L under this may be set to zero. Their products would be subnormal numbers, on
-    # which processors are a hundred times slower.
-    double negligible
     # Panels up to this wide are factored a column at a time.
     int leaf
     # Another thread sets this to end the work early.
@@ -94,6 +91,6 @@ cdef int factor_front(Front* f, scalar* a) noexcept nogil:
 cdef PivotControl read_params(object params, object stop):
     return PivotControl(
         params.ldl, params.pivoting, params.threshold, params.lenient, params.tol,
-        <double*>address(params.unit), params.negligible, min(max(params.leaf, 2), TILE),
+        <double*>address(params.unit), min(max(params.leaf, 2), TILE),
         <int32_t*>address(stop),
     )

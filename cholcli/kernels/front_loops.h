@@ -1,16 +1,5 @@
 /* The innermost loops of a real front. */
-#include <math.h>
-
 #include "cholcli/kernels/vectors.h"
-
-/* x = factor x, with zero for whatever falls under the floor. */
-static inline void scale_above_body(int n, double factor, double floor, double *x) {
-    for (int i = 0; i < n; i++) {
-        double value = factor * x[i];
-        x[i] = fabs(value) < floor ? 0 : value;
-    }
-}
-DISPATCHED(scale_above, (int n, double factor, double floor, double *x), (n, factor, floor, x))
 
 /* y = factor x */
 static inline void set_multiple_body(int n, double factor, const double *x, double *y) {

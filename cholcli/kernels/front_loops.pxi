@@ -1,7 +1,6 @@
 # Operations on the columns of a front, for either scalar type.
 
 cdef extern from "cholcli/kernels/front_loops.h" nogil:
-    void scale_above(int n, double factor, double floor, double* x)
     void set_multiple(int n, double factor, const double* x, double* y)
     void add_outer(int m, int n, const double* x, const double* w, double* c, Py_ssize_t stride)
     void copy_weighted(int n, const double* x, const double* weights, double factor, double* y,
@@ -20,10 +19,10 @@ cdef inline void scale_into(int n, double factor, scalar* x, scalar* y) noexcept
     set_multiple(n if scalar is double else 2 * n, factor, <double*>x, <double*>y)
 
 
-cdef inline void divide_column(Front* f, int n, scalar* x, double pivot) noexcept nogil:
+cdef inline void divide_column(int n, scalar* x, double pivot) noexcept nogil:
     cdef int i
     if n >= LONG_COLUMN and LEAST_INVERTED < fabs(pivot) < 1 / LEAST_INVERTED:
-        scale_above(n if scalar is double else 2 * n, 1 / pivot, f.params.negligible, <double*>x)
+        scale_into(n, 1 / pivot, x, x)
     else:
         for i in range(n):
             x[i] = over(x[i], pivot)

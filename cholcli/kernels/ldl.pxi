@@ -49,7 +49,7 @@ cdef void eliminate_single(Front* f, scalar* a, int k, int last) noexcept nogil:
         weights[c - k - 1] = -conjugate(over(column[c], pivot))
     add_lower_outer(f.rows - k - 1, last - k - 1, column + k + 1, weights,
                     a + (k + 1) * (f.stride + 1), f.stride)
-    divide_column(f, f.rows - k - 1, column + k + 1, pivot)
+    divide_column(f.rows - k - 1, column + k + 1, pivot)
     column[k] = 1
     f.pivots[k] = pivot
     (<scalar*>f.below)[k] = 0
@@ -77,8 +77,8 @@ cdef void eliminate_pair(Front* f, scalar* a, int k, int last) noexcept nogil:
         first = one[i] * q - two[i] * phase
         two[i] = two[i] * p - one[i] * conjugate(phase)
         one[i] = first
-    divide_column(f, rows, one + k + 2, determinant)
-    divide_column(f, rows, two + k + 2, determinant)
+    divide_column(rows, one + k + 2, determinant)
+    divide_column(rows, two + k + 2, determinant)
     f.pivots[k] = real_part(one[k])
     f.pivots[k + 1] = real_part(two[k + 1])
     (<scalar*>f.below)[k] = one[k + 1]

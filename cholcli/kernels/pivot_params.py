@@ -7,8 +7,6 @@ from cholcli.kernels.types import Array
 LEAF = 16
 # A pivot must be at least this share of the largest entry in its column.
 THRESHOLD, STRICT_THRESHOLD = 0.01, 0.25
-# In the equilibrated L. Fill decays this far in a strongly dominant matrix, and soon underflows.
-NEGLIGIBLE_FILL = 1e-140
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,5 +19,4 @@ class PivotParams:
     unit: Array
     threshold: float = THRESHOLD
     lenient: bool = False
-    negligible: float = 0.0
     leaf: int = LEAF

@@ -1,5 +1,5 @@
 # Threshold pivoting [Duff and Reid 1983]: which pivots of an equilibrated matrix are stable.
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 
 cdef inline bint is_stable_alone(double pivot, double top, double threshold, bint lenient,
@@ -16,9 +16,13 @@ cdef inline bint is_stable_alone(double pivot, double top, double threshold, bin
 
 cdef inline bint is_invertible_block(double p, double q, double size,
                                      double zero_level) noexcept nogil:
-    """Of size × [p, 1; 1, q]: no determinant lost to cancellation, and no eigenvalue near zero."""
+    """Of size × [p, 1; 1, q]: no determinant lost to cancellation, and no eigenvalue near zero.
+
+    A determinant that overflows would pass every test. Its block is as good as diagonal, and so no
+    more stable than its two columns alone.
+    """
     cdef double minor = fabs(p * q - 1)
-    return (minor >= 0.5 * max(fabs(p * q), 1.0)
+    return (INFINITY > minor >= 0.5 * max(fabs(p * q), 1.0)
             and minor * size > zero_level * max(fabs(p), fabs(q), 1.0))
 
 

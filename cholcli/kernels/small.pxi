@@ -338,7 +338,10 @@ cdef void apply_pivots(Small* s, scalar* x, int lanes, bint inverse) noexcept no
             continue
         q = s.pivots[j + 1]
         if inverse:
-            size = p * q - squared(link)
+            # The link's magnitude is divided out first, or its square could underflow.
+            size = magnitude(link)
+            p, q, link = p / size, q / size, over(link, size)
+            size *= p * q - 1
             p, q, link = q / size, p / size, over(-link, size)
         for lane in range(j * lanes, (j + 1) * lanes):
             first = x[lane]

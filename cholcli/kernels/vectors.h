@@ -40,10 +40,10 @@ static inline void quad_divide(quad *x, double divisor) {
 /* Defines `name`, which runs `name_body` as compiled for this processor. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(CHOL_PORTABLE)
 #define DISPATCHED(name, parameters, arguments)                                  \
-    __attribute__((target("avx2"))) FLATTENED                                    \
+    __attribute__((target("avx2,fma"))) FLATTENED                                \
     static void name##_wide parameters { name##_body arguments; }                \
     static inline void name parameters {                                         \
-        if (__builtin_cpu_supports("avx2"))                                      \
+        if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))     \
             name##_wide arguments;                                               \
         else                                                                     \
             name##_body arguments;                                               \
@@ -51,6 +51,21 @@ static inline void quad_divide(quad *x, double divisor) {
 #else
 #define DISPATCHED(name, parameters, arguments) \
     FLATTENED static void name parameters { name##_body arguments; }
+#endif
+
+/* Fill decays until its products underflow, on which x86 processors can be a hundred times slower.
+   So a factorization has this thread round such results to zero, and then restores its mode. */
+#if defined(__SSE2__) || defined(_M_X64)
+#include <xmmintrin.h>
+static inline unsigned set_flush_mode(unsigned mode) {
+    unsigned before = _MM_GET_FLUSH_ZERO_MODE();
+    _MM_SET_FLUSH_ZERO_MODE(mode);
+    return before;
+}
+#define FLUSH_TO_ZERO _MM_FLUSH_ZERO_ON
+#else
+static inline unsigned set_flush_mode(unsigned mode) { return mode; }
+#define FLUSH_TO_ZERO 1u
 #endif
 
 /* y += factor x */

@@ -108,7 +108,10 @@ class _Chain:
 
     def assess(self) -> Assessment:
         _, assessment, _ = self._judged
-        return concluded(assessment, self.change.origin, lambda: self._error, limit=self.limit)
+        stretch = ratio(euclidean(self.change.sizes), self._norm)
+        return concluded(
+            assessment, self.change.origin, lambda: self._error, limit=self.limit, stretch=stretch
+        )
 
     def figures(self) -> Figures:
         start, factor = time.perf_counter(), self.change.factor

@@ -90,12 +90,13 @@ def _by_precision(
     """The precision is Q_FF, and the mean moves by −Q_FF⁻¹ Q_FG d. Q itself may be singular."""
     if checked.matrix is None:
         smaller = delete(checked, rows.tolist())
-        require_nonsingular(smaller, free, checked.origin)
+        smaller.require_sound()
         found = Partition(checked.explicit_factor, checked.origin, rows, free, smaller)
     else:
         found = partition(
             checked.matrix, rows, _options(checked), checked.context, "the given rows"
         )
+    require_nonsingular(found)
     moved = found.recover(Table.of(np.zeros(checked.n)), Table.of(deviation[rows], "values"))
     return found.block, _confirmed(moved)[free], moved.warnings
 
@@ -109,6 +110,7 @@ def _by_covariance(
     require_room_for_complement(matrix, len(free), context)
     options = Options(ldl=True, is_covariance=True, tol=checked.options.tol)
     found = partition(matrix, free, options, context, "the free rows")
+    require_nonsingular(found)
     deviation[free] = 0
     moved = found.reduce(Table.of(deviation, "values"))
     complement, rounding = found.complement()
@@ -116,13 +118,14 @@ def _by_covariance(
     variances = matrix.diagonal[free]
     if checked.inertia.zero and not checked.is_cut_by_tol:
         covariance = _of_exact_rank(checked, rows, free, covariance, variances)
+        rounding += EPS * variances
     table = part_table(covariance, matrix.origin, free, f"{origin.source}, conditioned")
     rounding += 0 if table.rounding is None else table.rounding
     # The given values fix such a variable, and what is left of its variance is only rounding.
-    noise = ROUNDINGS * np.minimum(rounding, checked.n * EPS * variances)
+    noise = ROUNDINGS * np.clip(rounding, EPS * variances, checked.n * EPS * variances)
     is_fixed = (np.abs(covariance.diagonal()) <= noise) & (variances > 0)
     covariance[is_fixed], covariance[:, is_fixed], rounding[is_fixed] = 0, 0, 0
-    warnings = moved.warnings
+    warnings = moved.warnings or (() if is_fixed.any() else complement.warnings)
     if is_fixed.any():
         names = RowList.of(free[is_fixed]).named(origin.labels)
         warnings += (f"the given values leave {names} no variance but rounding, so it is zero",)

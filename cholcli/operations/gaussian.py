@@ -10,6 +10,7 @@ import math
 import numbers
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -185,7 +186,8 @@ def sample(
             yield root.confirmed(rows, white, centre, singular)
 
     rows = Rows((count, n), working_dtype(checked.explicit_factor.L, centre), blocks())
-    return Result(checked, rows, replace(root.summary("sample"), seed=reported))
+    warnings = conditioning_warnings(checked) if precision and not singular else ()
+    return Result(checked, rows, replace(root.summary("sample"), seed=reported), warnings)
 
 
 def sigma_points(checked: CheckedFactor, mean: Table | None, scale: float | None) -> Result:
@@ -206,39 +208,104 @@ def sigma_points(checked: CheckedFactor, mean: Table | None, scale: float | None
     return Result(checked, rows, replace(root.summary("sigma-points"), scale=scale))
 
 
+class _Whitened(NamedTuple):
+    # One observation in each column, before and after.
+    centred: Array
+    white: Array
+    # The worst miss of colouring it again.
+    summary: ResultSection
+    warnings: tuple[str, ...] = ()
+
+
 def whiten(checked: CheckedFactor, table: Table, mean: Table | None, *, precision: bool) -> Result:
+    found, inertia = _whitened(checked, table, mean, precision=precision), checked.inertia
+    if inertia.zero:
+        warnings = (
+            *found.warnings,
+            f"{_singular(checked)}, so {inertia.zero} of the columns are zero",
+        )
+    else:
+        warnings = conditioning_warnings(checked)
+    return Result(checked, found.white.T.reshape(table.values.shape), found.summary, warnings)
+
+
+def _whitened(
+    checked: CheckedFactor, table: Table, mean: Table | None, *, precision: bool
+) -> _Whitened:
+    """Refuses data outside the range of a singular covariance."""
     root, n = Root(checked, precision=precision), checked.n
-    rows, shape = _observations_in(checked, table)
-    centred = (rows - mean_of(checked, mean)).T
-    white = root.whiten(centred)
+    rows, centred = _observations_in(checked, table, mean)
     # Each variable is held to its own spread, or a large one would hide a small one's misfit.
     spread = column_sizes(root.colour(random_block(n, 8, seed=7)).T)[:, None]
-    sizes = spread * np.maximum(column_sizes(white), 1) + LIMIT * np.abs(rows.T)
-    left = np.abs(root.colour(white) - centred)
-    misfits = column_sizes(np.where(left == 0, 0, left / sizes))
-    error, limit, inertia = largest(misfits), root_limit(checked), checked.factor.inertia
+
+    def with_misfits(centred: Array) -> tuple[Array, Array]:
+        white = root.whiten(centred)
+        sizes = spread * np.maximum(column_sizes(white), 1) + LIMIT * np.abs(rows.T)
+        left = np.abs(root.colour(white) - centred)
+        return white, column_sizes(np.where(left == 0, 0, left / sizes))
+
+    (white, misfits), limit = with_misfits(centred), root_limit(checked)
+    error = largest(misfits)
     warnings: tuple[str, ...] = ()
-    if inertia.zero:
+    if checked.inertia.zero:
         # A variance that is zero to rounding leaves the data a spread of that rounding's root.
         limit = min(max(limit, math.sqrt(_ROUNDINGS * n * checked.eps)), _LOOSEST_MISFIT)
-        singular = f"the covariance is singular (rank {inertia.rank} of {n})"
         if not error <= limit:
-            raise FactorError(
-                f"{singular}, and row {int(misfits.argmax()) + 1} of {table.source} lies outside "
-                f"its range; check {Option('mean')}, or shift it with {Option('imult')}"
+            centred = _onto_the_range(checked, centred, spread, limit)
+            white, misfits = with_misfits(centred)
+            warnings = (
+                f"{table.source} leaves the covariance's range by rounding, and was moved onto it",
             )
-        warnings = (f"{singular}, so {inertia.zero} of the columns are zero",)
+        if not largest(misfits) <= limit:
+            raise FactorError(
+                f"{_singular(checked)}, and row {int(misfits.argmax()) + 1} of {table.source} lies "
+                f"outside its range; check {Option('mean')}, or shift it with {Option('imult')}"
+            )
         # Colouring does not see the entries of the zero columns.
-        error = float(np.maximum(error, largest(white[checked.explicit_factor.dropped])))
-    values = white.T.reshape(shape)
+        error = largest(np.append(misfits, white[checked.explicit_factor.dropped]))
     summary = ResultSection(
         operation="whiten", check="error of colouring it again", error=error, limit=limit
     )
-    return Result(checked, values, summary, warnings)
+    return _Whitened(centred, white, summary, warnings)
 
 
-def _observations_in(checked: CheckedFactor, table: Table) -> tuple[Array, tuple[int, ...]]:
-    """One in each row, and the shape that they came in. A single one may come as a column."""
+def _onto_the_range(checked: CheckedFactor, centred: Array, spread: Array, share: float) -> Array:
+    """Project those observations that leave it by at most this share of the largest spread.
+
+    A sampler that works with eigenvectors leaves that much in every variable, whatever its units.
+    No variable that varies at all is moved by much of its own spread.
+    """
+    singular = pseudo_inverse(checked)[1] if checked.assessment.is_reliable else None
+    if singular is None:
+        return centred
+    projected = singular.consistent(centred)
+    allowed = np.minimum(
+        share * largest(spread), np.where(spread > 0, _LOOSEST_MISFIT * spread, np.inf)
+    )
+    return np.where((np.abs(projected - centred) <= allowed).all(axis=0), projected, centred)
+
+
+def _singular(checked: CheckedFactor) -> str:
+    return f"the covariance is singular (rank {checked.inertia.rank} of {checked.n})"
+
+
+def _observations_in(
+    checked: CheckedFactor, table: Table, mean: Table | None
+) -> tuple[Array, Array]:
+    """One in each row; and less their mean, one in each column."""
+    rows = _one_to_a_row(checked, table)
+    if mean is None or math.prod(mean.values.shape) == checked.n or len(rows) == 1:
+        return rows, (rows - mean_of(checked, mean)).T
+    if mean.values.shape != table.values.shape:
+        raise mean.fail(
+            f"has shape {' × '.join(map(str, mean.values.shape))}, and a mean is one vector of "
+            f"{checked.n} values, or has the shape of {table.source}"
+        )
+    return rows, (rows - _one_to_a_row(checked, mean.with_rows_as(table.row_labels))).T
+
+
+def _one_to_a_row(checked: CheckedFactor, table: Table) -> Array:
+    """A single observation may come as a column."""
     n = checked.n
     is_one = table.values.shape in ((n,), (n, 1)) and n != 1
     aligned = table.with_rows_as if is_one else table.with_columns_as
@@ -249,7 +316,7 @@ def _observations_in(checked: CheckedFactor, table: Table) -> tuple[Array, tuple
         rows = rows[:, None]
     if rows.shape[1] != n:
         raise table.fail(f"has {rows.shape[1]} columns, and {n} are needed: a row an observation")
-    return rows, data.shape
+    return rows
 
 
 def mean_of(checked: CheckedFactor, table: Table | None) -> Array:
@@ -286,17 +353,13 @@ def logpdf(
         )
     checked = pseudo_inverse(checked)[0] if pseudo else checked
     logdet = checked.factor.logdet if checked.pseudo_logdet is None else checked.pseudo_logdet
-    rows = _observations_in(checked, table)[0]
-    centred = (rows - mean_of(checked, mean)).T
-    checks = []
+    checks, warnings = [], () if inertia.zero else conditioning_warnings(checked)
     if precision:
+        centred = _observations_in(checked, table, mean)[1]
         white = Root(checked, precision=True, pseudo=pseudo).whiten(centred)
     else:
-        # It refuses data outside the range of a singular covariance.
-        whitened = whiten(checked, table, mean, precision=False)
-        assert isinstance(whitened.values, np.ndarray)
-        white = whitened.values.reshape(rows.shape).T
-        checks.append(whitened.summary)
+        centred, white, of_whitening, of_data = _whitened(checked, table, mean, precision=False)
+        checks, warnings = [of_whitening], warnings + of_data
     is_complex = checked.is_complex or centred.dtype.kind == "c"
     weight, base = (1.0, math.pi) if is_complex else (0.5, 2 * math.pi)
     constant = inertia.rank * math.log(base) + (-logdet if precision else logdet)
@@ -316,7 +379,7 @@ def logpdf(
     summary = ResultSection(
         operation="logpdf", check=worst.check, error=worst.error, limit=worst.limit
     )
-    return Result(checked, values, summary, () if inertia.zero else conditioning_warnings(checked))
+    return Result(checked, values, summary, warnings)
 
 
 def _squared_lengths(white: Array) -> Array:

@@ -39,6 +39,8 @@ from cholcli.operations.accumulated_error import LastChange, accumulated_error_o
 from cholcli.operations.low_rank import Change, add_outer_products, require_room_for_cliques
 from cholcli.operations.operands import as_columns
 from cholcli.operations.row_add_delete import with_row, without_rows
+from cholcli.prepare.scaling import equilibrate
+from cholcli.prepare.validate import validate
 
 # An indefinite factor is changed without pivoting, and refactored if that costs more than this.
 _INDEFINITE_LIMIT = 1e-12
@@ -181,8 +183,8 @@ def _refactor(
         eps=max(checked.origin.eps, checked.eps),
         labels=modification.labels,
         format=checked.origin.format,
-        rounding=_rounding(checked, modification),
     )
+    table = replace(table, rounding=_rounding(checked, modification, table))
     options = Options(
         ldl=checked.is_ldl,
         semidefinite=known.semidefinite,
@@ -213,18 +215,38 @@ def _refactor(
     return replace(fresh, provenance=provenance, symbolic=None, step=None)
 
 
-def _rounding(checked: CheckedFactor, modification: Modification) -> Array | None:
+def _rounding(checked: CheckedFactor, modification: Modification, changed: Table) -> Array | None:
     """Of the changed matrix. Without a matrix, the accumulated error has it already."""
-    matrix = checked.matrix
+    matrix, sizes = checked.matrix, checked.sizes
     if matrix is None:
         return None
     earlier = matrix.origin.rounding
     if earlier is None:
         earlier = np.zeros(matrix.n)
-    elif not (looks_exact(matrix) and checked.sizes.max(initial=0) < 2.0**DOUBLE_BITS):
+    elif not (looks_exact(matrix) and sizes.max(initial=0) < 2.0**DOUBLE_BITS):
         # We rounded this matrix, and the change may cancel all of it but that rounding.
-        earlier = earlier + EPS * checked.sizes
-    return np.asarray(modification.on_rows(earlier) + modification.rounding())
+        earlier = earlier + EPS * sizes
+    rounding = modification.on_rows(earlier)
+    if checked.inertia.negative and earlier.any():
+        shares = modification.on_rows(earlier / np.where(sizes > 0, sizes, 1))
+        rounding = np.minimum(rounding, shares * _sizes_after(checked, modification, changed))
+    return np.asarray(rounding + modification.rounding())
+
+
+def _sizes_after(checked: CheckedFactor, modification: Modification, changed: Table) -> Array:
+    """Of the old matrix's rows, under the equilibration of the changed one.
+
+    An indefinite matrix has many equilibrations, and its old one may make a row look far too large.
+    """
+    assert checked.matrix is not None
+    matrix = validate(replace(changed, owned=False), Options(uplo="U"), checked.context)
+    scale = equilibrate(matrix).equilibrated.scale
+    sources = modification.on_rows(np.arange(1.0, checked.n + 1)).astype(int) - 1
+    in_old_rows = np.zeros(checked.n)
+    in_old_rows[sources[sources >= 0]] = scale[sources >= 0]
+    maxima = checked.matrix.kernels.row_norms(in_old_rows)[1]
+    maxima = np.maximum(maxima, np.abs(checked.matrix.diagonal) * in_old_rows * in_old_rows)
+    return np.asarray(np.maximum(modification.on_rows(maxima), 1) / scale / scale)
 
 
 def _lost(modification: Modification, row: int | None) -> FactorError:

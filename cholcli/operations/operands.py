@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT
+from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT, THREE_DIGITS
 from cholcli.core.arrays import EPS, Array, column_sizes, largest, or_zero, spans, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
@@ -14,16 +14,14 @@ from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.operations.accumulated_error import is_clearly_nonsingular
-from cholcli.prepare.precision import COARSEST
 
 # At this reciprocal condition number, rounding alone can cost a solution its last sure digit.
 _HOPELESS_RCOND = 10 * EPS
+# Over this reciprocal condition number, the digits of the input are not even counted.
+_COARSEST_RCOND = 1e-2
 # A batch of dense columns has about this many entries.
 _BATCH_ENTRIES = 2**22
 PROBES = 4
-# A factor drops fill that has decayed further than this share of its row, or lets it underflow.
-_DECAYED = 1e-100
-_LEAST_WITH_ALL_DIGITS = float(np.finfo(float).tiny) / EPS
 
 
 def require_symmetric(checked: CheckedFactor, advice: str) -> None:
@@ -37,19 +35,34 @@ def require_symmetric(checked: CheckedFactor, advice: str) -> None:
         )
 
 
-def conditioning_warnings(checked: CheckedFactor) -> tuple[str, ...]:
-    """A small backward error promises nothing where the matrix is singular to rounding."""
+def conditioning_warnings(
+    checked: CheckedFactor, forward_error: float | None = None, *, is_rounded: bool = False
+) -> tuple[str, ...]:
+    """A small backward error promises few digits where the matrix is ill-conditioned.
+
+    `forward_error` is what refinement in doubled precision left, if the result had any.
+    `is_rounded` says that an operand had more digits than a double holds.
+    """
     if checked.accumulated_error is not None and is_clearly_nonsingular(checked):
         return ()
-    rcond = checked.assessment.equilibrated_rcond
+    assessment = checked.assessment
+    rcond = assessment.equilibrated_rcond
     if rcond <= _HOPELESS_RCOND:
         limit = "working precision"
-    elif rcond <= COARSEST and checked.precision and rcond <= checked.precision.level:
+    elif rcond <= _COARSEST_RCOND and checked.precision and rcond <= 2 * checked.precision.level:
         limit = f"within {checked.precision.name}"
-    elif checked.assessment.is_measured and not checked.assessment.is_reliable:
+    elif assessment.is_measured and not assessment.is_reliable:
         limit = "within the error of its factor"
     else:
-        return ()
+        backward = checked.input_error + (EPS if is_rounded else 0.0)
+        if forward_error is None:
+            backward += EPS + or_zero(assessment.equilibrated_error)
+        if not (forward_error or 0.0) + backward / rcond > THREE_DIGITS:
+            return ()
+        return (
+            f"the matrix is ill-conditioned (rcond {rcond:.1e} after scaling), so the result may "
+            f"have under three correct digits; {Option('imult')} shifts it",
+        )
     return (
         f"the matrix is singular to {limit} (rcond {rcond:.1e} after scaling), so the result may "
         "have no correct digit",
@@ -60,17 +73,6 @@ def row_limit(checked: CheckedFactor) -> float:
     """The entries of one row round differently, by as much as the conditioning allows."""
     rcond = or_zero(checked.assessment.equilibrated_rcond) or 1.0
     return min(max(LIMIT, EPS / rcond), LOOSEST_LIMIT)
-
-
-def sizes_with_tails(solution: Array, right: Array, scale: Array) -> Array:
-    """|x|, but no less than the level at which a decaying solution loses its digits.
-
-    A row with a right-hand side of its own is no part of such a tail.
-    """
-    sizes = np.abs(solution)
-    peaks = scale[:, None] * column_sizes(sizes / scale[:, None])
-    floor = np.maximum(_DECAYED * peaks, np.minimum(_LEAST_WITH_ALL_DIGITS, EPS * EPS * peaks))
-    return np.asarray(sizes + floor * (right == 0))
 
 
 def has_sparse_factor(checked: CheckedFactor) -> bool:

@@ -1,7 +1,7 @@
 """The Schur complement on some rows K, once the others, I, are eliminated: A_KK − A_KI A_II⁻¹ A_IK.
 
 A_II is factored and checked like any matrix, and the factorization then goes on through the kept
-rows without pivoting on them. So only A_II has to be nonsingular.
+rows without pivoting on them. So only A_II has to be nonsingular, or else hold A_IK in its range.
 """
 
 from dataclasses import replace
@@ -13,9 +13,10 @@ import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT
 from cholcli.checks.probe import scale_of
-from cholcli.core.arrays import EPS, Array, Sparse, random_block, working_dtype, worst_ratio
+from cholcli.checks.solutions import underflow_level
+from cholcli.core.arrays import Array, Sparse, random_block, working_dtype, worst_ratio
 from cholcli.core.context import Context
-from cholcli.core.diagnosis import Culprits, numbered
+from cholcli.core.diagnosis import Culprits, RowList, numbered
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix, Origin, SparseMatrix
@@ -29,15 +30,16 @@ from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
 from cholcli.factoring.result import Result
 from cholcli.operations.border import complement
+from cholcli.operations.cancellation import Split
 from cholcli.operations.operands import (
     PROBES,
     as_columns,
     conditioning_warnings,
     row_limit,
     shaped_like,
-    sizes_with_tails,
     worst_check,
 )
+from cholcli.operations.pseudo import PseudoInverse, pseudo_inverse
 from cholcli.operations.row_choice import RowChoice, labels_of
 from cholcli.operations.solve import solve
 from cholcli.ordering.choice import checked_permutation
@@ -57,9 +59,11 @@ class Partition:
     whole: Matrix | ExplicitFactor
     origin: Origin
     kept: Array
-    # In rising order, and the nonsingular factor of their block.
+    # In rising order, and the factor of their block.
     eliminated: Array
     block: CheckedFactor
+    # The block's pseudo-inverse, if it may be singular and is.
+    singular: PseudoInverse | None = None
 
     @property
     def labels(self) -> tuple[str, ...] | None:
@@ -73,11 +77,15 @@ class Partition:
         columns = self.whole.explicit()[:, self.kept]
         corner: Any = columns[self.kept]
         corner = corner.toarray("F") if sp.issparse(corner) else np.asfortranarray(corner)
-        values = complement(self.block, columns[self.eliminated], corner)
+        # Only the LDL form tells the pruned solves which pivots are zero.
+        block = self.block.in_form(ldl=True) if self.singular else self.block
+        values = complement(block, columns[self.eliminated], corner)
         if not np.isfinite(values).all():
             raise FactorError("the Schur complement does not fit a double; rescale the matrix")
-        # Where the eliminated rows are in balance, A x is S times the kept part of x.
         scale = self._kept_scale()
+        split = Split(self.whole, self.kept, self.eliminated, self.block, scale)
+        digits = split.restore_digits(values)
+        # Where the eliminated rows are in balance, A x is S times the kept part of x.
         probes = scale[:, None] * random_block(len(self.kept), PROBES, seed=16)
         balanced, inner = self._extended(np.zeros((self.whole.n, PROBES)), probes)
         missed = np.abs(values @ probes - self.whole.multiply(balanced)[self.kept]).max(axis=1)
@@ -88,8 +96,13 @@ class Partition:
             error=worst_ratio(missed, terms + 1 / scale),
             limit=row_limit(self.block),
         )
-        result = self._result(values, summary, inner)
-        return result, missed / scale + EPS * np.abs(self.whole.diagonal[self.kept])
+        # The estimate of each row's error has the block's conditioning in it.
+        warnings = () if self.singular else conditioning_warnings(self.block, 0.0)
+        if len(digits.lost) and not warnings:
+            names = RowList.of(self.kept[digits.lost]).named(self.origin.labels)
+            warnings = (f"cancellation may have left under three correct digits in {names}",)
+        result = replace(self._result(values, summary, inner), warnings=warnings)
+        return result, digits.errors / scale / scale
 
     def reduce(self, table: Table) -> Result:
         """b_K − A_KI A_II⁻¹ b_I."""
@@ -130,17 +143,29 @@ class Partition:
         balanced = equilibrate(self.whole).equilibrated.scale[self.kept]
         return np.where(sizes > 0, scale_of(sizes), balanced)
 
-    def _extended(self, right: Array, on_kept: Array) -> tuple[Array, ResultSection]:
-        """The x that meets the eliminated rows of A x = b, with the check of its solve."""
+    def _extended(self, right: Array, on_kept: Array) -> tuple[Array, Result]:
+        """The x that meets the eliminated rows of A x = b, with the result of its solve."""
         field = self.whole.L if isinstance(self.whole, ExplicitFactor) else self.whole
         solution = np.zeros(right.shape, working_dtype(field, right, on_kept))
         solution[self.kept] = on_kept
         loads = (right - self.whole.multiply(solution))[self.eliminated]
         if not np.isfinite(loads).all():
             raise FactorError("the solution does not fit a double; rescale the system")
-        inner = solve(self.block, Table.of(loads))
-        solution[self.eliminated] = inner.values
-        return solution, inner.summary
+        try:
+            inner = solve(self.block, Table.of(loads))
+        except FactorError as error:
+            if error.culprits is None:
+                raise
+            cause = "the loads or the kept rows do" if right.any() else "the kept rows do"
+            fault = f"singular, and {cause} not lie in its range"
+            culprits = self.block.culprits or Culprits()
+            raise _refusal(
+                self.block.origin, fault, culprits, self.eliminated, self.origin
+            ) from None
+        assert isinstance(inner.values, np.ndarray)
+        shortest = self.singular.shortest(inner.values) if self.singular else inner.values
+        solution[self.eliminated] = shortest
+        return solution, inner
 
     def _left_over(self, right: Array, solution: Array) -> Array:
         return np.asarray((right - self.whole.multiply(solution))[self.kept])
@@ -148,17 +173,19 @@ class Partition:
     def _imbalance(self, right: Array, solution: Array) -> tuple[Array, Array]:
         """b − A x in the whole system, and the terms that it is measured against."""
         sizes, inner = np.abs(solution), self.eliminated
-        sizes[inner] = sizes_with_tails(solution[inner], right[inner], self.block.scale)
+        sizes[inner] += underflow_level(solution[inner], self.block.scale)
         terms = self.whole.absolute_product(sizes) + np.abs(right)
         if isinstance(self.block.factor, ExplicitFactor) and self.block.n:
             # A row whose terms should all be zero holds what the solve carried into it.
             terms[inner] += self.block.factor.absolute_product(sizes[inner])
         return right - self.whole.multiply(solution), terms
 
-    def _result(self, values: Array, summary: ResultSection, inner: ResultSection) -> Result:
-        of_solve = replace(summary, check=inner.check, error=inner.error, limit=inner.limit)
-        summary = summary if inner.error <= inner.limit else worst_check(summary, of_solve)
-        return Result(self.block, values, summary, conditioning_warnings(self.block))
+    def _result(self, values: Array, summary: ResultSection, inner: Result) -> Result:
+        if inner.failure:
+            found = inner.summary
+            of_solve = replace(summary, check=found.check, error=found.error, limit=found.limit)
+            summary = worst_check(summary, of_solve)
+        return Result(self.block, values, summary, () if self.singular else inner.warnings)
 
 
 def _backward(operation: str, error: float) -> ResultSection:
@@ -166,9 +193,15 @@ def _backward(operation: str, error: float) -> ResultSection:
 
 
 def condense(
-    table: Table, keep: RowChoice, options: Options, context: Context, *, forms_matrix: bool
+    table: Table,
+    keep: RowChoice,
+    options: Options,
+    context: Context,
+    *,
+    forms_matrix: bool,
+    pseudo: bool,
 ) -> Partition:
-    """A shift goes on the whole matrix, kept rows included."""
+    """A shift goes on the whole matrix, kept rows included. With `pseudo`, A_II may be singular."""
     if options.imult == "auto":
         raise UsageError(
             f"{Option('imult', 'auto')} would shift the kept rows by what the others need; give "
@@ -185,6 +218,11 @@ def condense(
     if forms_matrix:
         require_room_for_complement(matrix, len(kept), context)
     found = partition(matrix, kept, options, context, "the kept rows")
+    if found.block.inertia.zero and pseudo:
+        found = replace(found, singular=pseudo_inverse(found.block)[1])
+    else:
+        advice = f"; {Option('pseudo', True)} takes it if the complement exists all the same"
+        require_nonsingular(found, advice)
     provenance = replace(
         found.block.provenance,
         options=replace(found.block.options, gram=options.gram),
@@ -225,15 +263,23 @@ def partition(
         failure = _refusal(table, "not positive definite", error.culprits, eliminated, origin)
         failure.state = error.state
         raise failure from None
-    require_nonsingular(block, eliminated, origin)
+    block.require_sound()
+    # The block is as far from what was meant as the whole matrix is.
+    of_block = replace(
+        block.origin, own_asymmetry=origin.own_asymmetry, gram_terms=origin.gram_terms
+    )
+    block = replace(block, origin=of_block)
     return Partition(matrix, origin, kept, eliminated, block)
 
 
-def require_nonsingular(block: CheckedFactor, eliminated: Array, origin: Origin) -> None:
-    block.require_sound()
+def require_nonsingular(found: Partition, advice: str = "") -> None:
+    block = found.block
     if block.inertia.zero:
-        fault = f"singular (rank {block.inertia.rank} of {block.n})"
-        failure = _refusal(block.origin, fault, block.culprits or Culprits(), eliminated, origin)
+        fault, culprits = f"singular (rank {block.inertia.rank} of {block.n})", block.culprits
+        failure = _refusal(
+            block.origin, fault, culprits or Culprits(), found.eliminated, found.origin
+        )
+        failure.reword(failure.message + advice)
         failure.state = block
         raise failure
 
@@ -247,6 +293,7 @@ def part_table(values: Array | Sparse, origin: Origin, rows: Array, source: str)
         format=origin.format,
         warnings=origin.warnings,
         rounding=None if origin.rounding is None else origin.rounding[rows],
+        is_rounded=origin.is_rounded,
         owned=True,
     )
 

@@ -1,10 +1,6 @@
-"""A X = B, with iterative refinement.
-
-See [Skeel 1980].
-"""
+"""A X = B, refined and checked."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,9 +9,9 @@ import numpy as np
 
 from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT, half_the_digits
 from cholcli.checks.solutions import Solution, System, forward_error
-from cholcli.core.arrays import EPS, Array, column_sizes, or_zero, spans, working_dtype, worst_ratio
+from cholcli.core.arrays import Array, column_sizes, or_zero, spans, working_dtype, worst_ratio
 from cholcli.core.errors import FactorError
-from cholcli.core.factor import ExplicitFactor, Factor
+from cholcli.core.factor import ExplicitFactor
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option, Subcommand
@@ -30,16 +26,11 @@ from cholcli.operations.operands import (
     probing_scale,
     require_symmetric,
     shaped_like,
-    sizes_with_tails,
 )
+from cholcli.operations.refinement import improved, lacks_digits, refined
 from cholcli.system.threads import run_parallel
 
 _DOUBLE = np.dtype(float)
-_MAX_REFINEMENTS = 10
-# The residual of a long row is itself rounded by this much, so refining further is wasted.
-_GOOD_ENOUGH = 32 * EPS
-# Among many rows, some have small terms by chance. Those may be off by this much of their terms.
-_GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
 # With a sparse factor, columns are solved and checked at most this many at a time, which keeps the
 # checks' arrays small. The checks run on one thread, so two batches share the cores.
 _BATCH, _BATCHES_AT_ONCE = 28, 2
@@ -54,22 +45,22 @@ def solve(checked: CheckedFactor, table: Table) -> Result:
     right = as_columns(table, checked.n, checked.context, checked.origin.labels)
     checked.context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
     factor = checked.factor
-    limit, warnings = LIMIT, conditioning_warnings(checked)
     if factor.inertia.zero:
-        best, steps = _solved(checked, right)
-        best, limit = _less_what_tol_dropped(checked, best), _consistency_limit(checked)
+        best = _less_what_tol_dropped(checked, _solved(checked, right))
+        limit = _consistency_limit(checked)
         _require_consistent(checked, best, right, limit)
-        warnings = (f"{_singular(checked)}, so this is one solution of many",)
-        solution, error = best.solution, best.error
+        warnings: tuple[str, ...] = (f"{_singular(checked)}, so this is one solution of many",)
     else:
-        solution, error, steps = _in_batches(checked, right)
+        best, limit = _in_batches(checked, right), LIMIT
+        warnings = conditioning_warnings(checked, best.forward_error, is_rounded=table.is_rounded)
+    solution = best.solution
     summary = ResultSection(
         operation="solve",
         check="backward error",
-        error=error,
+        error=best.error,
         limit=limit,
-        backward_error=error,
-        refinement_steps=steps,
+        backward_error=best.error,
+        refinement_steps=best.steps,
         against="factor" if checked.matrix is None else "matrix",
     )
     # One solution of many has no true value to be far from.
@@ -77,46 +68,40 @@ def solve(checked: CheckedFactor, table: Table) -> Result:
     return Result(checked, shaped_like(solution, table), summary, warnings, estimate)
 
 
-def _solved(checked: CheckedFactor, right: Array) -> tuple[Solution, int]:
-    factor, right = checked.factor, np.ascontiguousarray(right)
-    system = System(checked.operator, factor, right)
-    best, steps = refined(
-        system, factor, factor.solve(right), lambda x: sizes_with_tails(x, right, checked.scale)
-    )
+def _solved(checked: CheckedFactor, right: Array) -> Solution:
+    system = System(checked.operator, checked.factor, np.ascontiguousarray(right), checked.scale)
+    best = refined(system, checked.rcond_for_refinement)
     if not np.isfinite(best.solution).all():
         raise FactorError("the solution does not fit a double; rescale the system")
-    return best, steps
+    return best
 
 
-def _in_batches(checked: CheckedFactor, right: Array) -> tuple[Array, float, int]:
-    """The solution, its backward error, and the most refinements that any batch needed."""
+def _in_batches(checked: CheckedFactor, right: Array) -> Solution:
+    """With the errors and the steps of the worst batch, and no residual if there are several."""
     factor, count = checked.factor, right.shape[1]
     if count <= _BATCH or not (isinstance(factor, ExplicitFactor) and factor.is_sparse):
-        best, steps = _solved(checked, right)
-        return best.solution, best.error, steps
-    solution = np.empty(right.shape, working_dtype(right, factor.L, factor.pivots))
+        return _solved(checked, right)
+    solution, nothing = (
+        np.empty(right.shape, working_dtype(right, factor.L, factor.pivots)),
+        right[:0],
+    )
 
-    def solve_batch(first: int, last: int) -> tuple[float, int]:
-        best, steps = _solved(checked, right[:, first:last])
+    def solve_batch(first: int, last: int) -> Solution:
+        best = _solved(checked, right[:, first:last])
         solution[:, first:last] = best.solution
-        return best.error, steps
+        return replace(best, solution=solution, residual=nothing, terms=nothing)
 
     rounds = math.ceil(count / (_BATCH * _BATCHES_AT_ONCE))
     width = LANES * math.ceil(count / (LANES * rounds * _BATCHES_AT_ONCE))
     tasks = [partial(solve_batch, *span) for span in spans(count, width)]
     found = run_parallel(tasks, min(checked.context.threads, _BATCHES_AT_ONCE))
-    return solution, float(np.max([error for error, _ in found])), max(steps for _, steps in found)
-
-
-def refined(
-    system: System, factor: Factor, solution: Array, sizes: Callable[[Array], Array] = np.abs
-) -> tuple[Solution, int]:
-    """Refine while the residual asks for it and each step halves the error."""
-    best = system.judge(solution)
-    if best.error > LIMIT:
-        system.allow_for_empty_rows(sizes(solution))
-        best = system.judge(solution)
-    return _improved(best, system.judge, factor.solve)
+    forward_errors = [best.forward_error for best in found if best.forward_error is not None]
+    return replace(
+        found[0],
+        error=float(np.max([best.error for best in found])),
+        steps=max(best.steps for best in found),
+        forward_error=max(forward_errors, default=None),
+    )
 
 
 def solve_by_step(step: Step, right: Any) -> Array | None:
@@ -125,7 +110,7 @@ def solve_by_step(step: Step, right: Any) -> Array | None:
     is_plain = (
         type(right) is np.ndarray and right.dtype == _DOUBLE and right.shape == diagonal.shape
     )
-    if not is_plain or entries.is_complex or step.origin.conflict or step.may_be_coarse:
+    if not is_plain or entries.is_complex or step.origin.own_asymmetry or step.may_be_coarse:
         return None
     right = np.ascontiguousarray(right)
 
@@ -133,37 +118,18 @@ def solve_by_step(step: Step, right: Any) -> Array | None:
         return Solution(solution, *entries.residual(diagonal, solution, right))
 
     best = judge(factor.solve(right))
-    if _GOOD_ENOUGH < best.error <= LIMIT:
-        best, _ = _improved(best, judge, factor.solve)
-    return best.solution if best.error <= LIMIT else None
-
-
-def _improved(
-    best: Solution, judge: Callable[[Array], Solution], solve: Callable[[Array], Array]
-) -> tuple[Solution, int]:
-    steps = 0
-    while steps < _MAX_REFINEMENTS and not _is_good_enough(best):
-        candidate = judge(best.solution + solve(best.residual))
-        if not candidate.error < best.error:
-            break
-        has_stalled = candidate.error > best.error / 2
-        best, steps = candidate, steps + 1
-        if has_stalled:
-            break
-    return best, steps
-
-
-def _is_good_enough(best: Solution) -> bool:
-    if best.error <= _GOOD_ENOUGH:
-        return True
-    if len(best.solution) < _MANY_ROWS or not best.error <= _GOOD_IN_A_SMALL_ROW:
-        return False
-    return worst_ratio(column_sizes(best.residual), column_sizes(best.terms)) <= _GOOD_ENOUGH
+    if not best.error <= LIMIT:
+        return None
+    best = improved(best, judge, factor.solve)
+    # Only the stand-in has steps that are close calls, and it promises no digits.
+    if lacks_digits(best, step.assessment.equilibrated_rcond) and not step.assessment.is_close:
+        return None
+    return best.solution
 
 
 def _forward_error(checked: CheckedFactor, right: Array, solution: Array) -> float:
     """Without the matrix, the factor's own error comes on top of the residual."""
-    best = System(checked.operator, checked.factor, right).judge(solution)
+    best = System(checked.operator, checked.factor, right, checked.scale).judge(solution)
     if checked.matrix is None:
         unseen = or_zero(checked.assessment.equilibrated_error)
         best = replace(best, residual=np.abs(best.residual) + unseen * best.terms)

@@ -8,13 +8,12 @@ See [Gilbert 1994].
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT
-from cholcli.checks.solutions import System
+from cholcli.checks.solutions import System, underflow_level
 from cholcli.core.arrays import Array, Sparse, random_block, working_dtype, worst_ratio
 from cholcli.core.errors import FactorError
 from cholcli.core.factor import ExplicitFactor
@@ -33,14 +32,16 @@ from cholcli.operations.operands import (
     conditioning_warnings,
     has_sparse_factor,
     require_symmetric,
-    sizes_with_tails,
     worst_check,
 )
 from cholcli.operations.pseudo import solve_least_norm
-from cholcli.operations.solve import refined, solve
+from cholcli.operations.refinement import refined
+from cholcli.operations.solve import solve
 
 # The entries of X, with their rows and columns, are held this many times while it is assembled.
 _COPIES, _INDEX_BYTES = 3, 8
+# A smaller column is not brought up to the others' size, since its weight could overflow.
+_LEAST_PEAK = 1e-290
 
 
 class _Pieces:
@@ -160,18 +161,19 @@ def _solved_within(
     factor: ExplicitFactor,
     right: Array,
 ) -> Result:
-    right = np.ascontiguousarray(right)
-    sizes = partial(sizes_with_tails, right=right, scale=checked.scale[rows])
-    best, steps = refined(System(operator, factor, right), factor, factor.solve(right), sizes)
+    system = System(operator, factor, np.ascontiguousarray(right), checked.scale[rows])
+    best = refined(system, checked.rcond_for_refinement)
     summary = ResultSection(
         operation="solve",
         check="backward error",
         error=best.error,
         limit=LIMIT,
-        refinement_steps=steps,
+        refinement_steps=best.steps,
         against="factor" if checked.matrix is None else "matrix",
     )
-    return Result(checked, best.solution, summary, conditioning_warnings(checked))
+    return Result(
+        checked, best.solution, summary, conditioning_warnings(checked, best.forward_error)
+    )
 
 
 def _probed(
@@ -181,9 +183,11 @@ def _probed(
     peaks = np.zeros(right.shape[1])
     np.maximum.at(peaks, right.col, np.abs(right.data) * checked.scale[right.row])
     weights = 2 + random_block(len(peaks), 1, seed=17) / 2
-    weights /= np.where(peaks > 0, peaks, 1)[:, None]
+    weights /= np.where(peaks > 0, np.maximum(peaks, _LEAST_PEAK), 1)[:, None]
     operator, loads = checked.operator, abs(right) @ weights
-    sizes = sizes_with_tails(abs(solution) @ weights, loads, checked.scale)
+    sizes = abs(solution) @ weights
+    # The columns underflowed at their own sizes, before the weights brought them to one.
+    sizes += underflow_level(sizes, checked.scale) * max(weights.sum(), 1)
     missed = np.abs(right @ weights - operator.multiply(solution @ weights))
     terms = operator.absolute_product(sizes) + loads
     if not (error := worst_ratio(missed, terms)) <= LIMIT:

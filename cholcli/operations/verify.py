@@ -40,13 +40,14 @@ class Claim:
     middle: Any = None
     perm: Array | None = None
     eps: float = EPS
-    # The error in the norm that a saved factor was allowed, for what it dropped as zero.
+    # The error in the norm that a saved factor was allowed, for what it dropped or for its units.
     limit: float = 0.0
 
     @classmethod
     def of_saved(cls, saved: CheckedFactor) -> "Claim":
         factor = saved.explicit_factor
-        limit = or_zero(saved.provenance.error_limit) if factor.inertia.zero else 0.0
+        is_widened = factor.inertia.zero or (factor.inertia.negative and saved.assessment.is_sound)
+        limit = or_zero(saved.provenance.error_limit) if is_widened else 0.0
         middle = factor.D.explicit() if factor.D else None
         return cls(factor.L.explicit(), middle, factor.perm, saved.eps, limit)
 

@@ -17,6 +17,8 @@ _TEXT_FORMATS = ("mtx", "csv")
 _SAMPLE = 200
 # Numbers with fewer digits than this allows were more likely typed than rounded.
 COARSEST = 1e-4
+# Numbers that mostly have fewer digits, or decimals, than this were surely typed.
+_FEWEST_ROUNDED_DIGITS = 3
 # From here on a decimal number is as fine as a double.
 _DOUBLE_DIGITS = 16
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
@@ -59,6 +61,12 @@ def _fit_single(values: Array) -> bool:
 
 def precision_of(matrix: Matrix) -> Precision | None:
     """None where the numbers are as fine as doubles, or look exact."""
+    found = apparent_precision(matrix)
+    return found if found and (found.level <= COARSEST or matrix.origin.eps > EPS) else None
+
+
+def apparent_precision(matrix: Matrix) -> Precision | None:
+    """Also where the numbers are so short that they may have been typed, and then be exact."""
     if (binary := binary_precision(matrix)) or matrix.origin.format not in _TEXT_FORMATS:
         return binary
     values = np.unique(np.abs(matrix.some_entries(_SAMPLE).real))
@@ -81,7 +89,8 @@ def precision_of(matrix: Matrix) -> Precision | None:
         found, lengths = Precision(level, f"the {most_digits} digits in its file"), digits
     # Rounded numbers use all their digits, except for those that happen to end in zero.
     is_rounded = np.median(lengths) >= lengths.max() - 1
-    return found if is_rounded and EPS < found.level <= COARSEST else None
+    is_long = found.level <= COARSEST or np.median(lengths) >= _FEWEST_ROUNDED_DIGITS
+    return found if is_rounded and is_long and found.level > EPS else None
 
 
 def spectral_noise(level: float, matrix: Matrix, one_norm: float) -> float:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cholcli.core.arrays import Array, largest
+from cholcli.core.arrays import Array, largest, ratio
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import record
 from cholcli.kernels._entries import Entries
@@ -56,6 +56,15 @@ def uniform(matrix: Matrix, scaling: Scaling) -> Scaled:
     return measure(matrix, powers_of_two(np.broadcast_to(1 / math.sqrt(top or 1.0), matrix.n)))
 
 
+def stretch(scaling: Scaling, uniform: Scaled) -> float:
+    """How much larger a row's error can be in the norm of A than in the row's own scale.
+
+    This is at most about 1 unless a row without a diagonal entry outweighs every entry of A.
+    """
+    spread = largest(uniform.scale) / float(scaling.equilibrated.scale.min(initial=np.inf))
+    return ratio(spread * spread, uniform.frobenius)
+
+
 def _largest_off_diagonal(matrix: Matrix) -> float:
     if isinstance(matrix.kernels, Entries):
         return largest(matrix.kernels.values)
@@ -77,6 +86,15 @@ def equilibrate(matrix: Matrix, inherited: Array | None = None) -> Scaling:
         return Scaling.of(norms)
     scaled = measure(matrix, powers_of_two(inherited))
     return Scaling(scaled, may_be_definite=False, is_inherited=True)
+
+
+def scale_within_units(matrix: Matrix, scaling: Scaling) -> Array:
+    """An equilibration under which no row counts as larger than the largest entry of A.
+
+    Ruiz's iteration by maxima only ever raises the scale factors, so it starts from the least.
+    """
+    start = matrix.kernels.norms(matrix.diagonal, uniform(matrix, scaling).scale)
+    return matrix.kernels.rebalanced(matrix.diagonal, start).scale
 
 
 def saddle_scaling(matrix: Matrix) -> Scaling | None:

@@ -7,12 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from cholcli.core.arrays import Array, first_true, largest
+from cholcli.core.exact import last_bit
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.records import record
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.prepare.precision import precision_of
 from cholcli.prepare.scaling import equilibrate
+
+# What a subtraction cancelled may have left this many roundings of the terms that went into it.
+_CANCELLED_ROUNDINGS = 1000
+# A wider gap, in the rows' own scale, leaves under three digits, whatever its cause.
+_MOST_CANCELLED = 1e-3
 
 
 @record(kw_only=True)
@@ -34,7 +40,10 @@ class Asymmetry:
         """`half` is either triangle, which gives the rows' scales. `top` is the largest entry."""
         self._table, self._half, self._top = table, half, top
         self._difference = 0.0
+        # The worst pair of all, and the worst of those that no cancellation explains.
         self._worst: _Mismatch | None = None
+        self._unexplained: _Mismatch | None = None
+        self._equals_transpose = table.values.dtype.kind == "c"
 
     @cached_property
     def _roots(self) -> Array:
@@ -44,6 +53,8 @@ class Asymmetry:
         return np.where(is_empty, 0, 1 / view.scale)
 
     def add(self, rows: Array, columns: Array, lower: Array, mirrored_upper: Array) -> None:
+        if self._equals_transpose:
+            self._equals_transpose = np.array_equal(lower, mirrored_upper.conj())
         with np.errstate(all="ignore"):
             gaps = np.abs(lower - mirrored_upper)
             if not gaps.any():
@@ -52,44 +63,95 @@ class Asymmetry:
             scale = np.maximum(self._roots[rows] * self._roots[columns], entries)
             sizes = np.where(gaps == 0, 0, gaps / scale)
         self._difference = max(self._difference, largest(gaps))
-        if largest(sizes) <= (self._worst.size if self._worst else ROUNDINGS * self._table.eps):
+
+        def worse(known: _Mismatch | None, sizes: Array) -> _Mismatch | None:
+            if largest(sizes) <= (known.size if known else 0.0):
+                return known
+            at = np.unravel_index(sizes.argmax(), sizes.shape)
+            return _Mismatch(
+                size=float(sizes[at]),
+                row=int(np.broadcast_to(rows, sizes.shape)[at]),
+                column=int(np.broadcast_to(columns, sizes.shape)[at]),
+                lower=lower[at].item(),
+                upper=np.conj(mirrored_upper[at]).item(),
+            )
+
+        self._worst = worse(self._worst, sizes)
+        if largest(sizes) > math.sqrt(self._table.eps):
+            is_explained = (sizes <= _MOST_CANCELLED) & (
+                gaps <= self._cancelled(lower, mirrored_upper)
+            )
+            self._unexplained = worse(self._unexplained, np.where(is_explained, 0, sizes))
+
+    def _cancelled(self, lower: Array, upper: Array) -> Array:
+        """The gaps that a subtraction may have left, as in the update of a Kalman filter.
+
+        Its terms were as large as the largest entry, or so large that both results end in zero
+        bits. Whole numbers end in zero bits anyway.
+        """
+        places = np.minimum(last_bit(lower.real), last_bit(upper.real))
+        rounding = np.maximum(self._table.eps * self._top, np.where(places < 1, places, 0))
+        return np.asarray(_CANCELLED_ROUNDINGS * rounding)
+
+    def add_diagonal(self, diagonal: Array) -> None:
+        """Refuses an imaginary part that is more than rounding, since no triangle is without it."""
+        if diagonal.dtype.kind != "c":
             return
-        at = np.unravel_index(sizes.argmax(), sizes.shape)
-        self._worst = _Mismatch(
-            size=float(sizes[at]),
-            row=int(np.broadcast_to(rows, sizes.shape)[at]),
-            column=int(np.broadcast_to(columns, sizes.shape)[at]),
-            lower=lower[at].item(),
-            upper=np.conj(mirrored_upper[at]).item(),
-        )
+        index, before = np.arange(len(diagonal)), self._unexplained
+        self._unexplained = None
+        self.add(index, index, diagonal, diagonal.conj())
+        if (pair := self._conflict()) is not None:
+            raise self._table.fail(self._describe(pair))
+        self._unexplained = before
 
     def origin(self, uplo: str | None, *, has_lower: bool, has_upper: bool) -> Origin:
         """Silent where the user chose the triangle; refuses a matrix that would read as empty."""
         relative = min(self._difference / self._top, 2.0) if self._top else 0.0
-        origin = replace(self._half.origin, asymmetry=relative)
-        if uplo is not None or self._worst is None:
+        origin, worst = replace(self._half.origin, asymmetry=relative), self._worst
+        if uplo is not None or worst is None:
             return origin
-        if not has_upper:
+        if worst.size <= ROUNDINGS * self._table.eps:
+            if not self._equals_transpose:
+                return origin
+            # Tiny imaginary parts may be the very answer, as in a complex-step derivative.
+            warning = (
+                "the matrix is complex symmetric, not Hermitian, so a result's imaginary part is "
+                "not that of this matrix; the upper triangle is used (choose with "
+                f"{Option('uplo')})"
+            )
+            return replace(origin, warnings=(*origin.warnings, warning))
+        if has_lower and not has_upper:
             raise self._table.fail(
                 "only the lower triangle is filled, and the upper one is read by default; pass "
                 f"{Option('uplo', 'L')}"
             )
-        fact = self._describe(self._worst)
+        conflict = self._conflict() if has_lower else None
+        fact = self._describe(conflict or worst)
         warning = f"{fact}; the upper triangle is used (choose with {Option('uplo')})"
-        is_conflict = has_lower and self._worst.size > self._harmless_size()
         return replace(
-            origin, warnings=(*origin.warnings, warning), conflict=fact if is_conflict else None
+            origin,
+            warnings=(*origin.warnings, warning),
+            conflict=fact if conflict else None,
+            own_asymmetry=worst.size if has_lower else 0.0,
         )
 
-    def _harmless_size(self) -> float:
-        """What a solve's check allows anyway, or a unit in the last digit of the file."""
+    def _conflict(self) -> _Mismatch | None:
+        """A gap past what a solve's check allows anyway, and past the last digit of the file."""
+        if self._unexplained is None:
+            return None
         precision = precision_of(self._half)
         last_digit = 2 * precision.level if precision else 0.0
-        return max(math.sqrt(self._table.eps), last_digit)
+        is_harmless = self._unexplained.size <= max(math.sqrt(self._table.eps), last_digit)
+        return None if is_harmless else self._unexplained
 
     def _describe(self, pair: _Mismatch) -> str:
         kind = "Hermitian" if self._table.values.dtype.kind == "c" else "symmetric"
         row, column, labels = pair.row, pair.column, self._table.labels
+        if row == column:
+            return (
+                f"the matrix is not Hermitian: the diagonal entry at {self._table.place(row, row)} "
+                f"is {pair.lower}, which is not real"
+            )
         named = f" ({labels[row]}, {labels[column]})" if labels else ""
         return (
             f"the matrix is not {kind}: entry ({row + 1},{column + 1}) is {pair.lower} but "
@@ -97,18 +159,17 @@ class Asymmetry:
         )
 
 
-def real_diagonal(table: Table, diagonal: Array) -> Array:
-    """The diagonal, once it is known to be finite and real to rounding."""
+def finite_diagonal(table: Table, diagonal: Array) -> Array:
+    """A copy of the diagonal, once it is known to be finite."""
     if (row := first_true(~np.isfinite(diagonal))) is not None:
         raise table.not_finite(row, row, diagonal[row])
-    if diagonal.dtype.kind == "c":
-        scale = np.where(diagonal.real == 0, largest(diagonal.real), np.abs(diagonal.real))
-        if (row := first_true(np.abs(diagonal.imag) > ROUNDINGS * table.eps * scale)) is not None:
-            raise table.fail(
-                f"the matrix is not Hermitian: the diagonal entry at "
-                f"{table.place(row, row)} is {diagonal[row]}, which is not real"
-            )
-    return np.array(diagonal.real)
+    return np.array(diagonal)
+
+
+def require_real_diagonal(table: Table, matrix: Matrix, diagonal: Array) -> None:
+    """To within rounding, for a matrix of which only one triangle counts."""
+    if diagonal.dtype.kind == "c" and diagonal.imag.any():
+        Asymmetry(table, matrix, largest(diagonal)).add_diagonal(diagonal)
 
 
 def require_hermitian_banner(table: Table) -> None:

@@ -15,7 +15,12 @@ from cholcli.core.table import Table, require_indexable
 from cholcli.core.wording import Option
 from cholcli.kernels import _reorder
 from cholcli.prepare.gram import gram
-from cholcli.prepare.symmetry import Asymmetry, real_diagonal, require_hermitian_banner
+from cholcli.prepare.symmetry import (
+    Asymmetry,
+    finite_diagonal,
+    require_hermitian_banner,
+    require_real_diagonal,
+)
 
 
 def validate(table: Table, options: Options, context: Context) -> Matrix:
@@ -62,6 +67,7 @@ def _origin(table: Table) -> Origin:
         format=table.format,
         warnings=table.warnings,
         rounding=table.rounding,
+        is_rounded=table.is_rounded,
     )
 
 
@@ -93,8 +99,10 @@ def _packed(table: Table, options: Options, context: Context) -> PackedMatrix:
         raise table.fail(f"a packed triangle has n(n+1)/2 values, and {len(values)} fits no n")
     packed = Packed(values if table.owned else values.copy(), n, options.uplo != "L")
     table = replace(table, labels=None)
-    diagonal = real_diagonal(table, values[packed.diagonal_offsets()])
-    return PackedMatrix(diagonal, _origin(table), packed)
+    diagonal = finite_diagonal(table, values[packed.diagonal_offsets()])
+    matrix = PackedMatrix(np.array(diagonal.real), _origin(table), packed)
+    require_real_diagonal(table, matrix, diagonal)
+    return matrix
 
 
 def _compact(lower: Sparse) -> Sparse:
@@ -139,12 +147,15 @@ def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
     if not np.isfinite(read.data).all():
         replace(table, values=(read if read is lower else read.T).tocoo()).require_finite()
     on_diagonal = _select(entries, entries.row == entries.col)
-    diagonal = real_diagonal(table, on_diagonal.tocsc().diagonal())
-    matrix = SparseMatrix(diagonal, _origin(table), _compact(read))
+    diagonal = finite_diagonal(table, on_diagonal.tocsc().diagonal())
+    matrix = SparseMatrix(np.array(diagonal.real), _origin(table), _compact(read))
     if not general or not np.isfinite(entries.data).all():
+        require_real_diagonal(table, matrix, diagonal)
         return matrix
     asymmetry = Asymmetry(table, matrix, largest(entries.data))
-    rows, columns = (lower - upper).nonzero()
+    asymmetry.add_diagonal(diagonal)
+    # Entries that mirror each other show, if they are complex, that A is not its own transpose.
+    rows, columns = (abs(lower - upper) + abs(lower.imag)).nonzero()
     if len(rows):
         asymmetry.add(rows, columns, lower[rows, columns], upper[rows, columns])
     origin = asymmetry.origin(uplo, has_lower=lower.data.any(), has_upper=upper.data.any())
@@ -156,7 +167,7 @@ def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
     if not (table.owned and values.flags.forc and values.flags.writeable):
         context.require_memory(values.nbytes, f"a copy of {table.source}")
         values = np.array(values, order="F" if values.flags.f_contiguous else "C")
-    diagonal = real_diagonal(table, values.diagonal())
+    diagonal = finite_diagonal(table, values.diagonal())
     origin, exact = _origin(table), False
     if table.symmetry != "general":
         table.require_finite()
@@ -168,7 +179,10 @@ def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
     if not values.flags.f_contiguous:
         # A Hermitian matrix is the conjugate of its transpose, which is in column order.
         values = np.conjugate(values, out=values).T if values.dtype.kind == "c" else values.T
-    return DenseMatrix(diagonal, origin, values, [True])
+    matrix = DenseMatrix(np.array(diagonal.real), origin, values, [True])
+    if not origin.asymmetry:
+        require_real_diagonal(table, matrix, diagonal)
+    return matrix
 
 
 def _tile_pairs(n: int) -> list[tuple[slice, slice]]:
@@ -194,8 +208,9 @@ def _compare_triangles(table: Table, diagonal: Array, uplo: str | None) -> Origi
         read = values if uplo is None else (np.tril if uplo == "L" else np.triu)(values)
         replace(table, values=read).require_finite()
         return _origin(table)
-    half = DenseMatrix(diagonal, _origin(table), values if values.flags.f_contiguous else values.T)
-    asymmetry = Asymmetry(table, half, top)
+    array = values if values.flags.f_contiguous else values.T
+    asymmetry = Asymmetry(table, DenseMatrix(np.array(diagonal.real), _origin(table), array), top)
+    asymmetry.add_diagonal(diagonal)
     index = np.arange(len(values))
     has_lower = has_upper = False
     for rows, columns in pairs:

@@ -21,6 +21,9 @@ def sample(cov: str, count: int, seed: int | None, known: str | None, **given: A
 
     Each row is a sample. They are streamed, as CSV unless -o or --format says otherwise.
 
+    A small change in COV can change the pivots, and with them every sample. With --no-perm the
+    samples of one seed vary smoothly, as common random numbers need.
+
     \b
     Example:
       chol sample cov.csv -n 100000 --seed 1 -o draws.npy

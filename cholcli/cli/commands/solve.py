@@ -143,14 +143,15 @@ def inverse(
     metavar="B X",
     help="Write the whole solution of A x = B, given X on the kept rows.",
 )
-@flags(*TO_FILE, *FACTORING, "strict", *RUNNING)
+@flags("pseudo", *TO_FILE, *FACTORING, "strict", *RUNNING)
 def schur(
     a: str, keep: str, reduce: str | None, recover: tuple[str, str] | None, **given: Any
 ) -> int:
     """Eliminate all rows of A but those to keep, and write the Schur complement.
 
     It is dense, and in the order of --keep. A may be singular, as long as the block of the other
-    rows is not. The report's inertia and logdet are that block's.
+    rows is not. --pseudo takes a singular block too, if the complement exists. The report's inertia
+    and logdet are that block's.
 
     \b
     Example:
@@ -176,7 +177,9 @@ def schur(
         )
         tables = [session.read_operand(name) for name in operands]
         options = session.options(ldl=True)
-        partition = operations.condense(a, rows, options, session.context, forms_matrix=not tables)
+        partition = operations.condense(
+            a, rows, options, session.context, forms_matrix=not tables, pseudo=bool(given["pseudo"])
+        )
         names = partition.labels
         if not tables:
             result, format = operations.complement(partition), partition.origin.format

@@ -18,7 +18,6 @@ from cholcli.engines.multifrontal.relaxation import PivotRelaxation
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.engines.structure import promises_pattern
 from cholcli.engines.symbolic import Symbolic
-from cholcli.kernels.pivot_params import NEGLIGIBLE_FILL
 
 
 class Multifrontal:
@@ -89,7 +88,6 @@ class Multifrontal:
         symbolic, perm = self._symbolic, self._symbolic.tree.perm
         assert symbolic.pattern.holds_exactly(job.matrix)
         params, scale = job.params(pivoting=pivoting, order=perm), np.take(job.scale, perm)
-        params = replace(params, negligible=NEGLIGIBLE_FILL)
         if relaxation.row_weights is not None:
             weights = np.take(relaxation.row_weights, perm)
             params, scale = replace(params, unit=params.unit * weights), scale * weights

@@ -92,6 +92,7 @@ cdef class ThreadTeam:
     def serve(self, int helper):
         """Returns once the team is dismissed."""
         assert 0 <= helper < self.state.size - 1
+        cdef unsigned host_mode = set_flush_mode(FLUSH_TO_ZERO)
         with nogil:
             while True:
                 await_signal(self.state.helpers[helper].start)
@@ -99,6 +100,7 @@ cdef class ThreadTeam:
                     break
                 self.state.task(self.state.argument, helper + 1, self.state.members)
                 PyThread_release_lock(self.state.helpers[helper].done)
+        set_flush_mode(host_mode)
 
     def dismiss(self):
         """For the thread that hands out the tasks. A second call does nothing."""

@@ -7,6 +7,8 @@ cdef class Worker:
     cdef Forest forest
     cdef Arena panels, indices, even, odd, scratch
     cdef TeamState* team
+    # How this thread treated underflow before the worker began.
+    cdef unsigned host_mode
     # The first node of the range that it is working on.
     cdef Py_ssize_t range_start
     cdef int32_t[::1] local
@@ -38,16 +40,20 @@ cdef class Worker:
         self.team = NULL
         if team is not None:
             self.team = &team.state
-        with nogil:
-            for index in range(ranges.shape[0]):
-                self.range_start = ranges[index, 0]
-                for node in range(ranges[index, 0], ranges[index, 1]):
-                    if self.failed >= 0 or self.forest.params.stop[0]:
-                        break
-                    if self.forest.is_complex:
-                        factor_node(self, self.forest, node, <complex128*>NULL)
-                    else:
-                        factor_node(self, self.forest, node, <double*>NULL)
+        self.host_mode = set_flush_mode(FLUSH_TO_ZERO)
+        try:
+            with nogil:
+                for index in range(ranges.shape[0]):
+                    self.range_start = ranges[index, 0]
+                    for node in range(ranges[index, 0], ranges[index, 1]):
+                        if self.failed >= 0 or self.forest.params.stop[0]:
+                            break
+                        if self.forest.is_complex:
+                            factor_node(self, self.forest, node, <complex128*>NULL)
+                        else:
+                            factor_node(self, self.forest, node, <double*>NULL)
+        finally:
+            set_flush_mode(self.host_mode)
 
     def trim(self):
         """Give back the memory that lies unused above the stacks and the panels."""
@@ -135,7 +141,10 @@ cdef int factor_node(Worker worker, Forest forest, Py_ssize_t node, scalar* pane
     result.eliminated, result.delayed = eliminated, f.columns - eliminated
     result.stacked = forest.stacked[node]
     pass_up(worker, forest, node, &f, panel)
+    # In the user's units, even a pivot may be a subnormal number.
+    set_flush_mode(worker.host_mode)
     worker.panels.shorten(panel, finish_columns(forest, &f, panel, eliminated) * sizeof(scalar))
+    set_flush_mode(FLUSH_TO_ZERO)
     if forest.params.pivoting:
         count_delays(worker, forest, node)
     return 0

@@ -14,7 +14,9 @@ from libc.string cimport memcpy, memset
 
 from cholcli.kernels._entries cimport Coordinates, Entries
 from cholcli.kernels._scaling cimport Norms, doubles
-from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, multiply, quad
+from cholcli.kernels.cell cimport (
+    FLUSH_TO_ZERO, QUAD, add_product, cell, clear, multiply, quad, set_flush_mode,
+)
 from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
 from cholcli.kernels.random cimport draw_row
 from cholcli.kernels.scalar cimport address

@@ -1,9 +1,5 @@
 # Powers of two change no digit, so the values are not scaled. Only the pivot test sees S A S.
 
-from cholcli.kernels.pivot_params import NEGLIGIBLE_FILL
-
-cdef double NEGLIGIBLE = NEGLIGIBLE_FILL
-
 
 cdef struct Lower:
     Py_ssize_t n
@@ -61,10 +57,6 @@ cdef extern from "cholcli/engines/right_looking/loops.h" nogil:
     void run_elimination(void* job)
     void subtract_columns(Py_ssize_t height, int count, double** columns, double* weights,
                           double* y)
-
-
-cdef inline double flushed(double entry) noexcept nogil:
-    return 0 if fabs(entry) < NEGLIGIBLE else entry
 
 
 cdef inline double column_top(Eliminating* job, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
@@ -136,7 +128,7 @@ cdef inline bint eliminate_column(Eliminating* job, Py_ssize_t j) noexcept nogil
         return False
     job.negative += pivot < 0
     for p in range(start + 1, stop):
-        entry = flushed(values[p] / pivot)
+        entry = values[p] / pivot
         for q in range(p, stop):
             values[target[0]] -= entry * values[q]
             target += 1
@@ -202,8 +194,8 @@ cdef inline void divide_by_block(Eliminating* job, Py_ssize_t j, Py_ssize_t heig
     cdef Py_ssize_t i
     for i in range(2, height):
         upper = one[i]
-        one[i] = flushed((upper * q - two[i]) * inverse)
-        two[i] = flushed((two[i] * p - upper) * inverse)
+        one[i] = (upper * q - two[i]) * inverse
+        two[i] = (two[i] * p - upper) * inverse
     job.below[j], one[1] = link, 0
     job.has_blocks = True
     job.negative += 1
@@ -234,7 +226,7 @@ cdef inline bint eliminate_supernode(Eliminating* job, Py_ssize_t first, int wid
                 return False
         pivot = column[0]
         for i in range(1, height - k):
-            column[i] = flushed(column[i] / pivot)
+            column[i] /= pivot
         job.negative += pivot < 0
         k += 1
     update_ancestors(job, first, width, height)
@@ -247,6 +239,7 @@ cdef inline void run_elimination_body "run_elimination_body"(void* argument) noe
     cdef Lower l = job.lower
     cdef Py_ssize_t t, j
     cdef bint is_going = True
+    cdef unsigned host_mode = set_flush_mode(FLUSH_TO_ZERO)
     job.has_blocks, job.is_relaxed, job.negative = False, False, 0
     memset(l.values, 0, l.indptr[l.n] * sizeof(double))
     if job.below != NULL:
@@ -267,5 +260,6 @@ cdef inline void run_elimination_body "run_elimination_body"(void* argument) noe
         else:
             is_going = eliminate_supernode(&job, j, job.widths[j])
             j += job.widths[j]
+    set_flush_mode(host_mode)
     job.has_failed = not is_going
     (<Eliminating*>argument)[0] = job

@@ -1,0 +1,102 @@
+"""Iterative refinement, for a small backward error and then for the digits of the solution.
+
+See [Skeel 1980] and [Demmel et al. 2006].
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cholcli.checks.judge import LIMIT, THREE_DIGITS
+from cholcli.checks.solutions import Solution, System
+from cholcli.core.arrays import EPS, Array, column_sizes, worst_ratio
+from cholcli.core.matrix import Matrix
+
+MOST_STEPS = 10
+# Rows that should be empty never look met, so they get only this many steps before their excuse.
+_STEPS_BEFORE_EXCUSES = 2
+# The residual of a long row is itself rounded by this much, so refining further is wasted.
+_GOOD_ENOUGH = 32 * EPS
+# Among many rows, some have small terms by chance. Those may be off by this much of their terms.
+_GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
+# A solution whose expected error passes this is refined in doubled precision. The margin is for
+# the estimate of the condition number.
+_WORTH_DOUBLING = THREE_DIGITS / 100
+
+Judge = Callable[[Array], Solution]
+Solve = Callable[[Array], Array]
+
+
+def refined(system: System, rcond: float) -> Solution:
+    """The solution of the system. `rcond` is that of the equilibrated matrix."""
+    solve = system.factor.solve
+    best = system.judge(solve(system.right))
+    if best.error > LIMIT:
+        system.allow_for_underflow(best.solution)
+        best = improved(system.judge(best.solution), system.judge, solve, _STEPS_BEFORE_EXCUSES)
+    if best.error > LIMIT:
+        system.allow_for_empty_rows(best.solution)
+        best = replace(system.judge(best.solution), steps=best.steps)
+    best = improved(best, system.judge, solve)
+    matrix = system.operator
+    if isinstance(matrix, Matrix) and lacks_digits(best, rcond) and not system.factor.inertia.zero:
+        return with_digits(best, matrix, system.right, system.scale, system.judge, solve)
+    return best
+
+
+def improved(best: Solution, judge: Judge, solve: Solve, most_steps: int = MOST_STEPS) -> Solution:
+    """Refine while the residual asks for it, and each step halves the error.
+
+    An equation that is missed altogether may need several steps before its error moves at all.
+    """
+    latest = best
+    for _ in range(most_steps):
+        if _is_good_enough(best) or math.isnan(latest.error):
+            break
+        residual = latest.residual
+        if latest.error > LIMIT:
+            # The rounding in the rows that are met would drown the far smaller ones that are not.
+            residual = residual * (np.abs(residual) > _GOOD_ENOUGH * latest.terms)
+        before, latest = latest, judge(latest.solution + solve(residual))
+        latest.steps = before.steps + 1
+        if latest.error < best.error:
+            best = latest
+        if best.error <= LIMIT and not latest.error <= before.error / 2:
+            break
+    return best
+
+
+def _is_good_enough(best: Solution) -> bool:
+    if best.error <= _GOOD_ENOUGH:
+        return True
+    if len(best.solution) < _MANY_ROWS or not best.error <= _GOOD_IN_A_SMALL_ROW:
+        return False
+    return worst_ratio(column_sizes(best.residual), column_sizes(best.terms)) <= _GOOD_ENOUGH
+
+
+def lacks_digits(best: Solution, rcond: float) -> bool:
+    """Whether the condition number could turn this backward error into a notable forward one."""
+    backward = EPS if best.error <= _GOOD_IN_A_SMALL_ROW else best.error
+    return _WORTH_DOUBLING * rcond < backward <= LIMIT
+
+
+def with_digits(
+    best: Solution, matrix: Matrix, right: Array, scale: Array, judge: Judge, solve: Solve
+) -> Solution:
+    """Refined with residuals in doubled precision. The corrections show its forward error."""
+    solution, units = best.solution, scale[:, None]
+    changes = [math.inf]
+    while len(changes) <= MOST_STEPS and changes[-1] > LIMIT:
+        correction = solve(matrix.doubled_residual(solution, right))
+        change = worst_ratio(column_sizes(correction / units), column_sizes(solution / units))
+        if not change <= changes[-1] / 2:
+            # Corrections that do not shrink say nothing of the error.
+            return replace(best, forward_error=math.inf)
+        solution = solution + correction
+        changes.append(change)
+    sharper = judge(solution)
+    if not sharper.error <= LIMIT:
+        return replace(best, forward_error=sum(changes[1:]))
+    return replace(sharper, steps=best.steps + len(changes) - 1, forward_error=changes[-1])
