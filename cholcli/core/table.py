@@ -51,6 +51,7 @@ class Table:
         """From anything array-like or SciPy sparse; a data frame or a series lends its labels."""
         if isinstance(data, Table):
             return data
+        data = _with_labels_as_index(data)
         if np.ma.is_masked(data):
             raise InputError(f"{source}: has masked entries; fill them first")
         try:
@@ -269,6 +270,17 @@ def numeric_labels(labels: tuple[str, ...]) -> dict[float, str]:
 def _counts(names: tuple[str, ...]) -> bool:
     """Whether they are 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R call what has no name."""
     return any(all(name == str(at) for at, name in enumerate(names, base)) for base in (0, 1))
+
+
+def _with_labels_as_index(data: Any) -> Any:
+    """A data frame may have its columns' labels in one more column, as `read_csv` leaves them."""
+    if not hasattr(data, "set_index") or data.shape[1] != len(data) + 1:
+        return data
+    names = set(map(str, data.columns))
+    for name, column in data.items():
+        if column.dtype.kind == "O" and set(map(str, column)) == names - {str(name)}:
+            return data.set_index(name)
+    return data
 
 
 def _as_array(data: Any) -> Array:

@@ -26,6 +26,9 @@ _PINNED_MAGNIFICATION = 10
 _GAP = 1000
 # Scalings that differ by less than this factor in every row lead to the same verdict.
 _SAME_SCALING = 16
+# From units that span this factor, balancing may stop far short of the best scaling. That is worth
+# a retry if it leaves a reciprocal condition number under the second figure.
+_WIDE_UNITS, _POOR_RCOND = 1e20, 1e-6
 
 
 @record(kw_only=True)
@@ -56,6 +59,8 @@ def _past_the_usual_tolerance(attempt: Attempt, _: Attempts) -> Job | None:
 def _may_depend_on_units(attempt: Attempt) -> bool:
     """The diagonal gives the one right scaling of a semidefinite matrix, and of no other."""
     job, is_clear = attempt.job, attempt.assessment.is_reliable and not attempt.inertia.zero
+    if is_clear and attempt.kept_rcond < _POOR_RCOND:
+        is_clear = job.scale.max() / _WIDE_UNITS < job.scale.min()
     return attempt.method.pivoting and job.tol < 0 and not (job.scaling.may_be_definite or is_clear)
 
 
@@ -73,6 +78,12 @@ def _rescaled(
 
 def _shows_more(new: Attempt, old: Attempt) -> bool:
     """A scaling can make an eigenvalue look like zero, but cannot make a zero look like more."""
+    if old.assessment.is_reliable and not old.inertia.zero:
+        return (
+            new.assessment.is_reliable
+            and new.inertia == old.inertia
+            and new.kept_rcond > old.kept_rcond
+        )
     if old.assessment.is_reliable:
         return new.assessment.is_sound and new.inertia.rank > old.inertia.rank
     return new.assessment.is_sound

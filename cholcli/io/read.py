@@ -4,6 +4,7 @@ import bz2
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -11,9 +12,11 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
-from cholcli.core.table import Table
+from cholcli.core.table import WHOLE_DOUBLES, Table
 from cholcli.io import npy
 from cholcli.io.archives import read_tar, read_zip
 from cholcli.io.boeing import read_boeing
@@ -29,11 +32,12 @@ from cholcli.io.parquet import read_parquet
 from cholcli.io.petsc.binary import read_petsc_binary
 from cholcli.io.petsc.text import read_petsc_text
 from cholcli.io.request import Request, split_selection
-from cholcli.io.source import Source
+from cholcli.io.source import HEAD, Source
 from cholcli.io.triplets.form import triplets_of
 
 STDIN = "-"
 _MAX_NESTING = 4
+_LONG_WHOLE_NUMBER = re.compile(rb"(?<![\d.])\d{16,309}(?![\d.eE])")
 _READERS_OF_ONE = {
     Format.MARKET: read_market,
     Format.DELIMITED: read_delimited,
@@ -99,10 +103,30 @@ def _read(source: Source, depth: int) -> Table:
         case Format.TAR:
             return read_tar(source, inner)
     if format in _READERS_OF_SEVERAL:
-        return _as_requested(_READERS_OF_SEVERAL[format](source), source)
+        table = _READERS_OF_SEVERAL[format](source)
+        is_text = format in (Format.OCTAVE, Format.PETSC_TEXT)
+        return _as_requested(_with_long_numbers(table, source) if is_text else table, source)
     # The other files have no names, so FILE:triplets can only say how to read one.
     source.request = source.request.with_way()
     if format is Format.NPY:
         return _as_requested(table_of_array(npy.read_array(source, may_map=True), source), source)
     source.require_no_selection()
-    return _as_requested(_READERS_OF_ONE[format](source), source)
+    table = _READERS_OF_ONE[format](source)
+    is_text = format in (Format.MARKET, Format.DELIMITED)
+    return _as_requested(_with_long_numbers(table, source) if is_text else table, source)
+
+
+def _with_long_numbers(table: Table, source: Source) -> Table:
+    """Marked as rounded if its text had whole numbers that a double cannot hold.
+
+    Only the head of the text is still at hand. Past it, any table of whole numbers is suspect.
+    """
+    values = table.values.data if table.is_sparse else table.values
+    top = max(values.real.max(initial=0), -values.real.min(initial=0))
+    if not top >= WHOLE_DOUBLES:
+        return table
+    numbers = _LONG_WHOLE_NUMBER.findall(source.head.replace(b"\0", b""))
+    is_rounded = any(int(number) != float(number) for number in numbers)
+    if len(source.head) == HEAD and not is_rounded:
+        is_rounded = bool(numbers) or np.array_equal(values, np.round(values))
+    return replace(table, is_rounded=is_rounded)

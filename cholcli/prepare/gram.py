@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Sparse, first_true
+from cholcli.core.arrays import EPS, Sparse, first_true, largest
 from cholcli.core.context import Context
 from cholcli.core.exact import rounded_gram
-from cholcli.core.table import Table, concatenated
+from cholcli.core.table import WHOLE_DOUBLES, Table, concatenated
 
 # Under this, a sum of squares has begun to lose digits to underflow.
 _SMALLEST_SQUARE = 1e-300
@@ -35,7 +35,17 @@ def gram(table: Table, context: Context) -> Table:
     ) is not None:
         raise table.fail(f"the squares of column {column + 1} do not fit a double; rescale it")
     symmetry = "hermitian" if table.is_sparse else "general"
-    return replace(table, values=product, symmetry=symmetry, eps=EPS, owned=True)
+    entries = values.data if table.is_sparse else values
+    # Whole numbers are exact data, and so is their product while a double holds it.
+    is_long = largest(squares) > WHOLE_DOUBLES and np.array_equal(entries, np.round(entries))
+    return replace(
+        table,
+        values=product,
+        symmetry=symmetry,
+        eps=EPS,
+        owned=True,
+        is_rounded=table.is_rounded or is_long,
+    )
 
 
 def _sparse_gram(values: Sparse) -> Sparse:

@@ -30,6 +30,8 @@ class Precision:
     level: float
     # Completes "singular to within ...".
     name: str
+    # Whether the numbers are so short that they may have been typed, and then be exact.
+    may_be_typed: bool = False
 
 
 def of_type(eps: float) -> Precision | None:
@@ -62,11 +64,11 @@ def _fit_single(values: Array) -> bool:
 def precision_of(matrix: Matrix) -> Precision | None:
     """None where the numbers are as fine as doubles, or look exact."""
     found = apparent_precision(matrix)
-    return found if found and (found.level <= COARSEST or matrix.origin.eps > EPS) else None
+    return None if found is None or found.may_be_typed else found
 
 
 def apparent_precision(matrix: Matrix) -> Precision | None:
-    """Also where the numbers are so short that they may have been typed, and then be exact."""
+    """Also where the numbers may have been typed, which calls for a warning and for no excuse."""
     if (binary := binary_precision(matrix)) or matrix.origin.format not in _TEXT_FORMATS:
         return binary
     values = np.unique(np.abs(matrix.some_entries(_SAMPLE).real))
@@ -80,17 +82,24 @@ def apparent_precision(matrix: Matrix) -> Precision | None:
     is_whole = most_decimals <= 0 and np.median(decimals) >= 0
     if is_whole or most_digits >= _DOUBLE_DIGITS:
         return None
+    smallest_row = float(np.abs(matrix.diagonal[matrix.diagonal != 0]).min(initial=largest(values)))
     if most_decimals > 0 and np.mean(decimals == most_decimals) > np.mean(digits == most_digits):
-        smallest_row = np.abs(matrix.diagonal[matrix.diagonal != 0]).min(initial=largest(values))
-        level = 0.5 * 10.0**-most_decimals / float(smallest_row)
+        level = 0.5 * 10.0**-most_decimals / smallest_row
         found, lengths = Precision(level, f"the {most_decimals} decimals in its file"), decimals
     else:
         level = 5 * 10.0**-most_digits
         found, lengths = Precision(level, f"the {most_digits} digits in its file"), digits
     # Rounded numbers use all their digits, except for those that happen to end in zero.
     is_rounded = np.median(lengths) >= lengths.max() - 1
-    is_long = found.level <= COARSEST or np.median(lengths) >= _FEWEST_ROUNDED_DIGITS
-    return found if is_rounded and is_long and found.level > EPS else None
+    if not (is_rounded and found.level > EPS):
+        return None
+    if found.level <= COARSEST:
+        return found
+    if np.median(lengths) < _FEWEST_ROUNDED_DIGITS:
+        return None
+    # The level of so many digits is the worst case, which is that of a leading 1.
+    last_place = 10.0 ** -int(decimals[lengths == lengths.max()].min())
+    return Precision(min(found.level, last_place / 2 / smallest_row), found.name, may_be_typed=True)
 
 
 def spectral_noise(level: float, matrix: Matrix, one_norm: float) -> float:

@@ -137,3 +137,12 @@ def test_default_labels_name_nothing(recwarn):
     f = cholcli.factor(pd.DataFrame(2 * np.eye(3), [1, 2, 3], [1, 2, 3]))
     assert f.solve(pd.Series([2.0, 4, 6])) == pytest.approx([1, 2, 3])
     assert not recwarn
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_frame_may_have_its_row_labels_in_any_column(place):
+    frame = pd.DataFrame({"a": [1.0, 4.0], "b": [3.0, 1.0]})
+    frame.insert(place, "name", ["b", "a"])
+    assert cholcli.factor(frame).solve([5, 4]) == pytest.approx([1, 1])
+    with pytest.raises(cholcli.InputError, match="not numbers"):
+        cholcli.factor(frame.assign(name=["b", "c"]))
