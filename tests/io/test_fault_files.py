@@ -1,6 +1,7 @@
 """Exports that a release misread or refused, where CHOL_CORPUS has them."""
 
 import csv
+import re
 
 import pytest
 
@@ -28,6 +29,10 @@ def test_a_file(folder, row):
     run = chol(command, folder / name, *flags, "--json")
     assert str(run.code) in row["exit"].split(","), run.err
     assert "damaged" not in run.err
+    # Bytes that fit two precisions are read as doubles, and the warning names the other one.
+    if "3" in row["exit"] and (named := re.search("petsc-(single|quad)", run.out)):
+        run = chol(command, folder / name, *flags, "--json", "--input-format", named[0])
+        assert run.code == 0
     if run.code == 0 and row["logdet"]:
         last_digit = 10.0 ** -len(row["logdet"].partition(".")[2])
         assert run.report["logdet"]["value"] == pytest.approx(float(row["logdet"]), abs=last_digit)

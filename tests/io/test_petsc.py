@@ -1,7 +1,7 @@
 """The builds of PETSc that wrote none of the fixtures: 64-bit indices, and other scalars."""
 
 import math
-from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +9,11 @@ import scipy.sparse as sp
 from scipy.linalg import toeplitz
 
 import cholcli
+from cholcli.core.context import Context
 from cholcli.io.request import Role
 
 from exports import A, B, Z, table_in, values_in
-from support import definite
+from support import chol, definite
 
 MATRIX_CLASS, VECTOR_CLASS, BAG_CLASS = 1211216, 1211214, 1211219
 HERMITIAN = [[4, 1 - 2j], [1 + 2j, 9]]
@@ -72,22 +73,91 @@ def matrices(field):
     return [matrix.astype(field) for matrix in (*typed, *drawn, *([Z] if field is complex else []))]
 
 
+def require_right_or_doubted(matrix, precision):
+    """The flag gives the right values. Without it they are right too, or the flag is named."""
+    data, rtol = binary(matrix, precision), 1e-7 if precision == "single" else 0
+    told = table_in(data, input_format=f"petsc-{precision}")
+    np.testing.assert_allclose(told.dense(Context()), matrix, rtol=rtol)
+    assert not told.warnings
+    try:
+        found = table_in(data)
+    except cholcli.InputError as error:
+        doubts = [str(error)]
+    else:
+        if np.array_equal(found.dense(Context()), told.dense(Context())):
+            return
+        doubts = found.warnings
+    assert precision != "double"
+    assert any(f"petsc-{precision}" in doubt for doubt in doubts)
+
+
 @pytest.mark.parametrize("field", [float, complex])
 @pytest.mark.parametrize("precision", ["single", "double", "quad"])
-def test_no_precision_is_taken_for_another(precision, field):
+def test_no_precision_is_taken_for_another_in_silence(precision, field):
     for matrix in matrices(field):
-        data, rtol = binary(matrix, precision), 1e-7 if precision == "single" else 0
-        told = values_in(data, input_format=f"petsc-{precision}")
-        np.testing.assert_allclose(told, matrix, rtol=rtol)
-        try:
-            found = values_in(data)
-        except cholcli.InputError as error:
-            reason = str(error)
-        else:
-            np.testing.assert_array_equal(found, told)
-            continue
-        assert f"petsc-{precision}" in reason
-        assert precision != "double"
+        require_right_or_doubted(matrix, precision)
+
+
+@pytest.mark.parametrize("field", [float, complex])
+def test_ordinary_doubles_get_no_warning(field):
+    for matrix in (A, banded(2, -1), banded(4, -1), banded(0.2, -0.1), np.eye(3)):
+        assert not table_in(binary(matrix.astype(field))).warnings
+    for order in range(4, 30):
+        assert not table_in(binary(definite(np.random.default_rng(order), order, field))).warnings
+
+
+@pytest.mark.parametrize("field", [float, complex])
+def test_doubles_of_any_size_are_read_as_doubles(field):
+    rng = np.random.default_rng(4)
+    for exponent in range(-1000, 1000, 37):
+        for matrix in (banded(4, 1), banded(3, 2), definite(rng, 2, field)):
+            scaled = (2.0**exponent * matrix).astype(field)
+            np.testing.assert_array_equal(values_in(binary(scaled)), scaled)
+    lopsided = np.array([[2, 1 + 1e200j], [1 - 1e200j, 2]])
+    np.testing.assert_array_equal(values_in(binary(lopsided)), lopsided)
+
+
+def test_a_double_may_end_like_the_start_of_an_object():
+    values = np.array([0x40000000, 0, 0x40080000, VECTOR_CLASS, 0x40100000, 0], ">i4").tobytes()
+    data = np.array([VECTOR_CLASS, 3], ">i4").tobytes() + values
+    np.testing.assert_array_equal(values_in(data, Role.OPERAND), np.frombuffer(values, ">f8"))
+
+
+def test_the_command_reads_doubles_and_names_the_flag():
+    Path("A").write_bytes(binary(np.array([[2048.0, 512], [512, 2048]])))
+    run = chol("factor", "A", "--json")
+    assert run.report["logdet"]["value"] == pytest.approx(np.log(2048**2 - 512**2))
+    assert "--input-format petsc-single" in run.report["warnings"][0]
+    run = chol("factor", "A", "--input-format", "petsc-single", "--strict", "--json")
+    assert (run.code, run.report["logdet"]["value"]) == (0, pytest.approx(np.log(9)))
+
+
+def test_singles_that_make_ordinary_doubles_or_have_a_penalty_are_doubted():
+    with_penalty = definite(np.random.default_rng(5), 6, complex)
+    with_penalty[0, 0] = 1e30
+    for matrix in (banded(1.5, 1.25), banded(3, 2.5), banded(4, 1.875, 0.5, 0.25), with_penalty):
+        require_right_or_doubted(matrix.astype(complex), "single")
+
+
+def test_singles_that_are_hermitian_only_as_singles_need_no_flag():
+    np.testing.assert_array_equal(values_in(binary(Z, "single")), Z)
+    lopsided = np.array([[512, 1 / 128], [1 / 64, 512]])
+    np.testing.assert_array_equal(values_in(binary(lopsided)), lopsided)
+
+
+def test_quadruples_that_are_no_hermitian_doubles_need_no_flag():
+    matrix = definite(np.random.default_rng(6), 20)
+    np.testing.assert_array_equal(values_in(binary(matrix, "quad")), matrix)
+
+
+@pytest.mark.parametrize("entry", [complex(4, np.nan), complex(4, np.inf), 4 + 1j])
+def test_faulty_complex_doubles_do_not_pass_for_quadruples(entry):
+    matrix = banded(4, -1).astype(complex)
+    matrix[0, 0] = entry
+    Path("A").write_bytes(binary(matrix))
+    run = chol("factor", "A")
+    assert run.code == 3
+    assert "row 1, column 1" in run.err
 
 
 def banded(*weights):
@@ -118,10 +188,7 @@ def test_few_values_in_another_precision_are_not_taken_for_doubles(weights, prec
         drawn += [stencil + 1j * damping * np.eye(7) for damping in rng.random(4)]
         drawn += [banded(3, 2) + 0j, banded(*rng.uniform(8, 12, 3)) + 0j]
     for matrix in drawn:
-        with suppress(cholcli.InputError):
-            np.testing.assert_allclose(values_in(binary(matrix, precision)), matrix, rtol=1e-7)
-        told = values_in(binary(matrix, precision), input_format=f"petsc-{precision}")
-        np.testing.assert_allclose(told, matrix, rtol=1e-7)
+        require_right_or_doubted(matrix, precision)
 
 
 @pytest.mark.parametrize("order", [5, 6, 33])

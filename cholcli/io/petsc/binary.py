@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse
+from cholcli.core.errors import InputError
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_columns, with_implied_triangle
-from cholcli.io.petsc.scalars import REAL_BYTES, WIDTHS, numbers_in, precision_of
+from cholcli.io.petsc.scalars import DOUBLE, REAL_BYTES, WIDTHS, table_in
 from cholcli.io.request import Role
 from cholcli.io.source import Source
 
@@ -34,12 +36,23 @@ def read_petsc_binary(source: Source) -> Table:
     if way in REAL_BYTES:
         source.request = replace(source.request, select=select or None, input_format=way)
     data = b"".join(source.blocks(copies=_COPIES))
-    return read_chosen(source, _Objects(source, data).candidates(), "object")
+    return read_chosen(source, _objects_in(source, data), "object")
+
+
+def _objects_in(source: Source, data: bytes) -> list[Candidate]:
+    try:
+        return _Objects(source, data, WIDTHS).candidates()
+    except InputError:
+        # Half of a double can look like the start of another object, and so suggest a wrong width.
+        for width in (REAL_BYTES[DOUBLE], 2 * REAL_BYTES[DOUBLE]):
+            with suppress(InputError):
+                return _Objects(source, data, (width,)).candidates()
+        raise
 
 
 class _Objects:
-    def __init__(self, source: Source, data: bytes) -> None:
-        self._source, self._data, self._at = source, memoryview(data), 0
+    def __init__(self, source: Source, data: bytes, widths: tuple[int, ...]) -> None:
+        self._source, self._data, self._widths, self._at = source, memoryview(data), widths, 0
         # A build with 64-bit indices widens every integer, and so starts with zeros.
         self._integer = np.dtype(">i4" if any(data[:4]) else ">i8")
         # By the width of a number, since a complex build can write real vectors too.
@@ -65,20 +78,19 @@ class _Objects:
         if kind == _INDEX_SET:
             return (rows,), partial(self._table, self._integers(rows))
         if kind == _VECTOR:
-            return (rows,), self._dense((rows,), has_corner=False)
+            return (rows,), self._dense((rows,))
         columns, count = self._integers(2).tolist()
         if min(rows, columns) <= 0:
             raise self._source.fail(f"a matrix has the size {rows} × {columns}")
         if count == _DENSE:
-            return (rows, columns), self._dense((rows, columns), has_corner=rows == columns)
+            return (rows, columns), self._dense((rows, columns))
         lengths, indices = self._integers(rows), self._integers(count)
-        values = self._scalars(count, has_corner=bool(count and lengths[0] and indices[0] == 0))
+        read = self._scalars(count)
         indptr = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         if indptr[-1] != count:
             raise self._source.fail(f"a matrix has {count} entries, and its rows {indptr[-1]}")
 
-        def read() -> Table:
-            stored = values()
+        def build(stored: Array) -> Table:
             native = stored.astype(stored.dtype.newbyteorder("="))
             table = self._table(from_columns(self._source, columns, indptr, indices, native).T)
             # The SBAIJ types write only their upper triangle.
@@ -86,11 +98,11 @@ class _Objects:
                 table = replace(table, values=_without_block_mirrors(table.values))
             return with_implied_triangle(table, self._source)
 
-        return (rows, columns), read
+        return (rows, columns), partial(read, build)
 
-    def _dense(self, shape: tuple[int, ...], *, has_corner: bool) -> Callable[[], Table]:
-        values = self._scalars(math.prod(shape), has_corner=has_corner)
-        return lambda: self._table(values().reshape(shape))
+    def _dense(self, shape: tuple[int, ...]) -> Callable[[], Table]:
+        read = self._scalars(math.prod(shape))
+        return partial(read, lambda values: self._table(values.reshape(shape)))
 
     def _table(self, values: Array | Sparse) -> Table:
         return replace(Table.of(values, self._source.source), format="petsc")
@@ -98,25 +110,20 @@ class _Objects:
     def _integers(self, count: int) -> Array:
         return np.frombuffer(self._take(count, self._integer.itemsize), self._integer)
 
-    def _scalars(self, count: int, *, has_corner: bool) -> Callable[[], Array]:
-        """Their width is the one that ends where the file does, or another object starts.
-
-        `has_corner` says that the first is a matrix's entry (1, 1).
-        """
-        width = next((w for w in WIDTHS if self._is_boundary(self._at + count * w)), None)
+    def _scalars(self, count: int) -> Callable[[Callable[[Array], Table]], Table]:
+        """Their width is the one that ends where the file does, or another object starts."""
+        width = next((w for w in self._widths if self._is_boundary(self._at + count * w)), None)
         data = self._take(count, width)
         if width is None or count == 0:
-            return partial(np.empty, 0)
+            return lambda build: build(np.empty(0))
         # An odd step meets both halves of doubles that were taken for singles.
         own = np.frombuffer(data, f"V{width}")[:: count // _SAMPLED | 1].tobytes()
         self._samples[width] += own
-        starts_real = has_corner and self._source.request.role is Role.HERMITIAN
 
-        def read() -> Array:
+        def read(build: Callable[[Array], Table]) -> Table:
             # The narrowest width has one reading, and is only checked for truncation.
             sample = own if width == min(WIDTHS) else own + self._samples[width]
-            precision = precision_of(sample, width, self._source, starts_real=starts_real)
-            return numbers_in(data, width, precision)
+            return table_in(data, width, sample, self._source, build)
 
         return read
 

@@ -1,17 +1,19 @@
 """Which kind of number a binary file holds. PETSc records neither its precision nor its field.
 
 The bytes of a double are also two singles, and those of a quadruple two doubles. Double precision
-is the usual build, so it stands unless the other reading gives plausible values. Small whole
-numbers are plausible, and so is a stencil in any units. Otherwise, of two readings with sensible
-sizes, the more plausible is the one that takes fewer bits to write down.
+is the usual build, so bytes that can be doubles are read as doubles. What looks plausible decides
+whether a warning names the other precision. That one is read only where the doubles make no sense.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, adjoint, largest
+from cholcli.core.table import ROUNDINGS, Table
 from cholcli.io.numerals import complex_of
+from cholcli.io.request import Role
 from cholcli.io.source import Source
 
 SINGLE, DOUBLE, QUAD = "petsc-single", "petsc-double", "petsc-quad"
@@ -21,27 +23,29 @@ WIDTHS = (4, 8, 16, 32)
 _QUAD_BIAS, _QUAD_INFINITE, _QUAD_HIGH_BITS, _WORD_BITS = 16383, 0x7FFF, 48, 64
 # No choice of units gives a number beyond this, or under its inverse.
 _WILD = 1e100
-# How much the imaginary parts may exceed the largest real part.
-_IMAGINARY_EXCESS = 2.0**12
-# What a computed number takes. The wider reading of two pays for its longer exponent.
-_COMPUTED_BITS = {SINGLE: 21, DOUBLE: 53, QUAD: 57}
-# A number that takes more than this was not typed.
-_TYPED_BITS = 30
-# Once in a thousand times, computed singles are shorter by this much when read as doubles.
-_CHANCE_BITS = 10
-# Whole numbers under this are plausible, whatever else their bytes could be.
-_SMALL_WHOLE = 8
+# A true imaginary part is between these multiples of its real part.
+_LEAST_IMAGINARY, _MOST_IMAGINARY = 2.0**-60, 2.0**12
+# By chance, far less than this share of the tails of wider numbers look like imaginary parts.
+_LIKE_SHARE = 2 / 3
+# A number whose digits take this many bits was not typed, and counts as a whole double instead.
+_TYPED_BITS, _COMPUTED_BITS = 30, 53
+# A single counts for no more than the bits that it shares with the double in its place.
+_SHARED_BITS = 21
+# A single whose digits take more bits than this is no round number.
+_ROUND_BITS = 12
+# Doubles go without a warning if they take this many bits fewer to write down than singles do.
+_CLEAR_BITS = 4
 # The largest weight of a stencil, such as the 30 of (1, -16, 30, -16, 1).
 _STENCIL_WEIGHT = 32
 # Fewer distinct numbers than this can look plausible by chance.
 _FEW = 4
 # Quadruples from 2^-15 to 2^17 read as doubles in this range.
 _SQUEEZED = (1, 4)
-# One that came from a double has four bits in its second half, which read as 0, this, or wild.
+# A quadruple that came from a double has a tail of four bits, which read as 0, this, or wild.
 _SPILLED = 2
 
 
-def numbers_in(data: bytes | memoryview, width: int, precision: str) -> Array:
+def _numbers_in(data: bytes | memoryview, width: int, precision: str) -> Array:
     size = REAL_BYTES[precision]
     with np.errstate(all="ignore"):
         if precision != QUAD:
@@ -60,90 +64,105 @@ def _quadruples(data: bytes | memoryview) -> Array:
     return np.asarray(np.where(high >> (_WORD_BITS - 1), -sizes, sizes))
 
 
-def precision_of(sample: bytes, width: int, source: Source, *, starts_real: bool) -> str:
-    """Of numbers that take `width` bytes each. `starts_real` is for a Hermitian diagonal."""
+def table_in(
+    data: memoryview, width: int, sample: bytes, source: Source, build: Callable[[Array], Table]
+) -> Table:
+    """`build` makes a table of numbers that take `width` bytes each. `sample` has some of them."""
     fitting = [name for name, size in REAL_BYTES.items() if width in (size, 2 * size)]
     if (asked := source.request.input_format) in REAL_BYTES:
         if asked not in fitting:
             raise source.fail(f"its numbers take {width} bytes each, which is not {asked}")
-        return asked
-    if fitting == [SINGLE] and _may_be_doubles(sample):
+        return build(_numbers_in(data, width, asked))
+    if fitting == [SINGLE] and _may_be_cut_doubles(sample):
         raise source.fail(
             "is truncated, or in single precision; if it is whole, say so with "
             + source.request.how_to_read(source.source, SINGLE)
         )
-    if len(fitting) == 1 or not any(sample):
-        return DOUBLE if DOUBLE in fitting else fitting[0]
-    pairs, reals = (numbers_in(sample, width, name) for name in fitting)
+    if DOUBLE not in fitting:
+        return build(_numbers_in(data, width, fitting[0]))
+    table = build(_numbers_in(data, width, DOUBLE))
+    other = SINGLE if SINGLE in fitting else QUAD
+    doubles, others = (_numbers_in(sample, width, name) for name in (DOUBLE, other))
+    is_plausible = _may_be_singles if other == SINGLE else _may_be_quadruples
     with np.errstate(all="ignore"):
-        if np.array_equal(pairs, reals):
-            return DOUBLE
-        if SINGLE in fitting:
-            other, doubles = SINGLE, reals
-            is_plausible = _may_be_singles(pairs, reals, starts_real=starts_real)
-        else:
-            other, doubles, is_plausible = QUAD, pairs, _may_be_quadruples(reals, pairs)
-    if not is_plausible:
-        return DOUBLE
-    if not _are_tame(doubles):
-        return other
-    as_complex, as_real = (source.request.how_to_read(source.source, name) for name in fitting)
-    at = np.flatnonzero(pairs)[0]
-    raise source.fail(
-        f"PETSc does not record its precision, and the same bytes are {pairs[at]:.6g} or "
-        f"{reals[at]:.6g}; say which with {as_complex} (complex) or {as_real} (real)"
+        if np.array_equal(doubles, others) or not is_plausible(others, doubles):
+            return table
+    at = np.flatnonzero(doubles != others)[0]
+    ways = (source.request.how_to_read(source.source, way) for way in (DOUBLE, other))
+    doubt = (
+        f"PETSc does not record its precision, and the bytes of the double {doubles[at]:.6g} are "
+        f"also {others[at]:.6g}; say which with {' or '.join(ways)}"
     )
+    if other == SINGLE and not _is_hermitian(table):
+        # Mirrored doubles do not differ in just the bit that is the sign of an imaginary single.
+        singles = build(_numbers_in(data, width, SINGLE))
+        if _is_hermitian(singles):
+            return singles
+    if other == QUAD and _is_unusable(table, source):
+        tails = doubles.imag[np.isfinite(doubles.imag)]
+        if (abs(tails) > _WILD).any():
+            return build(_numbers_in(data, width, QUAD))
+        if np.isfinite(doubles).all():
+            raise source.fail(doubt)
+    return table.warned(f"double precision was assumed: {doubt}")
 
 
-def _may_be_doubles(sample: bytes) -> bool:
-    """Doubles that were cut off halfway are as long as singles."""
+def _is_hermitian(table: Table) -> bool:
+    values = table.general().values
+    if values.ndim == 1 or values.shape[0] != values.shape[1]:
+        return False
+    return not (values != adjoint(values)).sum()
+
+
+def _is_unusable(table: Table, source: Source) -> bool:
+    """Whether every command would refuse these complex numbers."""
+    values = table.values
+    if not np.isfinite(values.data if table.is_sparse else values).all():
+        return True
+    if source.request.role is not Role.HERMITIAN or values.ndim == 1:
+        return False
+    diagonal = values.diagonal()
+    return largest(diagonal.imag) > ROUNDINGS * table.eps * largest(diagonal.real)
+
+
+def _may_be_cut_doubles(sample: bytes) -> bool:
+    """Doubles that were cut off halfway are as long as singles, and their tails have any size."""
     width = REAL_BYTES[DOUBLE]
-    pairs = numbers_in(sample[: len(sample) // width * width], width, SINGLE)
+    pairs = _numbers_in(sample[: len(sample) // width * width], width, SINGLE)
     if not np.isfinite(pairs).all():
         return True
-    return bool(pairs.any()) and not (pairs.imag.any() and _have_like_parts(pairs))
+    if not pairs.imag.any():
+        return bool(pairs.any())
+    sizes, scale = _parts(pairs.imag).astype(np.float64), float(abs(pairs.real).max())
+    negligible = np.count_nonzero(sizes < float(np.finfo(pairs.dtype).eps) ** 2 * scale)
+    return bool(0 < _MOST_IMAGINARY * scale < sizes[-1] or 2 * negligible > len(sizes))
 
 
-def _may_be_singles(pairs: Array, doubles: Array, *, starts_real: bool) -> bool:
-    if not _have_like_parts(pairs):
-        return False
-    if not _are_tame(doubles) or _are_small_whole(pairs):
-        return True
-    if starts_real and pairs[0].imag and _may_be_halves(pairs):
+def _may_be_singles(singles: Array, doubles: Array) -> bool:
+    if not np.isfinite(singles).all() or not _have_like_parts(singles):
         return False
     # The double 1, as in the row of a boundary, is the single 1.875.
-    if _is_stencil(doubles) or (abs(doubles) == 1).any():
+    if len(_parts(doubles)) < _FEW and 1 in _parts(doubles):
         return False
-    chance = _CHANCE_BITS if _computed(pairs, SINGLE).mean() >= 1 / 2 else 0
-    return bool(_bits(pairs, SINGLE).sum() - chance < _bits(doubles, DOUBLE).sum())
+    bits = np.minimum(_bits(singles), _SHARED_BITS)
+    if _is_stencil(doubles) and bits.max() > _ROUND_BITS:
+        return False
+    return bool(bits.sum() < _bits(doubles).sum() + _CLEAR_BITS)
 
 
-def _may_be_quadruples(quadruples: Array, pairs: Array) -> bool:
-    if not _are_tame(quadruples) or not quadruples[pairs != 0].all():
+def _may_be_quadruples(quadruples: Array, doubles: Array) -> bool:
+    sizes = abs(quadruples[doubles != 0])
+    if not (sizes.all() and 1 / _WILD < sizes.max() < _WILD):
         return False
-    if not _have_like_parts(pairs) or _is_stencil(quadruples):
+    if not _have_like_parts(doubles) or _is_stencil(quadruples):
         return True
-    sizes, spills, is_long = _parts(pairs.real), _parts(pairs.imag), _computed(pairs, DOUBLE)
-    if spills.size and _computed(quadruples, QUAD).any():
-        return bool(((spills < 1 / _WILD) | (spills == _SPILLED)).all() and is_long.any())
-    is_squeezed = ((sizes >= _SQUEEZED[0]) & (sizes < _SQUEEZED[1])).all() and is_long.all()
-    is_shorter = _bits(quadruples, QUAD).sum() < _bits(pairs, DOUBLE).sum()
-    return bool(is_squeezed or (is_shorter and _computed(quadruples, QUAD).mean() <= 1 / 2))
-
-
-def _may_be_halves(pairs: Array) -> bool:
-    """Of a few doubles, each of which is long in both halves or ends in the first."""
-    is_long = pairs.imag != 0
-    return bool(
-        len(_parts(pairs.imag)) < _FEW
-        and _computed(pairs[is_long].real, SINGLE).any()
-        and not _computed(pairs[~is_long], SINGLE).any()
-    )
-
-
-def _are_small_whole(values: Array) -> bool:
-    sizes = _parts(values)
-    return bool(((sizes % 1 == 0) & (sizes < _SMALL_WHOLE)).all())
+    if (_parts(doubles.imag) != _SPILLED).any():
+        return False
+    bits, sizes = _bits(doubles.real), _parts(doubles.real)
+    is_squeezed = _SQUEEZED[0] <= sizes[0] and sizes[-1] < _SQUEEZED[1]
+    if is_squeezed and bits.min() == _COMPUTED_BITS:
+        return True
+    return bool(_bits(quadruples).sum() < bits.sum())
 
 
 def _is_stencil(values: Array) -> bool:
@@ -156,16 +175,11 @@ def _is_stencil(values: Array) -> bool:
     return bool(is_whole.all(axis=1).any())
 
 
-def _computed(values: Array, precision: str) -> Array:
-    return np.asarray(_bits(values, precision) == _COMPUTED_BITS[precision])
-
-
-def _bits(values: Array, precision: str) -> Array:
-    """What each distinct size takes: its decimal digits if it was typed, or else all its bits."""
+def _bits(values: Array) -> Array:
+    """What it takes to write down each distinct size: its decimal digits, or else all its bits."""
     mantissas = (np.format_float_scientific(size).partition("e")[0] for size in _parts(values))
     bits = np.array([math.log2(int(mantissa.replace(".", ""))) for mantissa in mantissas])
-    in_full = _COMPUTED_BITS[precision]
-    return np.where(bits < min(in_full, _TYPED_BITS), bits, in_full)
+    return np.where(bits < _TYPED_BITS, bits, _COMPUTED_BITS)
 
 
 def _parts(values: Array) -> Array:
@@ -174,17 +188,9 @@ def _parts(values: Array) -> Array:
     return np.asarray(sizes[sizes != 0])
 
 
-def _are_tame(values: Array) -> bool:
-    sizes = _parts(values)
-    return bool(((sizes > 1 / _WILD) & (sizes < _WILD)).all())
-
-
 def _have_like_parts(pairs: Array) -> bool:
-    """The last bits of a wider number, taken for an imaginary part, have any size at all."""
-    if not np.isfinite(pairs).all():
-        return False
-    sizes, largest = _parts(pairs.imag).astype(np.float64), float(abs(pairs.real).max())
-    if largest and (sizes > _IMAGINARY_EXCESS * largest).any():
-        return False
-    negligible = np.count_nonzero(sizes < float(np.finfo(pairs.dtype).eps) ** 2 * largest)
-    return bool(2 * negligible <= len(sizes))
+    """The tail of a wider number, taken for an imaginary part, has any size at all."""
+    whole = np.unique(pairs[(pairs.real != 0) & (pairs.imag != 0)])
+    ratios = abs(whole.imag.astype(np.float64) / whole.real)
+    is_like = (ratios > _LEAST_IMAGINARY) & (ratios < _MOST_IMAGINARY)
+    return not whole.size or bool(is_like.mean() > _LIKE_SHARE)
