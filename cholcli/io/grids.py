@@ -1,5 +1,7 @@
 """The rules that every grid of cells follows, whether text, a sheet or Parquet."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +13,26 @@ from cholcli.io.labels import Names
 from cholcli.io.request import Role
 from cholcli.io.source import Source
 from cholcli.io.triplets.form import WIDTHS, Form
+
+# Whole numbers in this range may be years, which name rows and columns.
+_YEARS = range(1800, 2200)
+
+
+def are_years(values: Array) -> bool:
+    """Whether they are all years, and none repeats."""
+    return bool(np.isin(values, _YEARS).all()) and len(np.unique(values)) == len(values)
+
+
+def label_columns(names: Sequence[str], columns: Mapping[int, Names]) -> list[int]:
+    """The places of those `columns` whose cells are the `names` of other columns, in any order.
+
+    If two such columns disagree, neither is known to label the rows, and the list is empty.
+    """
+    known = Counter(filter(None, names))
+    found = [
+        at for at, cells in columns.items() if names[at] not in cells and Counter(cells) <= known
+    ]
+    return found if len({columns[at] for at in found}) == 1 else []
 
 
 def with_other_triangle(values: Array, omitted: Array, source: Source) -> Array | None:
@@ -43,6 +65,38 @@ def labelled(
     if is_mirrored:
         table.require_order(rows, columns)
     return table.with_rows_as(columns)
+
+
+def with_years_as_headers(design: Table, right: Table) -> tuple[Table, Table]:
+    """The two tables of a fit, without a first row of years that names their columns.
+
+    One table alone cannot tell such a row from data. Their numbers of rows can.
+    """
+    headed_design, headed_right = _under_years(design), _under_years(right)
+    surplus = design.values.shape[0] - right.values.shape[0]
+    if surplus == 1 and headed_design:
+        return headed_design, right
+    if surplus == -1 and headed_right:
+        return design, headed_right
+    # A single year above each table may well be an observation.
+    if surplus == 0 and headed_design and headed_right and design.values.shape[1] > 1:
+        return headed_design, headed_right
+    return design, right
+
+
+def _under_years(table: Table) -> Table | None:
+    """With its first row as the header, if that holds years and no other row does."""
+    has_header = table.labels not in (None, table.row_labels)
+    # Two rows may be a vector under the labels of its entries.
+    if table.format != "csv" or table.is_sparse or has_header or len(table.values) <= 2:
+        return None
+    first, rest = table.values[0], table.values[1:]
+    if not are_years(first) or np.isin(rest, _YEARS).all(axis=1).any():
+        return None
+    names = tuple(f"{year:.0f}" for year in first.real)
+    rows = table.row_labels and table.row_labels[1:]
+    table = replace(table, values=rest, labels=names, row_labels=rows)
+    return table.warned("its first row was taken as labels, since it holds years")
 
 
 def _may_list_entries(table: Table, source: Source) -> bool:

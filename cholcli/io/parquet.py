@@ -1,4 +1,4 @@
-"""Parquet tables. The index that pandas stores, or a first column of text, labels the rows."""
+"""Parquet tables. The index that pandas stores, or a column of names, labels the rows."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from cholcli.core.table import Table
-from cholcli.io.grids import labelled, with_other_triangle
+from cholcli.io.grids import label_columns, labelled, with_other_triangle
+from cholcli.io.labels import Names
 from cholcli.io.libraries import damage_reported, library
 from cholcli.io.source import Source
 from cholcli.io.text import shorten
@@ -40,7 +41,8 @@ def _table(source: Source, frame: Any, types: Any) -> Table:
     labels = [at for at, name in enumerate(names) if name in indices]
     if not labels and len(names) > 1 and not is_numeric(kinds[0]):
         labels = [0]
-    data = [at for at in range(len(names)) if at not in labels]
+    own = _own_label_columns(frame) if source.request.is_square else []
+    data = [at for at in range(len(names)) if at not in (*labels, *own)]
     values = np.empty((frame.num_rows, len(data)), order="F")
     for column, at in enumerate(data):
         if not is_numeric(kinds[at]):
@@ -56,6 +58,34 @@ def _table(source: Source, frame: Any, types: Any) -> Table:
     is_square = source.request.is_square
     whole = with_other_triangle(values, np.isnan(values), source) if is_square else None
     table = table if whole is None else replace(table, values=whole)
-    parts = zip(*(frame.column(at).to_pylist() for at in labels), strict=True)
-    rows = tuple(" ".join(map(str, part)) for part in parts)
-    return labelled(table, rows or None, columns, source, is_mirrored=whole is not None)
+    parts = zip(*(_as_labels(frame.column(at)) for at in own[:1] or labels), strict=True)
+    rows = tuple(map(" ".join, parts)) or _range_labels(indices, frame.num_rows)
+    return labelled(table, rows, columns, source, is_mirrored=whole is not None)
+
+
+def _as_labels(column: Any) -> Names:
+    return tuple(map(str, column.to_pylist()))
+
+
+def _own_label_columns(frame: Any) -> list[int]:
+    """The places of the columns that repeat the names of the others."""
+    names = frame.column_names
+    if not 0 < frame.num_rows < len(names):
+        return []
+    known = set(names)
+    columns = {
+        at: _as_labels(column)
+        for at, column in enumerate(frame.columns)
+        if not names[at].isdecimal() and str(column[0].as_py()) in known
+    }
+    return label_columns(names, columns)
+
+
+def _range_labels(indices: list[Any], count: int) -> Names | None:
+    """Evenly spaced labels, such as years, of which pandas stores only the ends and the step."""
+    match indices:
+        case [{"kind": "range", "start": int(start), "stop": int(stop), "step": int(step)}]:
+            numbers = range(start, stop, step)
+            if len(numbers) == count and numbers != range(count):
+                return tuple(map(str, numbers))
+    return None

@@ -197,6 +197,36 @@ def test_rows_are_put_in_the_order_of_the_columns(write, role):
     assert table.labels == table.row_labels == NAMES
 
 
+@pytest.mark.parametrize("has_index", [False, True])
+@pytest.mark.parametrize("place", [0, 1, 12, 25])
+@pytest.mark.parametrize("write", ["to_csv", "to_excel", "to_parquet"])
+@pytest.mark.parametrize("kind", ["words", "years"])
+def test_the_column_of_labels_may_stand_anywhere(kind, write, place, has_index):
+    rng = np.random.default_rng(0)
+    names = [f"fund {at}" if kind == "words" else 2024 - at for at in range(25)]
+    matrix, order = rng.integers(-99, 99, (25, 25)) / 4, rng.permutation(25)
+    frame = pd.DataFrame(matrix, columns=names).iloc[order]
+    frame.insert(place, "id", [names[row] for row in order])
+    frame = frame.rename(columns=str) if write == "to_parquet" else frame
+    getattr(frame, write)("A.xlsx", index=has_index)
+    table = table_in("A.xlsx", Role.SQUARE)
+    np.testing.assert_array_equal(table.values, matrix)
+    assert table.labels == table.row_labels == tuple(map(str, names))
+
+
+def test_a_parquet_column_that_is_not_quite_the_labels_is_refused():
+    FRAME.reset_index(drop=True).assign(id=[*NAMES[1:], "other"]).to_parquet("A")
+    with pytest.raises(cholcli.InputError, match="column 'id'"):
+        table_in("A")
+
+
+def test_an_index_that_pandas_stores_as_a_range_labels_the_rows():
+    pd.DataFrame({"y": [1, 2, 3]}, pd.RangeIndex(2024, 2018, -2)).to_parquet("years")
+    assert table_in("years", Role.OPERAND).row_labels == ("2024", "2022", "2020")
+    pd.DataFrame({"y": [1, 2, 3]}).to_parquet("plain")
+    assert table_in("plain", Role.OPERAND).row_labels is None
+
+
 def test_julia_stores_arrays_by_columns():
     with h5py.File("A", "w", userblock_size=512) as file:
         file["X"] = A[:3].T

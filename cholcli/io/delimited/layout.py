@@ -8,8 +8,10 @@ import numpy as np
 from cholcli.core.arrays import Array
 from cholcli.core.records import record
 from cholcli.io.delimited.rows import KEPT_CELLS, Row
+from cholcli.io.grids import are_years, label_columns
+from cholcli.io.labels import Names
 from cholcli.io.source import Source
-from cholcli.io.text import shorten
+from cholcli.io.text import plain, shorten
 
 
 @record()
@@ -48,6 +50,44 @@ def layout_of(rows: list[Row], source: Source, *, square: bool) -> Layout:
     return found or Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
 
 
+def with_labels_first(rows: list[Row]) -> list[Row]:
+    """With the column that repeats the header's names moved to the front. Else as they are."""
+    header, *data = _without_titles(rows)
+    right = max(row.width for row in (header, *data))
+    if not 1 < len(data) < right:
+        return rows
+    # R leaves out the corner above its own numbers of the rows.
+    is_numbered = right > len(data) + 1 and is_numbering(np.array([row.values[0] for row in data]))
+    corner = [""] if is_numbered and len(header.values) == right - 1 else []
+    names = padded([*corner, *header.cells], right)[:right]
+    columns = _possible_labels(header, names, data)
+    found = label_columns(names, columns)
+    left = next(at for at in range(right) if not all(row.is_blank(at) for row in data))
+    if found in ([], [left]):
+        return rows
+    labels = columns[found[0]]
+    # A first column that is no variable holds other row names, such as the numbers of pandas.
+    start = left if names[left] in labels else left + 1
+    kept = [at for at in range(start, right) if at not in found]
+    header = Row(header.line, np.full(right, np.nan), {}, names).labelled("", kept).as_words()
+    moved = (row.labelled(label, kept) for row, label in zip(data, labels, strict=True))
+    return [header, *moved]
+
+
+def _possible_labels(header: Row, names: list[str], data: list[Row]) -> dict[int, Names]:
+    """The columns that start with one of the names, by their places."""
+    spelled = {plain(name): name for name in names if name}
+    # A column of a matrix can well repeat the numbers of its first row.
+    is_header = are_years(np.delete(header.values, list(header.texts)))
+    return {
+        at: tuple(spelled.get(plain(row.as_label(at)), "") for row in data)
+        for at, name in enumerate(names)
+        if not name.isdecimal()
+        and plain(data[0].as_label(at)) in spelled
+        and (is_header or any(row.is_word(at) for row in data))
+    }
+
+
 def take_last_words(rows: list[Row]) -> tuple[str, ...] | None:
     """Cuts off a last column of remarks or labels, if there is one, and returns its cells."""
     last = max(row.width for row in rows) - 1
@@ -82,16 +122,16 @@ def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | No
     left, right = layout.left, layout.right
     if layout.has_row_labels:
         row_labels = [padded(row.cells, left + 1)[left] for row in layout.data]
-        is_header = first.is_blank(left) or first.cells[left + 1 : right] == row_labels
+        names = first.cells[left + 1 : right]
+        is_header = first.is_blank(left) or sorted(names) == sorted(row_labels)
         starts_a_triangle = first.width == left + 2 < right
         return _with_row_labels(layout) if is_header and not starts_a_triangle else None
     if any(first.is_word(column) for column in range(left + 1, right)):
         # A year among the names says nothing about the first column.
         return _under_words(first, layout, square=square)
     labels = first.values[left + 1 : right]
-    # The numbers of a factor's rows are in the order of its pivots.
-    is_own_order = first.is_blank(left) and _numbers_its_rows(labels, layout)
-    if not (is_own_order or _rises(labels)):
+    is_own_order = first.is_blank(left) and _names_its_rows(labels, layout)
+    if not (is_own_order or _rises(labels) or are_years(labels)):
         return None
     if is_numbering(np.sort(labels)) and len(layout.data) > 1:
         return _with_row_labels(layout)
@@ -140,9 +180,13 @@ def _is_title(row: Row, following: Row, width: int) -> bool:
     return not row.has_numbers or not following.is_word(filled[0])
 
 
-def _numbers_its_rows(labels: Array, layout: Layout) -> bool:
-    rows = np.sort([row.values[layout.left] for row in layout.data if row.is_number(layout.left)])
-    return len(rows) > 0 and np.array_equal(np.sort(labels), rows) and is_numbering(rows)
+def _names_its_rows(labels: Array, layout: Layout) -> bool:
+    rows = np.array([row.values[layout.left] for row in layout.data if row.is_number(layout.left)])
+    if len(rows) == 0 or not np.array_equal(np.sort(labels), np.sort(rows)):
+        return False
+    # The numbers of a factor's rows are in the order of its pivots. Other numbers in the same
+    # order on both sides may be a symmetric matrix that lacks its first entry.
+    return is_numbering(np.sort(rows)) or not np.array_equal(labels, rows)
 
 
 def _rises(values: Array) -> bool:
@@ -178,8 +222,10 @@ def with_levels_joined(rows: list[Row]) -> list[Row]:
             [[padded(row.cells, start)[at] for row in data] for at in range(left, start)]
         )
         if len(set(labels)) == len(labels) and set(labels) == set(columns):
-            header = replace(headers[-1], cells=[""] * start + columns).as_words()
-            return [header, *map(_labelled, data, labels, [start] * len(data))]
+            header = replace(headers[-1], cells=["", *columns]).as_words()
+            kept = list(range(start, right))
+            moved = (row.labelled(label, kept) for row, label in zip(data, labels, strict=True))
+            return [header, *moved]
     return rows
 
 
@@ -189,8 +235,3 @@ def _joined(levels: list[list[str]]) -> list[str]:
         for at in range(1, len(level)):
             level[at] = level[at] or level[at - 1]
     return [" ".join(parts) for parts in zip(*levels, strict=True)]
-
-
-def _labelled(row: Row, label: str, start: int) -> Row:
-    cells = [""] * (start - 1) + [label]
-    return replace(row, texts=row.texts | dict(enumerate(cells)), cells=cells)

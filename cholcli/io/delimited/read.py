@@ -13,6 +13,7 @@ from cholcli.io.delimited.layout import (
     layout_of,
     padded,
     take_last_words,
+    with_labels_first,
     with_levels_joined,
 )
 from cholcli.io.delimited.rows import Row, separator_of, split_rows
@@ -52,11 +53,15 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
     may_be_named = source.request.is_square and source.request.allows_triplets
     if may_be_named and (named := named_triplets(rows, source)) is not None:
         return replace(named, warnings=tuple(numbers.doubts()))
+    notes = None
     # In a table of any other shape, a column of words may be a variable that must not be lost.
-    notes = take_last_words(rows) if source.request.is_square else None
+    if source.request.is_square:
+        rows = with_labels_first(rows)
+        notes = take_last_words(rows)
     table = _listed_table(rows, numbers, source) or _plain_table(rows, numbers, source)
     if notes is None:
         return table
+    # Two columns of labels that disagree do not say which row is which.
     table.require_order(notes, table.labels)
     return replace(
         table, warnings=(*table.warnings, "the last column holds no numbers, and was left out")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import dropwhile, islice, pairwise
 
+import numpy as np
+
 from cholcli.core.arrays import Array
 from cholcli.io.delimited.cells import ABSENT, FAILED, convert, number_in
 from cholcli.io.source import Source
@@ -63,6 +65,22 @@ class Row:
         return replace(
             self, texts=dict(enumerate(self.cells)), values=self.values[: len(self.cells)]
         )
+
+    def as_label(self, column: int) -> str:
+        """The cell as it would be spelled in a header, also where its text was not kept."""
+        if column < len(self.cells):
+            return self.cells[column]
+        if self.is_number(column):
+            return f"{self.values[column].real:.15g}"
+        return _without_apostrophe(self.texts.get(column, ""))
+
+    def labelled(self, label: str, columns: list[int]) -> "Row":
+        """With this label in front, and then only these columns."""
+        columns = [at for at in columns if at < len(self.values)]
+        texts = {place: self.texts[at] for place, at in enumerate(columns, 1) if at in self.texts}
+        cells = [label, *(self.cells[at] for at in columns if at < len(self.cells))]
+        values = np.append(np.nan, self.values[columns])
+        return replace(self, values=values, texts={0: label} | texts, cells=cells)
 
     def is_word(self, column: int) -> bool:
         return bool(self.texts.get(column))
@@ -127,7 +145,8 @@ def _is_quoted_as_text(line: str, row: Row, separator: str) -> bool:
 def with_header(rows: list[Row], source: Source) -> list[Row]:
     """For a first row that the file marks as text. A square matrix may need it as numbers."""
     first = rows[0]
-    is_needed = source.request.is_square and first.is_number(0) and len(rows) == first.width
+    may_be_data = first.is_number(0) and not any(first.texts.values())
+    is_needed = source.request.is_square and may_be_data and len(rows) == first.width
     return rows if is_needed else [first.as_words(), *rows[1:]]
 
 
