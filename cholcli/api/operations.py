@@ -22,6 +22,7 @@ from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.forecast import Forecast, forecast
 from cholcli.factoring.result import Result
+from cholcli.io.grids import with_years_as_headers
 from cholcli.io.request import Request, Role
 from cholcli.operations import conditional, gaussian, inverse_entries, least_squares, modify, schur
 from cholcli.operations import general_inverse as general_inversion
@@ -136,11 +137,18 @@ def sparse_solution(checked: CheckedFactor, b: Any, system: str, *, pseudo: bool
 
 
 def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
-    design, right = (
-        tasks.read_matrix(A, options, context, "A", Role.GENERAL),
-        tasks.read(b, context, "b"),
+    return lstsq_of(*lstsq_tables(A, b, options, context), options, context)
+
+
+def lstsq_tables(A: Any, b: Any, options: Options, context: Context) -> tuple[Table, Table]:
+    """The design and the right-hand side, with the labels that each shows the other to have."""
+    design, right = with_years_as_headers(
+        tasks.read_matrix(A, options, context, "A", Role.GENERAL), tasks.read(b, context, "b")
     )
-    right = right.beside(design.row_labels)
+    return design, right.beside(design.row_labels)
+
+
+def lstsq_of(design: Table, right: Table, options: Options, context: Context) -> Result:
     with computing(context.threads):
         return least_squares.lstsq(design, right, options, context).warned_by(right)
 

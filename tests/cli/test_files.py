@@ -236,7 +236,7 @@ def test_one_remark_is_left_out_like_many(lines):
     assert "'1O', not a number" in chol("factor", text("B.csv", ",a,b / a,4, / b,2,1O")).err
 
 
-@pytest.mark.parametrize("lines", [",2024,2023 / 2024,4,2 / 2023,2,10", "2023,2024 / 4,2 / 2,10"])
+@pytest.mark.parametrize("lines", [",24,23 / 24,4,2 / 23,2,10", "2023,2024 / 4,2 / 2,10"])
 def test_a_header_of_numbers_is_advised_to_be_quoted(lines):
     assert "quote all its cells" in chol("factor", text("A.csv", lines)).err
 
@@ -299,6 +299,75 @@ def test_a_result_is_named_without_the_line_that_held_labels():
     assert list(found.index) == ["mon", "tue"]
     reduced = chol("schur", "Y.csv", "--keep", 1, "--reduce", text("h.csv", VECTORS[0]), "--labels")
     assert frame_of(reduced).to_dict() == {"b": pytest.approx({2023: 3.6})}
+
+
+def quoted(frame, name, **options):
+    frame.rename(columns=str).to_csv(name, quoting=csv.QUOTE_NONNUMERIC, **options)
+
+
+SAVERS = {
+    "pandas": lambda frame, name: frame.to_csv(name),
+    "no index": lambda frame, name: frame.sort_index().to_csv(name, index=False),
+    "quoted": quoted,
+    "parquet": lambda frame, name: frame.rename(columns=str).to_parquet(name),
+    "sheet": lambda frame, name: frame.to_excel(name),
+    "sheet, no index": lambda frame, name: frame.sort_index().to_excel(name, index=False),
+}
+RIGHT_SAVERS = {
+    "named index": lambda frame, name: quoted(frame, name, index_label="id"),
+    "index as a column": lambda frame, name: SAVERS["parquet"](frame.reset_index(), name),
+}
+
+
+@pytest.mark.parametrize("responses", [["u", "v"], [2031, 2030], [2030]])
+@pytest.mark.parametrize("rows", [list("pqrst"), pd.RangeIndex(2001, 2006)], ids=["words", "years"])
+@pytest.mark.parametrize("form", [*SAVERS, *RIGHT_SAVERS])
+def test_lstsq_keeps_names_that_are_years(form, rows, responses):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(5, 3)), rows, [2023, 2021, 2022])
+    Y = pd.DataFrame(rng.normal(size=(5, len(responses))), rows, responses)
+    # The suffix is for pandas, since the content tells the format.
+    SAVERS.get(form, quoted)(X, "X.xlsx")
+    (SAVERS | RIGHT_SAVERS)[form](Y[::-1], "Y.xlsx")
+    found = frame_of(chol("lstsq", "X.xlsx", "Y.xlsx", "--labels"))
+    np.testing.assert_allclose(found, np.linalg.lstsq(X, Y, rcond=None)[0])
+    assert (list(found.index), list(found)) == (list(X), list(map(str, responses)))
+
+
+def test_lstsq_does_not_look_for_the_names_of_the_unknowns_among_the_observations():
+    text("X.csv", '"2023","2024" / 1,0 / 0,1'), text("Y.csv", "u,v / 2023,1 / 2024,2")
+    found = frame_of(chol("lstsq", "X.csv", "Y.csv", "--labels"))
+    assert found.to_dict() == {"u": {2023: 2023, 2024: 2024}, "v": {2023: 1, 2024: 2}}
+
+
+def test_years_after_a_named_corner_are_no_observation():
+    (
+        text("X.csv", "id,2023,2024 / p,1,0 / q,0,1 / r,1,1"),
+        text("Y.csv", "id,2030 / r,3 / q,2 / p,1"),
+    )
+    run = chol("lstsq", "X.csv", "Y.csv", "--labels")
+    assert frame_of(run).to_dict() == {"2030": pytest.approx({2023: 1, 2024: 2})}
+    assert run.err.count("its first row was taken as labels") == 2
+
+
+@pytest.mark.parametrize(
+    ("X", "y"),
+    [
+        ([[2000], [1500], [2600]], [1950, 1400, 2500]),
+        ([[2000, 2010], [1, 2], [5, 3]], [7, 1, 2]),
+        ([[2000, 2010], [1990, 1900], [5, 3]], [2000, 1, 2]),
+    ],
+)
+def test_observations_that_look_like_years_stay_data(X, y):
+    np.savetxt("X.csv", X, "%d", ","), np.savetxt("y.csv", y, "%d")
+    run = chol("lstsq", "X.csv", "y.csv", "--strict")
+    assert run.code == 0
+    np.testing.assert_allclose(run.rows.ravel(), np.linalg.lstsq(X, y, rcond=None)[0])
+
+
+def test_a_spare_row_that_holds_no_years_is_still_refused():
+    text("X.csv", "20,21 / 1,0 / 0,1 / 1,1"), text("y.csv", "1 / 2 / 3")
+    assert "has 3 rows, and 4 are needed" in chol("lstsq", "X.csv", "y.csv").err
 
 
 def test_numeric_labels_name_new_rows_and_given_ones():

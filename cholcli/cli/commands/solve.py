@@ -60,11 +60,16 @@ def lstsq(a: str, b: str, **given: Any) -> int:
     from cholcli.api import operations
     from cholcli.cli.deliver import ToFile
     from cholcli.cli.session import Session
+    from cholcli.io.labels import Labels
 
     with Session(given, a, b) as session:
         target, right = ToFile(session, given["output"]), session.read_operand(b)
-        result = operations.lstsq(a, right, session.options(ldl=True), session.context)
-        return target.solution(result, right)
+        options = session.options(ldl=True)
+        design, right = operations.lstsq_tables(a, right, options, session.context)
+        result = operations.lstsq_of(design, right, options, session.context)
+        are_columns = result.values.shape[1:] == right.values.shape[1:]
+        labels = Labels(design.labels, right.labels if are_columns else None)
+        return target.result(result, right.format, labels)
 
 
 @click.command("inverse")
