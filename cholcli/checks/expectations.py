@@ -21,6 +21,8 @@ class _Comparison:
     expected: str
     found: str
     is_met: bool
+    # Whether it would hold whatever the signs of the eigenvalues that count as zero.
+    ignores_zeros: bool = False
 
 
 @record()
@@ -55,12 +57,16 @@ class Expectations:
 
     def _spectral_failures(self, report: Report) -> list[str]:
         found = report.inertia.counts if report.inertia else Inertia(0, 0, 0)
+        has_unproved_zeros = report.proof is not None and report.proof.proved and found.zero > 0
         failures = []
         for comparison in self._comparisons(found):
             if report.inertia is None:
                 failures.append(f"expected {comparison.expected}, but the factor shows no inertia")
             elif not comparison.is_met:
                 failures.append(f"expected {comparison.expected}, found {comparison.found}")
+            elif has_unproved_zeros:
+                if not comparison.ignores_zeros:
+                    failures.append(f"expected {comparison.expected}, but {_uncovered(found)}")
             elif not report.is_reliable:
                 failures.append(f"expected {comparison.expected}, but the inertia is not reliable")
         return failures
@@ -78,4 +84,18 @@ class Expectations:
                 "indefinite": found.definiteness == "indefinite",
             }
             kind = self.definiteness
-            yield _Comparison(f"the matrix to be {kind}", f"it {found.definiteness}", holds[kind])
+            yield _Comparison(
+                f"the matrix to be {kind}",
+                f"it {found.definiteness}",
+                holds[kind],
+                ignores_zeros=kind == "indefinite",
+            )
+
+
+def _uncovered(found: Inertia) -> str:
+    return (
+        f"the proof does not cover that: what counts as zero ({found.zero} of the {sum(found)} "
+        f"eigenvalues) is only proved small, and may have either sign; drop "
+        f"{Option('prove', True)} to accept the numerical rank, or prove a bound on the "
+        f"eigenvalues by shifting them with {Option('imult')}"
+    )

@@ -274,3 +274,28 @@ def test_the_corpus(row):
         report = proved(CORPUS / "matrices" / row["file"])
         assert report["proof"]["proved"]
         assert report["inertia"]["negative"] == int(row["negative"])
+
+
+@pytest.mark.parametrize("command", ["factor", "check"])
+@pytest.mark.parametrize("storage", ["--dense", "--sparse"])
+@pytest.mark.parametrize("link", [1, 1j])
+def test_an_expectation_holds_only_as_far_as_it_is_proved(command, storage, link):
+    def run(A, *flags):
+        return chol(command, write("A.npy", A), "--ldl", storage, *flags)
+
+    # The determinant is one rounding under zero.
+    hidden = np.array([[np.pi, np.pi * link], [np.pi * np.conj(link), np.nextafter(np.pi, 0)]])
+    assert positive_count(-exactly(hidden))
+    for claim in (
+        ["--expect", "semidefinite"],
+        ["--expect-rank", 1],
+        ["--expect-inertia", "1,0,1"],
+    ):
+        assert run(hidden, *claim).code == 0
+        refused = run(hidden, *claim, "--prove")
+        assert refused.code == 1
+        assert "only proved small" in refused.out + refused.err
+    assert run(hidden, "--prove", "--expect", "indefinite").code == 1
+    assert run(scipy.linalg.block_diag(hidden, -1), "--prove", "--expect", "indefinite").code == 0
+    claims = ["--expect", "semidefinite", "--expect-rank", 2, "--expect-inertia", "2,0,0"]
+    assert run(hidden, "--prove", "--imult", 1e-9, *claims).code == 0
