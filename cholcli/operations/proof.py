@@ -226,7 +226,12 @@ def with_proof(checked: CheckedFactor) -> CheckedFactor:
     if checked.inertia.zero:
         warning = "the eigenvalues that count as zero are proved small, and not proved to be zero"
         return replace(checked, early_warnings=(*checked.early_warnings, warning))
-    return checked
+    doubt = checked.quick_assessment.unreliable_reason
+    if doubt is None:
+        return checked
+    # The proof settles what the estimates left in doubt.
+    warnings = tuple(text for text in checked.assessment.warnings if doubt not in text)
+    return checked.assessed(replace(checked.assessment, unreliable_reason=None, warnings=warnings))
 
 
 def prove(checked: CheckedFactor, within: float = 0.0) -> ProofSection:

@@ -299,3 +299,23 @@ def test_an_expectation_holds_only_as_far_as_it_is_proved(command, storage, link
     assert run(scipy.linalg.block_diag(hidden, -1), "--prove", "--expect", "indefinite").code == 0
     claims = ["--expect", "semidefinite", "--expect-rank", 2, "--expect-inertia", "2,0,0"]
     assert run(hidden, "--prove", "--imult", 1e-9, *claims).code == 0
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_proof_ends_the_doubt_of_the_estimates(method, sign):
+    settled = 0
+    for small in np.geomspace(1e-15, 1e-13, 60):
+        A = sign * np.array([[1, 1 - small], [1 - small, 1]])
+        if (report := proved(A, **method)) and not report["inertia"]["zero"]:
+            assert is_true(exactly(A), report)
+            assert (report["inertia"]["reliable"], report["warnings"]) == (True, [])
+            settled += not proved(A, prove=False, **method)["inertia"]["reliable"]
+    assert settled
+    assert proved(sign * np.eye(2), error="none", **method)["inertia"]["reliable"]
+
+
+def test_a_failed_proof_leaves_the_doubt():
+    name = write("A.npy", np.array([[1, 1 - 3e-15], [1 - 3e-15, 1]]))
+    report = chol("factor", name, "--prove-within", 1e-3, "--json").report
+    assert (report["proof"]["proved"], report["inertia"]["reliable"]) == (False, False)
