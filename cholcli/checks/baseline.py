@@ -120,8 +120,10 @@ def _tolerances(old: Entry, new: Entry, drift: float) -> dict[str, float]:
     logdet = before + min(after, _MOST_WIDENING * before) + drift * old.n
     # The tolerance is what MARGIN roundings of every entry do to logdet, and drift does likewise.
     logdet += before * new.options.get("rtol", 0.0) / (MARGIN * EPS)
+    # A proof makes the inertia reliable even where no error was measured to bound the logdet.
+    is_bounded = old.reliable and not math.isnan(old.logdet_tolerance)
     return {
-        "logdet": logdet if old.reliable else math.inf,
+        "logdet": logdet if is_bounded else math.inf,
         "norm": norm,
         "trace": norm * math.sqrt(old.n),
     }

@@ -319,3 +319,10 @@ def test_a_failed_proof_leaves_the_doubt():
     name = write("A.npy", np.array([[1, 1 - 3e-15], [1 - 3e-15, 1]]))
     report = chol("factor", name, "--prove-within", 1e-3, "--json").report
     assert (report["proof"]["proved"], report["inertia"]["reliable"]) == (False, False)
+
+
+def test_a_proof_does_not_vouch_for_a_logdet_that_was_not_measured():
+    name, flags = write("A.npy", scipy.linalg.hilbert(9)), ["--baseline", "chol.json"]
+    assert chol("check", name, "--prove", "--error", "none", *flags, "--update").code == 0
+    write(name, scipy.linalg.hilbert(9) + 1e-15 * np.eye(9))
+    assert chol("check", *flags).code == 0
