@@ -30,7 +30,6 @@ from cholcli.core.factor import ExplicitFactor, Inertia
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.report import ProofSection
-from cholcli.core.table import ROUNDINGS
 from cholcli.core.wording import Option
 from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
@@ -247,9 +246,8 @@ def prove(checked: CheckedFactor, within: float = 0.0) -> ProofSection:
 def _proved(checked: CheckedFactor, within: float) -> ProofSection:
     if not checked.quick_assessment.is_sound:
         raise _NoProof("the factor shows no inertia")
-    origin = checked.origin
-    if origin.conflict or (origin.asymmetry > ROUNDINGS * EPS and checked.options.uplo is None):
-        raise _NoProof(f"the matrix is not symmetric; choose one triangle with {Option('uplo')}")
+    if conflict := checked.origin.conflict:
+        raise _NoProof(f"{conflict}; choose one triangle with {Option('uplo')}")
     if not has_ieee_arithmetic():
         raise _NoProof("this process does not round to nearest, or flushes subnormal numbers")
     if not checked.n:

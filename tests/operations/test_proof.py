@@ -232,8 +232,8 @@ def test_a_share_must_be_one(share):
 
 
 def test_nothing_is_proved_of_a_matrix_that_was_read_otherwise():
-    with pytest.raises(cholcli.CheckError, match="not symmetric"):
-        cholcli.factor([[1, 1 - 1e-9], [1 + 3e-9, 1]], prove=True)
+    with pytest.raises(cholcli.CheckError, match=r"not symmetric: entry \(2,1\).*uplo"):
+        cholcli.factor([[1, 1 - 1e-7], [1 + 3e-7, 1]], prove=True)
     rounding_row = np.array([[1, 1e-17, 0], [1e-17, -1e-17, 0], [0, 0, 1]])
     report = proved(rounding_row, ldl=False)
     assert report is None or is_true(exactly(rounding_row), report)
@@ -326,3 +326,16 @@ def test_a_proof_does_not_vouch_for_a_logdet_that_was_not_measured():
     assert chol("check", name, "--prove", "--error", "none", *flags, "--update").code == 0
     write(name, scipy.linalg.hilbert(9) + 1e-15 * np.eye(9))
     assert chol("check", *flags).code == 0
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize(("kind", "slip"), [(float, 1e-9), (complex, 1e-9), (np.float32, 1e-5)])
+def test_of_triangles_that_nearly_agree_the_one_that_is_read_is_proved(storage, kind, slip):
+    """Only the upper triangle is that of a definite matrix."""
+    units = np.outer([2.0**-20, 2.0**10], [2.0**-20, 2.0**10])
+    A = (np.array([[1, 1 - slip], [1 + 3 * slip, 1]]) * units).astype(kind)
+    for uplo, half, negative in ((None, np.triu(A), 0), ("L", np.tril(A), 1)):
+        report = proved(stored(A, storage), uplo=uplo)
+        assert report["inertia"]["negative"] == negative
+        mirrored = (half + half.T - np.diag(A.diagonal())).astype(np.result_type(kind, float))
+        assert is_true(exactly(mirrored), report)
