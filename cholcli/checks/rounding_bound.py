@@ -7,10 +7,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array
+from cholcli.core.arrays import EPS, Array, adjoint, euclidean
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
+from cholcli.engines.multifrontal.hub_leaves import DependentLeaves
 
 UNIT_ROUNDOFF = EPS / 2
 # Covers the terms of second order, and the rounding of the bound's own sums of positive numbers.
@@ -67,6 +70,16 @@ def elimination_bound(factor: ExplicitFactor, enough: float) -> float:
         roundings *= COMPLEX_ROUNDINGS
     roots = np.sqrt(UNIT_ROUNDOFF * roundings)[:, None]
     return norm_bound(lambda x: roots * factor.absolute_product(roots * x), factor.n, enough)
+
+
+def leaf_bounds(matrix: SparseMatrix, leaves: DependentLeaves) -> tuple[float, float]:
+    """Bounds on ‖T‖² and ‖R‖, where the matrix is T* K T + R, and K lacks the dependent leaves."""
+    whole = sp.csr_array(matrix.lower + adjoint(matrix.lower))
+    weights, basis = leaves.on_hubs @ leaves.inverse, whole[leaves.basis]
+    missed, size = whole[leaves.rows] - weights @ basis, euclidean(weights.data)
+    roundings = COMPLEX_ROUNDINGS * (len(leaves.basis) + _TERM_ROUNDINGS)
+    hidden = roundings * UNIT_ROUNDOFF * size * euclidean(basis.data)
+    return SAFETY * (1 + size * size), SAFETY * (euclidean(missed.data) + hidden) + _UNDERFLOW
 
 
 def _has_sound_blocks(pivots: Pivots) -> bool:

@@ -33,6 +33,7 @@ from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
 from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
+from cholcli.engines.multifrontal.hub_leaves import dependent_leaves
 from cholcli.engines.protocol import Job
 from cholcli.engines.right_looking._numeric import PivotRule
 from cholcli.engines.symbolic import Symbolic, analyse
@@ -72,6 +73,8 @@ class Count(NamedTuple):
 
     positive: int
     bound: float
+    # The part of the bound that the shift and the elimination cause, without the input's.
+    rounding: float
 
 
 class ShiftedFactors:
@@ -89,6 +92,10 @@ class ShiftedFactors:
         # The engines then scale nothing.
         self._unscaled = Scaling(measure(self._matrix, np.ones(matrix.n)), may_be_definite=False)
         self.norm = self._unscaled.equilibrated.one_norm
+        # These rows are emptied, because a small shift of their zero diagonal would make L dense.
+        self.leaves = None
+        if checked.inertia.zero and isinstance(self._matrix, SparseMatrix):
+            self.leaves = dependent_leaves(self._matrix, np.ones(matrix.n))
 
     @cached_property
     def least_estimate(self) -> float:
@@ -107,18 +114,30 @@ class ShiftedFactors:
 
     def count(self, shift: float, *, is_definite: bool) -> Count | None:
         """By the first method whose bound is under the shift, or else by the best."""
-        matrix = replace(self._matrix, diagonal=self._matrix.diagonal + shift)
+        matrix = self._matrix
+        if self.leaves and isinstance(matrix, SparseMatrix):
+            matrix = self.leaves.emptied(matrix)
+        matrix = replace(matrix, diagonal=matrix.diagonal + shift)
         # Adding the shift rounds each diagonal entry once.
-        inherited = self._input_bound + SAFETY * UNIT_ROUNDOFF * np.abs(matrix.diagonal).max()
-        counts = []
+        of_shift = SAFETY * UNIT_ROUNDOFF * float(np.abs(matrix.diagonal).max())
+        inherited, counts = self._input_bound + of_shift, []
         with suppress(PivotError):
             for factor in self._factors(matrix, ldl=not is_definite):
                 if factor.is_finite and not factor.inertia.zero and _is_factor_of(matrix, factor):
                     own = rounding_bound.elimination_bound(factor, _SMALL_SHARE * abs(shift))
-                    counts.append(Count(factor.inertia.positive, float(SAFETY * (inherited + own))))
+                    bound = float(SAFETY * (inherited + own))
+                    counts.append(Count(factor.inertia.positive, bound, SAFETY * (of_shift + own)))
                     if counts[-1].bound < abs(shift) or own < inherited:
                         break
         return min(counts, key=lambda count: count.bound, default=None)
+
+    def radius(self, shift: float, counts: list[Count]) -> float:
+        """The eigenvalues that these counts put within the shift of zero are within this of it."""
+        stretch, missed = 1.0, 0.0
+        if self.leaves and isinstance(self._matrix, SparseMatrix):
+            stretch, missed = rounding_bound.leaf_bounds(self._matrix, self.leaves)
+        reach = shift + max(count.rounding for count in counts)
+        return SAFETY * (stretch * reach + missed + self._input_bound)
 
     def _factors(self, matrix: Matrix, *, ldl: bool) -> Iterator[ExplicitFactor]:
         """The fastest method first. Each may end the factor before it."""
@@ -252,7 +271,17 @@ def _proved(checked: CheckedFactor, within: float) -> ProofSection:
         raise _NoProof("this process does not round to nearest, or flushes subnormal numbers")
     if not checked.n:
         return ProofSection(proved=True, gap=math.inf, within=within)
-    factors, inertia = ShiftedFactors(checked, within), checked.inertia
+    factors = ShiftedFactors(checked, within)
+    if factors.leaves:
+        with suppress(_NoProof):
+            return _enclosed(factors, checked.inertia)
+        # The whole matrix costs more, but can part eigenvalues that are closer.
+        factors.leaves = None
+    return _enclosed(factors, checked.inertia)
+
+
+def _enclosed(factors: ShiftedFactors, inertia: Inertia) -> ProofSection:
+    within = factors.within
     gap = _gap(factors, inertia) if inertia.rank else math.inf
     # By Ostrowski's theorem, S⁻¹ multiplies each eigenvalue by a number between these.
     least, most = 1 / float(factors.scale.max()), 1 / float(factors.scale.min())
@@ -300,7 +329,7 @@ def _radius(factors: ShiftedFactors, inertia: Inertia, gap: float) -> float:
     shift = EPS
     while shift < gap / 2 and shift < factors.norm + 1:
         counts = _both_sides(factors, inertia, shift, sides=(True, True))
-        if counts and (radius := SAFETY * (shift + max(count.bound for count in counts))) < gap:
+        if counts and (radius := factors.radius(shift, counts)) < gap:
             return radius
         shift *= _WIDENING
     raise _NoProof("the eigenvalues that count as zero are not parted from the others")

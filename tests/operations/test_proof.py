@@ -317,7 +317,7 @@ def test_a_proof_ends_the_doubt_of_the_estimates(method, sign):
 
 def test_a_failed_proof_leaves_the_doubt():
     name = write("A.npy", np.array([[1, 1 - 3e-15], [1 - 3e-15, 1]]))
-    report = chol("factor", name, "--prove-within", 1e-3, "--json").report
+    report = chol("factor", name, "--tol", 0, "--prove-within", 1e-3, "--json").report
     assert (report["proof"]["proved"], report["inertia"]["reliable"]) == (False, False)
 
 
@@ -339,3 +339,51 @@ def test_of_triangles_that_nearly_agree_the_one_that_is_read_is_proved(storage, 
         assert report["inertia"]["negative"] == negative
         mirrored = (half + half.T - np.diag(A.diagonal())).astype(np.result_type(kind, float))
         assert is_true(exactly(mirrored), report)
+
+
+def on_hubs(links):
+    return sp.block_array([[None, sp.csr_array(links).conj().T], [sp.csr_array(links), None]])
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize(("hubs", "rank", "decades"), [(1, 1, 0), (5, 5, 0), (5, 2, 0), (3, 3, 8)])
+def test_the_shifted_factors_of_hubs_stay_sparse(field, hubs, rank, decades, monkeypatch):
+    fills, honest = [], proof._is_factor_of
+    monkeypatch.setattr(
+        proof, "_is_factor_of", lambda A, factor: fills.append(factor.nnz) or honest(A, factor)
+    )
+    rng, leaves = np.random.default_rng(0), 900
+    links = random_values(rng, (rank, leaves), field)[np.arange(hubs) % rank]
+    units = sp.diags_array(10 ** rng.uniform(-decades, decades, leaves + hubs))
+    report = proved(units @ on_hubs(links) @ units)
+    assert (report["inertia"]["positive"], report["inertia"]["negative"]) == (rank, rank)
+    assert report["proof"]["delta"] < 1e-6 * report["proof"]["outer_gap"]
+    assert max(fills) < 2 * (hubs + 1) * leaves
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("tol", [-1, 1e-3])
+@pytest.mark.parametrize("second", [0, 1e-13, 1e-8, 1e-6])
+def test_a_proof_on_hubs_encloses_the_singular_values(field, tol, second):
+    """The eigenvalues are ± those of the links. Entries of size 1 leave the matrix unscaled."""
+    signs = np.resize([1, -1], 600)
+    second = (1 + second) - 1
+    links = np.array([np.ones(600), 1 + second * signs]) * (1j if field is complex else 1)
+    small = second * math.sqrt(300)
+    report = proved(on_hubs(links), tol=tol)
+    if report is None:
+        assert 0 < second < 1e-12 or tol > 0
+    elif report["rank"] == 2:
+        assert small <= report["proof"]["delta"] < report["proof"]["outer_gap"] < math.sqrt(1200)
+    else:
+        assert report["proof"]["outer_gap"] < small
+
+
+def test_leaves_that_are_wrongly_taken_as_dependent_prove_nothing_false(monkeypatch):
+    links = np.array([np.ones(600), 1 + 1e-6 * np.resize([1, -1], 600)])
+    of_rank_one = proof.dependent_leaves
+    twin = cholcli.factor(on_hubs(np.ones((2, 600))), ldl=True)._checked.matrix
+    monkeypatch.setattr(proof, "dependent_leaves", lambda A, scale: of_rank_one(twin, scale))
+    report = proved(on_hubs(links), tol=1e-3)
+    assert report["rank"] == 2
+    assert report["proof"]["delta"] >= 1e-6 * math.sqrt(300)
