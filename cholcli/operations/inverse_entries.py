@@ -37,6 +37,10 @@ from cholcli.prepare.pattern import Pattern
 _SOLVE_COST = 20
 # A block is held this many times over. An entry of a pattern takes about so many bytes on its way.
 _BLOCK_COPIES, _ENTRY_BYTES = 2, 96
+# A mix of methods is sought only if one method costs this many times the inverse on L's pattern.
+_WORTH_MIXING = 2
+# Columns are set apart in groups: those within this factor of the most entries that any has left.
+_CROWDED = 2
 _NOTHING_WRONG = ResultSection(operation="inverse", check="backward error", error=0.0, limit=LIMIT)
 
 
@@ -59,14 +63,18 @@ def inverse_entries(checked: CheckedFactor, table: Table | None, *, pseudo: bool
     )
     checked, singular = invertible(checked, pseudo=pseudo)
     rows, columns = marks.indices, np.repeat(np.arange(checked.n), np.diff(marks.indptr))
-    solves = _Solves(checked, singular, rows, columns)
-    plan = _cheaper_plan(checked, None if table is None else marks, solves)
+    wanted = _Solves(checked, singular, rows, columns)
+    is_apart, plan = _cheapest_mix(checked, wanted, is_own=table is None)
+    values = np.empty(len(rows), _field(checked))
     if plan is None:
-        values, summary = solves.entries()
+        values[~is_apart], summary = wanted.part(~is_apart).entries()
     else:
         inverse, summary = by_takahashi(checked, singular, plan)
         whole = inverse.explicit()
-        values = whole.data if table is None else _picked(whole, rows, columns)
+        values[~is_apart] = whole.data if table is None else wanted.part(~is_apart).picked(whole)
+    if is_apart.any():
+        values[is_apart], of_solves = wanted.part(is_apart).entries()
+        summary = replace(worst_check(summary, of_solves), against=summary.against)
     chosen = sp.csc_array((values, marks.indices, marks.indptr), shape=marks.shape)
     return _result(checked, singular, chosen, summary)
 
@@ -105,13 +113,29 @@ def _given_pattern(checked: CheckedFactor, table: Table) -> Sparse:
     return sp.csc_array((np.ones(entries.nnz, bool), entries.coords), shape=entries.shape)
 
 
-def _picked(whole: Sparse, rows: Array, columns: Array) -> Array:
-    return np.asarray(whole[rows, columns]).ravel() if len(rows) else whole.data[:0]
+def _cheapest_mix(
+    checked: CheckedFactor, wanted: "_Solves", *, is_own: bool
+) -> tuple[Array, InversionPlan | None]:
+    """Mark the entries to solve for apart, and plan the rest. A crowded column would fill L."""
+    is_apart, plan = np.zeros(len(wanted.rows), bool), _cheaper_plan(checked, wanted, is_own)
+    best = is_apart, plan
+    if is_own or not has_sparse_factor(checked):
+        return best
+    least, fewest_flops = least_flops(checked.explicit_factor), (plan or wanted).flops
+    rest = wanted
+    while fewest_flops > _WORTH_MIXING * least:
+        is_crowded = rest.degrees > rest.degrees.max() / _CROWDED
+        is_apart = is_apart | is_crowded[wanted.rows] | is_crowded[wanted.columns]
+        apart, rest = wanted.part(is_apart), wanted.part(~is_apart)
+        if is_apart.all() or not apart.is_cheaper_than(fewest_flops):
+            break
+        plan = _cheaper_plan(checked, rest, is_own)
+        if (flops := apart.flops + (plan or rest).flops) < fewest_flops:
+            best, fewest_flops = (is_apart, plan), flops
+    return best
 
 
-def _cheaper_plan(
-    checked: CheckedFactor, marks: Sparse | None, solves: "_Solves"
-) -> InversionPlan | None:
+def _cheaper_plan(checked: CheckedFactor, solves: "_Solves", is_own: bool) -> InversionPlan | None:
     """For Takahashi's equations, unless solves cost less. Entries outside L's pattern fill it."""
     if not has_sparse_factor(checked):
         return None
@@ -120,7 +144,7 @@ def _cheaper_plan(
         return None
     matrix = checked.matrix
     own = Pattern.of(matrix) if isinstance(matrix, SparseMatrix) else Pattern.empty(checked.n)
-    plan = InversionPlan(checked, own if marks is None else lower_pattern(marks, own))
+    plan = InversionPlan(checked, own if is_own else lower_pattern(solves.marks, own))
     return None if solves.is_cheaper_than(plan.flops) else plan
 
 
@@ -131,15 +155,34 @@ class _Solves:
         self, checked: CheckedFactor, singular: PseudoInverse | None, rows: Array, columns: Array
     ) -> None:
         self._checked, self._singular = checked, singular
-        self._rows, self._columns = rows, columns
-        self._degrees = np.bincount(rows, minlength=checked.n)
-        self._degrees += np.bincount(columns, minlength=checked.n)
-        self._involved = np.flatnonzero(self._degrees)
+        self.rows, self.columns = rows, columns
+        self.degrees = np.bincount(rows, minlength=checked.n)
+        self.degrees += np.bincount(columns, minlength=checked.n)
+        self._involved = np.flatnonzero(self.degrees)
         self._one_solve = _SOLVE_COST * checked.factor.nnz + ENTRY_COST * checked.n
+
+    @property
+    def flops(self) -> float:
+        return min(self._block_flops, self._column_flops)
+
+    @property
+    def marks(self) -> Sparse:
+        parts = (np.ones(len(self.rows), bool), (self.rows, self.columns))
+        return sp.csc_array(parts, shape=(self._checked.n, self._checked.n))
+
+    def part(self, is_kept: Array) -> "_Solves":
+        if is_kept.all():
+            return self
+        return _Solves(self._checked, self._singular, self.rows[is_kept], self.columns[is_kept])
+
+    def picked(self, whole: Sparse) -> Array:
+        if not len(self.rows):
+            return np.empty(0)
+        return np.asarray(whole[self.rows, self.columns]).ravel()
 
     def is_cheaper_than(self, flops: float) -> bool:
         # A column serves its own row and the rows of its entries, so no fewer can do.
-        fewest = len(self._involved) / (self._degrees.max(initial=0) + 1)
+        fewest = len(self._involved) / (self.degrees.max(initial=0) + 1)
         return self._block_flops < flops or (
             fewest * self._one_solve < flops and self._column_flops < flops
         )
@@ -148,12 +191,12 @@ class _Solves:
         checked, singular = self._checked, self._singular
         if self._block_flops < self._column_flops:
             block, summary = _block(checked, singular, self._involved)
-            places = np.searchsorted(self._involved, [self._rows, self._columns])
+            places = np.searchsorted(self._involved, [self.rows, self.columns])
             return block[tuple(places)], summary
         is_mirrored = self._is_mirrored
-        rows = np.where(is_mirrored, self._columns, self._rows)
+        rows = np.where(is_mirrored, self.columns, self.rows)
         solved, lanes = np.unique(
-            np.where(is_mirrored, self._rows, self._columns), return_inverse=True
+            np.where(is_mirrored, self.rows, self.columns), return_inverse=True
         )
         values, checks = np.empty(len(rows), _field(checked)), [_NOTHING_WRONG]
         order = np.argsort(lanes)
@@ -163,19 +206,19 @@ class _Solves:
             served = order[starts[first] : starts[last]]
             values[served] = block[rows[served], lanes[served] - first]
             checks.append(check)
-        values[self._rows == self._columns] = values[self._rows == self._columns].real
+        values[self.rows == self.columns] = values[self.rows == self.columns].real
         return np.where(is_mirrored, values.conj(), values), worst_check(*checks[::-1])
 
     @cached_property
     def _is_mirrored(self) -> Array:
         """An entry comes from the column of whichever of its two ends serves more entries."""
-        lead = self._degrees[self._rows] - self._degrees[self._columns]
-        return np.asarray((lead > 0) | ((lead == 0) & (self._rows < self._columns)))
+        lead = self.degrees[self.rows] - self.degrees[self.columns]
+        return np.asarray((lead > 0) | ((lead == 0) & (self.rows < self.columns)))
 
     @cached_property
     def _column_flops(self) -> float:
         is_solved = np.zeros(self._checked.n, bool)
-        is_solved[np.where(self._is_mirrored, self._rows, self._columns)] = True
+        is_solved[np.where(self._is_mirrored, self.rows, self.columns)] = True
         return float(is_solved.sum() * self._one_solve)
 
     @cached_property

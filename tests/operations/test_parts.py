@@ -1,5 +1,6 @@
 """Schur complements, parts of the inverse and sparse solutions, against NumPy and closed forms."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -369,3 +370,45 @@ def test_a_solution_that_decays_past_the_range_of_a_double(options):
     s = cholcli.schur(A, [0, n - 1], **options)
     assert_close(s.matrix, np.eye(2) / decay)
     np.testing.assert_allclose(s.recover(np.zeros(n), [decay, 0]), wanted, atol=1e-100)
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("shift", [0.1, -0.7, 0])
+def test_crowded_columns_are_solved_for_beside_takahashi(field, shift, monkeypatch):
+    rng, side = np.random.default_rng(0), 30
+    n = side**2
+    # The pseudo-inverse does not follow a change of units.
+    units = 10 ** rng.uniform(-8, 8, n) if shift else np.ones(n)
+    units = units * (np.exp(1j * np.arange(n)) if field is complex else 1)
+    A = sp.diags_array(units) @ grid(side, shift=shift) @ sp.diags_array(units.conj())
+    wanted = np.eye(n) + np.eye(n, k=side)
+    wanted[:, 0] = wanted[side - 1] = wanted[::3, n - 1] = 1
+    solved, plans = [], []
+    solve, takahashi = inverse_entries._solved, inverse_entries.by_takahashi
+    monkeypatch.setattr(
+        inverse_entries, "_solved", lambda *given: solved.append(given[2].shape[1]) or solve(*given)
+    )
+    monkeypatch.setattr(
+        inverse_entries, "by_takahashi", lambda *given: plans.append(given[2]) or takahashi(*given)
+    )
+    f = cholcli.factor((A + A.conj().T) / 2, ldl=True)
+    found = f.inverse(entries=wanted, pseudo=not shift).tocoo()
+    truth = np.linalg.pinv(dense(grid(side, shift=shift)), 1e-10, hermitian=True)
+    assert found.nnz == np.count_nonzero(wanted)
+    assert_close(found.data * units[found.row].conj() * units[found.col], truth[found.coords])
+    assert sum(solved) == 3
+    assert plans[0].flops < 10 * inverse_entries.least_flops(plans[0].factor)
+
+
+@pytest.mark.parametrize("method", ["_solved", "by_takahashi"])
+def test_either_half_of_a_mix_can_fail_the_check(method, monkeypatch):
+    honest, wanted = getattr(inverse_entries, method), np.eye(900)
+    wanted[:, 0] = 1
+
+    def failing(*given):
+        values, check = honest(*given)
+        return values, replace(check, error=1.0)
+
+    monkeypatch.setattr(inverse_entries, method, failing)
+    with pytest.raises(cholcli.CheckError):
+        cholcli.factor(grid(30)).inverse(entries=wanted)
