@@ -2,16 +2,21 @@
 
 from dataclasses import replace
 
-from cholcli.core.errors import UsageError
+from cholcli.core.errors import FactorError, ResourceError, UsageError
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
-from cholcli.factoring.checked_factor import CheckedFactor
+from cholcli.factoring.attempts import Attempts
+from cholcli.factoring.checked_factor import CheckedFactor, Deferred
 from cholcli.factoring.confirm_inertia import may_hide_zeros
 from cholcli.factoring.driver import factor_and_check
+from cholcli.factoring.plan import blas_threads_for, make_plan, prepare
 from cholcli.factoring.sparse_loop import SparseLoop
 from cholcli.factoring.step import Loop
+from cholcli.prepare.pencil import Pencil
+from cholcli.system.stopwatch import Stopwatch
+from cholcli.system.threads import computing
 
 
 def options_like(earlier: CheckedFactor, imult: float | str | None, mass: Table | None) -> Options:
@@ -51,6 +56,30 @@ def with_rank_of_digits(checked: CheckedFactor) -> CheckedFactor:
     )
     options = Options(ldl=True).taking_singular()
     return factor_and_check(lambda: table, options, checked.context, symbolic=checked.symbolic)
+
+
+def with_stricter_pivots(checked: CheckedFactor) -> CheckedFactor | None:
+    """Factor a sparse indefinite matrix again, with smaller entries in L. None if that fails.
+
+    The new factor has passed its own check with the same inertia, so the old assessment stays.
+    """
+    matrix, context = checked.matrix, checked.context
+    if not (isinstance(matrix, SparseMatrix) and checked.inertia.negative):
+        return None
+    options = Options(ldl=True, tol=checked.options.tol, engine="multifrontal")
+    try:
+        with computing(blas_threads_for(matrix, context)):
+            start = prepare(Pencil(matrix), options, context, symbolic=checked.symbolic)
+            plan = make_plan(start, options, context)
+            attempts = Attempts(plan, options, context, Stopwatch(context.progress.stage))
+            job = replace(plan.job, scaling=checked.scaling or start.scaling, eps=checked.eps)
+            attempt = attempts.run(replace(job, strict_pivoting=True, may_fill=True))
+    except (FactorError, ResourceError):
+        return None
+    if not attempt.assessment.is_sound or attempt.inertia != checked.inertia:
+        return None
+    factor = Deferred(attempts.factor_of(attempt))
+    return replace(checked, deferred_factor=factor, symbolic=plan.symbolic, step=None)
 
 
 def refactor(

@@ -1,5 +1,9 @@
 """The inverse of a factored matrix, or only its diagonal."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
@@ -12,6 +16,7 @@ from cholcli.core.report import ResultSection
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
+from cholcli.factoring.refactor import with_stricter_pivots
 from cholcli.factoring.result import Result
 from cholcli.operations.operands import (
     conditioning_warnings,
@@ -42,7 +47,27 @@ def invertible(
     return checked, singular
 
 
+def retried(invert: Callable[[CheckedFactor], Result], checked: CheckedFactor) -> Result:
+    """Nothing refines an inverse, so large entries in a sound factor can make it fail its check."""
+    result = invert(checked)
+    if result.failure is None:
+        return result
+    if checked.matrix is None and checked.inertia.negative:
+        advice = "a saved or modified factor cannot be pivoted again; invert the matrix itself"
+        return replace(result, warnings=(*result.warnings, advice))
+    stricter = with_stricter_pivots(result.checked)
+    if stricter is None:
+        return result
+    second = invert(stricter)
+    # The report goes on describing the factor that was asked for.
+    return result if second.failure else replace(second, checked=result.checked)
+
+
 def inverse(checked: CheckedFactor, *, diagonal: bool = False, pseudo: bool = False) -> Result:
+    return retried(partial(_inverse, diagonal=diagonal, pseudo=pseudo), checked)
+
+
+def _inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool) -> Result:
     checked, singular = invertible(checked, pseudo=pseudo)
     if diagonal and checked.explicit_factor.is_sparse:
         matrix = checked.matrix

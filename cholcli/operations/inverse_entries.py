@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +17,7 @@ from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
 from cholcli.operations.border import PrunedSolves, complement, hermitian
-from cholcli.operations.inverse import by_takahashi, invertible
+from cholcli.operations.inverse import by_takahashi, invertible, retried
 from cholcli.operations.operands import (
     PROBES,
     column_batches,
@@ -51,6 +51,10 @@ def inverse_block(checked: CheckedFactor, choice: RowChoice, *, pseudo: bool) ->
         f"a dense {len(rows)} × {len(rows)} block of the inverse",
         f"{Option('entries')} gives chosen entries",
     )
+    return retried(partial(_on_rows, rows=rows, pseudo=pseudo), checked)
+
+
+def _on_rows(checked: CheckedFactor, *, rows: Array, pseudo: bool) -> Result:
     checked, singular = invertible(checked, pseudo=pseudo)
     return _result(checked, singular, *_block(checked, singular, rows))
 
@@ -61,17 +65,21 @@ def inverse_entries(checked: CheckedFactor, table: Table | None, *, pseudo: bool
     checked.context.require_memory(
         _ENTRY_BYTES * marks.nnz, f"the inverse on a pattern of {marks.nnz:,} entries"
     )
+    return retried(partial(_on_pattern, marks=marks, is_own=table is None, pseudo=pseudo), checked)
+
+
+def _on_pattern(checked: CheckedFactor, *, marks: Sparse, is_own: bool, pseudo: bool) -> Result:
     checked, singular = invertible(checked, pseudo=pseudo)
     rows, columns = marks.indices, np.repeat(np.arange(checked.n), np.diff(marks.indptr))
     wanted = _Solves(checked, singular, rows, columns)
-    is_apart, plan = _cheapest_mix(checked, wanted, is_own=table is None)
+    is_apart, plan = _cheapest_mix(checked, wanted, is_own=is_own)
     values = np.empty(len(rows), _field(checked))
     if plan is None:
         values[~is_apart], summary = wanted.part(~is_apart).entries()
     else:
         inverse, summary = by_takahashi(checked, singular, plan)
         whole = inverse.explicit()
-        values[~is_apart] = whole.data if table is None else wanted.part(~is_apart).picked(whole)
+        values[~is_apart] = whole.data if is_own else wanted.part(~is_apart).picked(whole)
     if is_apart.any():
         values[is_apart], of_solves = wanted.part(is_apart).entries()
         summary = replace(worst_check(summary, of_solves), against=summary.against)

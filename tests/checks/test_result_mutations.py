@@ -79,6 +79,8 @@ def turned(A, phases):
 @pytest.fixture
 def every_entry(monkeypatch):
     """Spoils in turn each entry that `owner.name` returns first, and demands that `run` fail."""
+    # A second try would mend the inverse that its check has caught.
+    monkeypatch.setattr(inverse, "with_stricter_pivots", lambda checked: None)
 
     def check(owner, name, run, *, read=lambda x: x, write=lambda x, values: values, call=0):
         honest, results = getattr(owner, name), []

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.operations import inverse_entries, schur
+from cholcli.operations import inverse, inverse_entries, schur
 
 from support import (
     FIELDS,
@@ -412,3 +412,48 @@ def test_either_half_of_a_mix_can_fail_the_check(method, monkeypatch):
     monkeypatch.setattr(inverse_entries, method, failing)
     with pytest.raises(cholcli.CheckError):
         cholcli.factor(grid(30)).inverse(entries=wanted)
+
+
+def grid_inverse_diagonal(side, shift):
+    modes, shapes = np.linalg.eigh(dense(laplacian(side, 1)))
+    return (shapes**2 @ (1 / (np.add.outer(modes, modes) + shift)) @ (shapes**2).T).ravel()
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("part", [{"diagonal": True}, {"entries": "pattern"}], ids=str)
+def test_an_inverse_that_fails_its_check_gets_stricter_pivots(field, part, monkeypatch):
+    """Without pivoting, the diagonal of this grid leaves entries of 10⁴ in L."""
+    side, shift = 12, -4 + 1e-4
+    units = 2.0 ** np.random.default_rng(0).integers(-20, 20, side**2)
+    phases = sp.diags_array(units * (1j ** np.arange(side**2) if field is complex else 1))
+    f = cholcli.factor(phases @ grid(side, shift=shift) @ phases.conj(), ldl=True, super=False)
+    found = f.inverse(**part)
+    diagonal = found if "diagonal" in part else found.diagonal()
+    assert_close(diagonal * units**2, grid_inverse_diagonal(side, shift))
+    monkeypatch.setattr(inverse, "with_stricter_pivots", lambda checked: None)
+    with pytest.raises(cholcli.CheckError):
+        f.inverse(**part)
+
+
+@pytest.mark.parametrize(("side", "shift"), [(70, -3.827), (150, -2.531)])
+def test_the_inverse_of_a_shifted_grid(side, shift):
+    found = cholcli.factor(grid(side, shift=shift), ldl=True).inverse(diagonal=True)
+    assert_close(found, grid_inverse_diagonal(side, shift))
+
+
+def test_the_second_try_at_an_inverse_is_checked_too(monkeypatch):
+    honest, tries = inverse.selected_inverse, []
+
+    def spoilt(*given):
+        tries.append(honest(*given))
+        return replace(tries[-1], diagonal=1.001 * tries[-1].diagonal)
+
+    monkeypatch.setattr(inverse, "selected_inverse", spoilt)
+    f = cholcli.factor(grid(6, shift=-0.7), ldl=True)
+    with pytest.raises(cholcli.CheckError):
+        f.inverse(diagonal=True)
+    assert len(tries) == 2
+    f.save("F")
+    run = chol("inverse", "F", "--diagonal")
+    assert run.code == 1
+    assert "invert the matrix itself" in run.err
