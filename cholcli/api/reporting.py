@@ -68,6 +68,7 @@ def result_report(result: Result) -> Report:
         with computing(result.checked.context.threads):
             summary = replace(summary, forward_error=result.forward_error())
     report = report_of(result.checked).warned(*result.warnings)
+    report = result.restate(report) if result.restate else report
     report = replace(report, status=OK, message=None, result=summary, repair=result.repair)
     return report.failing(result.failure) if result.failure else report
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cholcli.core.arrays import Array
 from cholcli.core.diagnosis import RepairSection
 from cholcli.core.records import record
-from cholcli.core.report import ResultSection
+from cholcli.core.report import Report, ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -21,6 +21,8 @@ class Result:
     # It costs more solves than the result did, so only a report asks for it.
     forward_error: Callable[[], float] | None = None
     repair: RepairSection | None = None
+    # Corrects the factor's report, where that factor stands in for another matrix's.
+    restate: Callable[[Report], Report] | None = None
 
     def warned_by(self, *operands: Table | None) -> "Result":
         warnings = (warning for table in operands if table for warning in table.named_warnings)
