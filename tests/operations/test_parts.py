@@ -1,5 +1,6 @@
 """Schur complements, parts of the inverse and sparse solutions, against NumPy and closed forms."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.operations import inverse_entries, schur
+from cholcli.operations import inverse, inverse_entries, schur
 
 from support import (
     FIELDS,
@@ -369,3 +370,90 @@ def test_a_solution_that_decays_past_the_range_of_a_double(options):
     s = cholcli.schur(A, [0, n - 1], **options)
     assert_close(s.matrix, np.eye(2) / decay)
     np.testing.assert_allclose(s.recover(np.zeros(n), [decay, 0]), wanted, atol=1e-100)
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("shift", [0.1, -0.7, 0])
+def test_crowded_columns_are_solved_for_beside_takahashi(field, shift, monkeypatch):
+    rng, side = np.random.default_rng(0), 30
+    n = side**2
+    # The pseudo-inverse does not follow a change of units.
+    units = 10 ** rng.uniform(-8, 8, n) if shift else np.ones(n)
+    units = units * (np.exp(1j * np.arange(n)) if field is complex else 1)
+    A = sp.diags_array(units) @ grid(side, shift=shift) @ sp.diags_array(units.conj())
+    wanted = np.eye(n) + np.eye(n, k=side)
+    wanted[:, 0] = wanted[side - 1] = wanted[::3, n - 1] = 1
+    solved, plans = [], []
+    solve, takahashi = inverse_entries._solved, inverse_entries.by_takahashi
+    monkeypatch.setattr(
+        inverse_entries, "_solved", lambda *given: solved.append(given[2].shape[1]) or solve(*given)
+    )
+    monkeypatch.setattr(
+        inverse_entries, "by_takahashi", lambda *given: plans.append(given[2]) or takahashi(*given)
+    )
+    f = cholcli.factor((A + A.conj().T) / 2, ldl=True)
+    found = f.inverse(entries=wanted, pseudo=not shift).tocoo()
+    truth = np.linalg.pinv(dense(grid(side, shift=shift)), 1e-10, hermitian=True)
+    assert found.nnz == np.count_nonzero(wanted)
+    assert_close(found.data * units[found.row].conj() * units[found.col], truth[found.coords])
+    assert sum(solved) == 3
+    assert plans[0].flops < 10 * inverse_entries.least_flops(plans[0].factor)
+
+
+@pytest.mark.parametrize("method", ["_solved", "by_takahashi"])
+def test_either_half_of_a_mix_can_fail_the_check(method, monkeypatch):
+    honest, wanted = getattr(inverse_entries, method), np.eye(900)
+    wanted[:, 0] = 1
+
+    def failing(*given):
+        values, check = honest(*given)
+        return values, replace(check, error=1.0)
+
+    monkeypatch.setattr(inverse_entries, method, failing)
+    with pytest.raises(cholcli.CheckError):
+        cholcli.factor(grid(30)).inverse(entries=wanted)
+
+
+def grid_inverse_diagonal(side, shift):
+    modes, shapes = np.linalg.eigh(dense(laplacian(side, 1)))
+    return (shapes**2 @ (1 / (np.add.outer(modes, modes) + shift)) @ (shapes**2).T).ravel()
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("part", [{"diagonal": True}, {"entries": "pattern"}], ids=str)
+def test_an_inverse_that_fails_its_check_gets_stricter_pivots(field, part, monkeypatch):
+    """Without pivoting, the diagonal of this grid leaves entries of 10⁴ in L."""
+    side, shift = 12, -4 + 1e-4
+    units = 2.0 ** np.random.default_rng(0).integers(-20, 20, side**2)
+    phases = sp.diags_array(units * (1j ** np.arange(side**2) if field is complex else 1))
+    f = cholcli.factor(phases @ grid(side, shift=shift) @ phases.conj(), ldl=True, super=False)
+    found = f.inverse(**part)
+    diagonal = found if "diagonal" in part else found.diagonal()
+    assert_close(diagonal * units**2, grid_inverse_diagonal(side, shift))
+    monkeypatch.setattr(inverse, "with_stricter_pivots", lambda checked: None)
+    with pytest.raises(cholcli.CheckError):
+        f.inverse(**part)
+
+
+@pytest.mark.parametrize(("side", "shift"), [(70, -3.827), (150, -2.531)])
+def test_the_inverse_of_a_shifted_grid(side, shift):
+    found = cholcli.factor(grid(side, shift=shift), ldl=True).inverse(diagonal=True)
+    assert_close(found, grid_inverse_diagonal(side, shift))
+
+
+def test_the_second_try_at_an_inverse_is_checked_too(monkeypatch):
+    honest, tries = inverse.selected_inverse, []
+
+    def spoilt(*given):
+        tries.append(honest(*given))
+        return replace(tries[-1], diagonal=1.001 * tries[-1].diagonal)
+
+    monkeypatch.setattr(inverse, "selected_inverse", spoilt)
+    f = cholcli.factor(grid(6, shift=-0.7), ldl=True)
+    with pytest.raises(cholcli.CheckError):
+        f.inverse(diagonal=True)
+    assert len(tries) == 2
+    f.save("F")
+    run = chol("inverse", "F", "--diagonal")
+    assert run.code == 1
+    assert "invert the matrix itself" in run.err

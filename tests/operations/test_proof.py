@@ -232,8 +232,8 @@ def test_a_share_must_be_one(share):
 
 
 def test_nothing_is_proved_of_a_matrix_that_was_read_otherwise():
-    with pytest.raises(cholcli.CheckError, match="not symmetric"):
-        cholcli.factor([[1, 1 - 1e-9], [1 + 3e-9, 1]], prove=True)
+    with pytest.raises(cholcli.CheckError, match=r"not symmetric: entry \(2,1\).*uplo"):
+        cholcli.factor([[1, 1 - 1e-7], [1 + 3e-7, 1]], prove=True)
     rounding_row = np.array([[1, 1e-17, 0], [1e-17, -1e-17, 0], [0, 0, 1]])
     report = proved(rounding_row, ldl=False)
     assert report is None or is_true(exactly(rounding_row), report)
@@ -274,3 +274,116 @@ def test_the_corpus(row):
         report = proved(CORPUS / "matrices" / row["file"])
         assert report["proof"]["proved"]
         assert report["inertia"]["negative"] == int(row["negative"])
+
+
+@pytest.mark.parametrize("command", ["factor", "check"])
+@pytest.mark.parametrize("storage", ["--dense", "--sparse"])
+@pytest.mark.parametrize("link", [1, 1j])
+def test_an_expectation_holds_only_as_far_as_it_is_proved(command, storage, link):
+    def run(A, *flags):
+        return chol(command, write("A.npy", A), "--ldl", storage, *flags)
+
+    # The determinant is one rounding under zero.
+    hidden = np.array([[np.pi, np.pi * link], [np.pi * np.conj(link), np.nextafter(np.pi, 0)]])
+    assert positive_count(-exactly(hidden))
+    for claim in (
+        ["--expect", "semidefinite"],
+        ["--expect-rank", 1],
+        ["--expect-inertia", "1,0,1"],
+    ):
+        assert run(hidden, *claim).code == 0
+        refused = run(hidden, *claim, "--prove")
+        assert refused.code == 1
+        assert "only proved small" in refused.out + refused.err
+    assert run(hidden, "--prove", "--expect", "indefinite").code == 1
+    assert run(scipy.linalg.block_diag(hidden, -1), "--prove", "--expect", "indefinite").code == 0
+    claims = ["--expect", "semidefinite", "--expect-rank", 2, "--expect-inertia", "2,0,0"]
+    assert run(hidden, "--prove", "--imult", 1e-9, *claims).code == 0
+
+
+@pytest.mark.parametrize("method", METHODS, ids=str)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_proof_ends_the_doubt_of_the_estimates(method, sign):
+    settled = 0
+    for small in np.geomspace(1e-15, 1e-13, 60):
+        A = sign * np.array([[1, 1 - small], [1 - small, 1]])
+        if (report := proved(A, **method)) and not report["inertia"]["zero"]:
+            assert is_true(exactly(A), report)
+            assert (report["inertia"]["reliable"], report["warnings"]) == (True, [])
+            settled += not proved(A, prove=False, **method)["inertia"]["reliable"]
+    assert settled
+    assert proved(sign * np.eye(2), error="none", **method)["inertia"]["reliable"]
+
+
+def test_a_failed_proof_leaves_the_doubt():
+    name = write("A.npy", np.array([[1, 1 - 3e-15], [1 - 3e-15, 1]]))
+    report = chol("factor", name, "--tol", 0, "--prove-within", 1e-3, "--json").report
+    assert (report["proof"]["proved"], report["inertia"]["reliable"]) == (False, False)
+
+
+def test_a_proof_does_not_vouch_for_a_logdet_that_was_not_measured():
+    name, flags = write("A.npy", scipy.linalg.hilbert(9)), ["--baseline", "chol.json"]
+    assert chol("check", name, "--prove", "--error", "none", *flags, "--update").code == 0
+    write(name, scipy.linalg.hilbert(9) + 1e-15 * np.eye(9))
+    assert chol("check", *flags).code == 0
+
+
+@pytest.mark.parametrize("storage", ["dense", "sparse"])
+@pytest.mark.parametrize(("kind", "slip"), [(float, 1e-9), (complex, 1e-9), (np.float32, 1e-5)])
+def test_of_triangles_that_nearly_agree_the_one_that_is_read_is_proved(storage, kind, slip):
+    """Only the upper triangle is that of a definite matrix."""
+    units = np.outer([2.0**-20, 2.0**10], [2.0**-20, 2.0**10])
+    A = (np.array([[1, 1 - slip], [1 + 3 * slip, 1]]) * units).astype(kind)
+    for uplo, half, negative in ((None, np.triu(A), 0), ("L", np.tril(A), 1)):
+        report = proved(stored(A, storage), uplo=uplo)
+        assert report["inertia"]["negative"] == negative
+        mirrored = (half + half.T - np.diag(A.diagonal())).astype(np.result_type(kind, float))
+        assert is_true(exactly(mirrored), report)
+
+
+def on_hubs(links):
+    return sp.block_array([[None, sp.csr_array(links).conj().T], [sp.csr_array(links), None]])
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize(("hubs", "rank", "decades"), [(1, 1, 0), (5, 5, 0), (5, 2, 0), (3, 3, 8)])
+def test_the_shifted_factors_of_hubs_stay_sparse(field, hubs, rank, decades, monkeypatch):
+    fills, honest = [], proof._is_factor_of
+    monkeypatch.setattr(
+        proof, "_is_factor_of", lambda A, factor: fills.append(factor.nnz) or honest(A, factor)
+    )
+    rng, leaves = np.random.default_rng(0), 900
+    links = random_values(rng, (rank, leaves), field)[np.arange(hubs) % rank]
+    units = sp.diags_array(10 ** rng.uniform(-decades, decades, leaves + hubs))
+    report = proved(units @ on_hubs(links) @ units)
+    assert (report["inertia"]["positive"], report["inertia"]["negative"]) == (rank, rank)
+    assert report["proof"]["delta"] < 1e-6 * report["proof"]["outer_gap"]
+    assert max(fills) < 2 * (hubs + 1) * leaves
+
+
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("tol", [-1, 1e-3])
+@pytest.mark.parametrize("second", [0, 1e-13, 1e-8, 1e-6])
+def test_a_proof_on_hubs_encloses_the_singular_values(field, tol, second):
+    """The eigenvalues are ± those of the links. Entries of size 1 leave the matrix unscaled."""
+    signs = np.resize([1, -1], 600)
+    second = (1 + second) - 1
+    links = np.array([np.ones(600), 1 + second * signs]) * (1j if field is complex else 1)
+    small = second * math.sqrt(300)
+    report = proved(on_hubs(links), tol=tol)
+    if report is None:
+        assert 0 < second < 1e-12 or tol > 0
+    elif report["rank"] == 2:
+        assert small <= report["proof"]["delta"] < report["proof"]["outer_gap"] < math.sqrt(1200)
+    else:
+        assert report["proof"]["outer_gap"] < small
+
+
+def test_leaves_that_are_wrongly_taken_as_dependent_prove_nothing_false(monkeypatch):
+    links = np.array([np.ones(600), 1 + 1e-6 * np.resize([1, -1], 600)])
+    of_rank_one = proof.dependent_leaves
+    twin = cholcli.factor(on_hubs(np.ones((2, 600))), ldl=True)._checked.matrix
+    monkeypatch.setattr(proof, "dependent_leaves", lambda A, scale: of_rank_one(twin, scale))
+    report = proved(on_hubs(links), tol=1e-3)
+    assert report["rank"] == 2
+    assert report["proof"]["delta"] >= 1e-6 * math.sqrt(300)
