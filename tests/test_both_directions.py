@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 import pytest
-import rational
 import scipy.linalg
 import scipy.sparse as sp
 
 import cholcli
 
+import rational
 from support import congruence, dense, stored
 
 N = 9
@@ -79,7 +79,7 @@ def own_scale(A):
 
 @dataclass
 class Problem:
-    """chol gets U A U, which is exact since U holds powers of two, times 1 or i if it is complex."""
+    """chol gets U A U*, which is exact since U holds powers of two times powers of i."""
 
     A: np.ndarray
     units: np.ndarray

@@ -53,6 +53,8 @@ def _table(source: Source, frame: Any, types: Any) -> Table:
     eps = max(float(np.finfo(kind).eps) for kind in (np.float64, *floats))
     columns = tuple(names[at] for at in data)
     table = Table(values, source.source, eps=eps, labels=columns, format="parquet")
+    whole_columns = (frame.column(at).drop_null() for at in data if types.is_integer(kinds[at]))
+    table = replace(table, is_rounded=any(Table.of(c.to_numpy()).is_rounded for c in whole_columns))
     if source.request.allows_triplets and (triplets := triplets_of(table, source)) is not None:
         return triplets
     is_square = source.request.is_square

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 
 from cholcli.checks.judge import LIMIT
 from cholcli.core.arrays import Array, column_sizes, random_block, square_csc, worst_ratio
+from cholcli.core.errors import FactorError
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.products import gram_matrix
@@ -52,6 +55,9 @@ def retried(invert: Callable[[CheckedFactor], Result], checked: CheckedFactor) -
     result = invert(checked)
     if result.failure is None:
         return result
+    values: Any = result.values
+    if not np.isfinite(values.data if sp.issparse(values) else values).all():
+        raise FactorError("the inverse does not fit a double; rescale the matrix")
     if checked.matrix is None and checked.inertia.negative:
         advice = "a saved or modified factor cannot be pivoted again; invert the matrix itself"
         return replace(result, warnings=(*result.warnings, advice))

@@ -183,6 +183,7 @@ def _refactor(
         eps=max(checked.origin.eps, checked.eps),
         labels=modification.labels,
         format=checked.origin.format,
+        is_rounded=checked.origin.is_rounded,
     )
     table = replace(table, rounding=_rounding(checked, modification, table))
     options = Options(

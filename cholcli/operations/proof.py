@@ -50,7 +50,7 @@ from cholcli.system.threads import blas_threads, computing
 _PIVOTED = Options(ldl=True)
 # A bound under this share of the shift is not worth improving.
 _SMALL_SHARE = 0.25
-# Of adding a multiple of the mass, and of each term of a Gram matrix.
+# Of adding a multiple of the mass or of a cast to doubles, and of each term of a Gram matrix.
 _MASS_ROUNDINGS, _GRAM_ROUNDINGS = 8, 16
 # More than underflow can take from one product, however it is split.
 _LOST_PRODUCT = 2.0**-1060
@@ -182,7 +182,7 @@ class ShiftedFactors:
         """How far the matrices that the proof speaks of are from the one that is stored."""
         checked, within, matrix = self._checked, self.within, self._matrix
         shift, terms = abs(checked.provenance.shift), checked.origin.gram_terms
-        if not (within or shift or terms):
+        if not (within or shift or terms or checked.origin.is_rounded):
             return 0.0
         assert checked.matrix is not None
         mass = make_pencil(checked.matrix, checked.options, checked.context).mass if shift else None

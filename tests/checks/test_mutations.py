@@ -14,7 +14,7 @@ from cholcli.engines.right_looking._numeric import Numeric
 from cholcli.factoring.small import SmallLoop
 from cholcli.factoring.sparse_loop import SparseLoop
 from cholcli.factoring.step import Loop
-from cholcli.operations import solve
+from cholcli.operations import refinement, solve
 
 from support import chol, definite, dense, grid, stored, write
 
@@ -146,11 +146,14 @@ def test_a_spoilt_row_of_a_solution(A, scale, storage, reloaded, monkeypatch):
         f.save("F")
         f = cholcli.load("F")
     b = list(b)
-    x, refined = f.solve(b), solve.refined
-    monkeypatch.setattr(solve, "_MAX_REFINEMENTS", 0)
+    x = f.solve(b)
     for row in np.flatnonzero(x):
         wrong = spoilt(x, row)[:, None]
-        monkeypatch.setattr(solve, "refined", lambda *given, x=wrong: refined(*given[:2], x))
+
+        def improved(best, judge, *_, wrong=wrong):
+            return judge(wrong)
+
+        monkeypatch.setattr(refinement, "improved", improved)
         with pytest.raises((cholcli.CheckError, cholcli.FactorError)):
             f.solve(b)
 

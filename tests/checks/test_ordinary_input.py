@@ -1,16 +1,16 @@
-"""Input that NumPy and SciPy handle well goes through, and what resembles it but is bad does not."""
+"""Input that NumPy and SciPy handle well goes through, and bad input that resembles it does not."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-import rational
 import scipy.sparse as sp
 from scipy.stats import multivariate_normal
 
 import cholcli
 
+import rational
 from support import FIELDS, chol, definite, dense, laplacian, random_values, stored, write
 
 STORAGES = pytest.mark.parametrize("storage", ["dense", "sparse"])

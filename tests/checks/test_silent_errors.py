@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import rational
 import scipy.linalg
 import scipy.sparse as sp
 
 import cholcli
 from cholcli.checks.solutions import System
 
+import rational
 from support import FIELDS, chol, dense, stored, write
 
 STORAGES = pytest.mark.parametrize("storage", ["dense", "sparse"])
@@ -225,6 +225,7 @@ def as_text(path, banner=""):
         lambda A: [[int(A[0, 0]), int(A[0, 1])], [int(A[1, 0]), float(A[1, 1])]],
         lambda A: pd.DataFrame(A).astype({1: float}),
         lambda A: write("A.npy", A),
+        lambda A: pd.DataFrame(A, columns=["a", "b"]).to_parquet("A.parquet") or "A.parquet",
         as_text("A.csv"),
         as_text("A.mtx", "%%MatrixMarket matrix array integer general\n2 2\n"),
     ],
@@ -232,12 +233,22 @@ def as_text(path, banner=""):
 def test_zero_eigenvalues_that_our_cast_may_have_made_are_not_reliable(given):
     if np.finfo(np.longdouble).nmant < 60:
         pytest.skip("a long double is a double here")
+    pytest.importorskip("pyarrow")
     with pytest.warns(cholcli.CholWarning, match="more digits than a double holds"):
         f = cholcli.factor(given(fibonacci_gram(44)), ldl=True)
     assert not f.report["inertia"]["reliable"]
     held = np.full((2, 2), 3 * 2**58)
     f = in_silence(lambda: cholcli.factor(given(held), ldl=True))
     assert (f.inertia, f.report["inertia"]["reliable"]) == ((1, 0, 1), True)
+
+
+def test_a_proof_covers_the_numbers_as_they_were_given():
+    # The doubles of this indefinite matrix are definite, by one unit in the last place.
+    A = np.array([[2**60 + 129, 2**60 + 127], [2**60 + 127, 2**60 - 1]])
+    assert rational.inertia(rational.exact(A)) != rational.inertia(rational.exact(A.astype(float)))
+    with pytest.raises(cholcli.CholError):
+        cholcli.factor(A, ldl=True, prove=True)
+    assert cholcli.factor(A + np.diag([2**58, 2**58]), prove=True).report["proof"]["proved"]
 
 
 @STORAGES
