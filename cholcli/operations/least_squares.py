@@ -1,14 +1,18 @@
 """Least squares: by the normal equations where they are accurate, and by QR where they are not."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT, MARGIN
-from cholcli.core.arrays import EPS, Array, column_sizes, euclidean, largest, worst_ratio
+from cholcli.core.arrays import EPS, Array, adjoint, column_sizes, euclidean, largest, worst_ratio
 from cholcli.core.context import Context
-from cholcli.core.errors import FactorError, UsageError
+from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.exact import Doubled
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.options import Options
@@ -24,9 +28,11 @@ from cholcli.operations.normal_equations import (
     NormalEquations,
     as_matrix,
     factor_gram,
+    lane_norms,
 )
 from cholcli.operations.operands import as_columns, shaped_like
 from cholcli.operations.qr import checked_qr, qr_factor
+from cholcli.operations.wide_fit import column_units, fit_by_rows, of_the_columns, suits_the_rows
 
 # Up to this squared condition number, each step with the factor of A* A wins several digits.
 _MOST_INFLATION = 1e10
@@ -68,17 +74,14 @@ def lstsq(design: Table, table: Table, options: Options, context: Context) -> Re
     # A* b could underflow, and with it the gradient that checks the result.
     units = np.ldexp(0.5, np.frexp(column_sizes(given))[1])
     right = given / units
-    checked = factor_gram(design, matrix, options, context)
-    equations, unreliable_reason = NormalEquations(Design(matrix, checked), checked.factor), None
     # Overflow shows in the checks.
     with np.errstate(all="ignore"):
-        if not _is_adequate(equations, checked):
-            if design.is_sparse and not isinstance(checked.factor, ExplicitFactor):
-                # MUMPS does not hand out the order of the columns.
-                built_in = replace(options, engine="auto", out_of_core=None)
-                checked = factor_gram(design, matrix, built_in, context)
-            equations, factor, unreliable_reason = _by_qr(DoubledDesign(matrix, checked), checked)
-            checked = checked_qr(checked, factor, unreliable_reason)
+        if suits_the_rows(matrix, options):
+            # Whatever the rows cannot settle is left to the columns, which also word the failure.
+            with suppress(CholError):
+                if fit := _by_rows(design, matrix, table, right, units, options, context):
+                    return fit
+        equations, checked, unreliable_reason = _factored(design, matrix, options, context)
         refined = equations.solve(right)
         expected = equations.forward_error(right, refined.solution.high, refined.correction)
         if not (expected <= _GOOD_ERROR or isinstance(equations.design, DoubledDesign)):
@@ -95,7 +98,68 @@ def lstsq(design: Table, table: Table, options: Options, context: Context) -> Re
             equations, right, returned, units, math.inf if unreliable_reason else expected
         )
     summary = replace(summary, refinement_steps=refined.steps)
-    return Fit(checked, values, summary, _rank_warnings(checked))
+    return Fit(checked, values, summary, _rank_warnings(checked.inertia.rank, checked.n))
+
+
+def _by_rows(
+    design: Table,
+    matrix: Any,
+    table: Table,
+    right: Array,
+    units: Array,
+    options: Options,
+    context: Context,
+) -> Fit | None:
+    """The fit from the Gram matrix of the rows, if it passes its check."""
+    ridge, n = float(options.imult), matrix.shape[1]
+    # A ridge is in the user's units. Without one, those must not decide the rank.
+    scale = np.ones(n) if ridge else 1 / column_units(matrix)
+    scaled = matrix @ sp.diags_array(scale, format="csc")
+    transposed = sp.csc_array(adjoint(scaled)) if sp.issparse(scaled) else adjoint(scaled)
+    unnamed = replace(design, labels=None, row_labels=None)
+    equations, checked, unreliable_reason = _factored(unnamed, transposed, options, context)
+    if unreliable_reason or (ridge and checked.inertia.zero):
+        return None
+    if not isinstance(equations.design, DoubledDesign):
+        equations = replace(equations, design=DoubledDesign(transposed, checked))
+    fit = fit_by_rows(equations, checked, right)
+    values = shaped_like(fit.solution * scale[:, None] * units, table)
+    returned = values.reshape(fit.solution.shape) / units / scale[:, None]
+    residual = right - scaled @ returned
+    terms = (fit.lengths * np.abs(returned)).sum(axis=0) + lane_norms(right)
+    summary = _summary(
+        residual * units,
+        backward=worst_ratio(np.abs(transposed @ residual - ridge * returned), fit.lengths * terms),
+        forward=worst_ratio(fit.errors + np.abs(returned - fit.solution), fit.sizes) + EPS,
+        expected=worst_ratio(fit.errors, fit.sizes),
+    )
+    # Terms that cancel this far fit a row that the columns would count as rounding.
+    is_cancelling = (_SUSPECT * lane_norms(fit.lengths * returned) > lane_norms(right)).any()
+    if is_cancelling or not summary.error <= summary.limit:
+        return None
+    return Fit(
+        replace(checked, origin=replace(checked.origin, labels=design.labels)),
+        values,
+        replace(summary, refinement_steps=fit.steps),
+        _rank_warnings(n if ridge else checked.inertia.rank, n),
+        restate=partial(of_the_columns, design, matrix),
+    )
+
+
+def _factored(
+    design: Table, matrix: Any, options: Options, context: Context
+) -> tuple[NormalEquations, CheckedFactor, str | None]:
+    """The equations with a factor that will do, and why it cannot be trusted, if so."""
+    checked = factor_gram(design, matrix, options, context)
+    equations = NormalEquations(Design(matrix, checked), checked.factor)
+    if _is_adequate(equations, checked):
+        return equations, checked, None
+    if design.is_sparse and not isinstance(checked.factor, ExplicitFactor):
+        # MUMPS does not hand out the order of the columns.
+        built_in = replace(options, engine="auto", out_of_core=None)
+        checked = factor_gram(design, matrix, built_in, context)
+    equations, factor, unreliable_reason = _by_qr(DoubledDesign(matrix, checked), checked)
+    return equations, checked_qr(checked, factor, unreliable_reason), unreliable_reason
 
 
 def _is_adequate(equations: NormalEquations, gram: CheckedFactor) -> bool:
@@ -132,8 +196,15 @@ def _check(
 ) -> ResultSection:
     """Measures the returned values afresh. They must be as good as refinement expected."""
     correction = equations.correction(right, returned)
-    backward = equations.backward_error(right, returned.high, correction)
-    forward = equations.forward_error(right, returned.high, correction)
+    return _summary(
+        correction.residual * units,
+        backward=equations.backward_error(right, returned.high, correction),
+        forward=equations.forward_error(right, returned.high, correction),
+        expected=expected,
+    )
+
+
+def _summary(residual: Array, *, backward: float, forward: float, expected: float) -> ResultSection:
     if not expected <= _ONE_DIGIT:
         # Not even the size of the coefficients is known then.
         forward = max(1.0, forward)
@@ -144,8 +215,8 @@ def _check(
         limit=LIMIT,
         backward_error=backward,
         forward_error=forward,
-        residual_norms=tuple(euclidean(lane) for lane in (correction.residual * units).T),
-        observations=len(right),
+        residual_norms=tuple(euclidean(lane) for lane in residual.T),
+        observations=len(residual),
     )
     limit = min(_ONE_DIGIT, max(LIMIT, MARGIN * expected))
     if forward <= limit:
@@ -153,11 +224,10 @@ def _check(
     return replace(summary, check="forward error", error=forward, limit=limit)
 
 
-def _rank_warnings(checked: CheckedFactor) -> tuple[str, ...]:
-    inertia = checked.factor.inertia
-    if not inertia.zero:
+def _rank_warnings(rank: int, n: int) -> tuple[str, ...]:
+    if rank == n:
         return ()
     return (
-        f"the columns are dependent (rank {inertia.rank} of {checked.n}), so this is one fit "
+        f"the columns are dependent (rank {rank} of {n}), so this is one fit "
         f"of many, and not the shortest; {Option('imult')} adds a ridge",
     )

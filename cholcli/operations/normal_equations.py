@@ -4,10 +4,11 @@ With the R of A as the factor, they are the corrected seminormal equations [Bjor
 """
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,7 +35,7 @@ from cholcli.factoring.driver import factor_and_check
 MAX_STEPS = 30
 _PROBES = 4
 # A coefficient is near zero if changing b by this share, a few thousand roundings, can make it so.
-_NEGLIGIBLE = 1e-12
+NEGLIGIBLE = 1e-12
 # The scaled matrix, its slices, and what is left while they are cut.
 _SPLIT_COPIES = 7
 
@@ -96,12 +97,20 @@ class DoubledDesign(Design):
         scale = 1 / self._units[:, 0]
         self._split = SplitMatrix(matrix @ sp.diags_array(scale, format="csc"))
         self._penalty = SplitMatrix(sp.diags_array(self.ridge * scale * scale, format="csc"))
+        self._loads: list[Array] = []
+
+    def loaded(self, load: Array) -> Self:
+        """The design whose gradient has this added, before it is rounded."""
+        other = copy(self)
+        other._loads = [load / self._units]
+        return other
 
     def residuals(self, right: Array, solution: Doubled) -> tuple[Array, Array]:
         negated = Doubled(-solution.high * self._units, -solution.low * self._units)
         residual = doubled_sum(chain([right], self._split.terms(negated)))
         penalty = self._penalty.terms(negated) if self.ridge else ()
-        gradient = doubled_sum(chain(self._split.terms(residual, adjoint=True), penalty))
+        products = self._split.terms(residual, adjoint=True)
+        gradient = doubled_sum(chain(products, penalty, self._loads))
         return residual.high, gradient.high * self._units
 
 
@@ -153,6 +162,11 @@ class NormalEquations:
         by_factor = np.abs((self._probes.conj() * self._weak_directions).sum(axis=0))
         by_design = np.square(self.design.stretch(Doubled.of(self._weak_directions)))
         return worst_ratio(np.abs(by_design - by_factor), by_factor)
+
+    def sensitivity(self) -> Array:
+        """The lengths of the rows of A (A* A)⁻¹, for columns of length 1."""
+        rows = self.design.matrix @ self._weak_directions / math.sqrt(_PROBES)
+        return lane_norms(rows.T)[:, None]
 
     def null_stretch(self) -> tuple[Array, Array]:
         """|A v| and |v|, for columns of length 1 and random null vectors v of the factor."""
@@ -212,5 +226,5 @@ class NormalEquations:
 
     def _sizes(self, right_norms: Array, solution: Array) -> Array:
         """Of the coefficients, for columns of length 1. One near zero has no digits of its own."""
-        near_zero = np.minimum(_NEGLIGIBLE * np.sqrt(self.inflation), 1) * right_norms
+        near_zero = np.minimum(NEGLIGIBLE * np.sqrt(self.inflation), 1) * right_norms
         return np.asarray(np.maximum(self.design.lengths * np.abs(solution), near_zero))

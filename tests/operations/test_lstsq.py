@@ -168,3 +168,112 @@ def test_one_wrong_entry_of_an_inverse_fails_the_check(monkeypatch, storage, ent
     monkeypatch.setattr(general_inverse, "_refine", spoilt)
     with pytest.raises(cholcli.CheckError):
         cholcli.general_inverse(stored(B, storage))
+
+
+WIDE = 210
+
+
+def exact_wide_fit(A, B, ridge):
+    """The shortest fit, as A* (A A* + ridge I)⁻¹ B in fractions."""
+    m, n = A.shape
+    if np.iscomplexobj(A):
+        real = np.block([[A.real, -A.imag], [A.imag, A.real]])
+        parts = exact_wide_fit(real, np.vstack([B.real, B.imag]), ridge)
+        return parts[:n] + 1j * parts[n:]
+    A = rational(A)
+    rows = np.hstack([A @ A.T + rational(ridge * np.eye(m)), rational(B)])
+    for k in range(m):
+        pivot_row = rows[k] / rows[k, k]
+        rows -= np.outer(rows[:, k], pivot_row)
+        rows[k] = pivot_row
+    return (A.T @ rows[:, m:]).astype(float)
+
+
+@STORAGES
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("exponent", [0, 5, 10])
+@pytest.mark.parametrize("ridge", [0, 1e-18, 0.5])
+def test_a_wide_matrix_is_fitted_by_its_rows(storage, field, exponent, ridge):
+    rng = np.random.default_rng(exponent)
+    mixing = np.linalg.qr(random_values(rng, (4, 4), field))[0] * np.logspace(0, -exponent, 4)
+    A, B = mixing @ random_values(rng, (4, WIDE), field), random_values(rng, (4, 2), field)
+    A = A * 0.75 / np.abs(A).max(axis=0)
+    units = 2.0 ** (rng.integers(-60, 3, WIDE) if ridge else rng.integers(-99, 99, WIDE))
+    found, report = fit(stored(A * units, storage), B, imult=ridge)
+    # Without a ridge, the fit is the shortest for columns of one size, whatever their units.
+    exact = exact_wide_fit(A * units, B, ridge) if ridge else exact_wide_fit(A, B, 0)
+    error = np.abs(found * (1 if ridge else units[:, None]) / exact - 1).max()
+    assert (report.is_ok, report.rank) == (True, WIDE if ridge else 4)
+    assert report.factor.nnz <= 10
+    assert error <= 1e-6
+    assert error <= 10 * report.result.forward_error <= 1e-3
+
+
+@STORAGES
+@pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("kind", ["centred", "repeated", "empty", "low rank"])
+def test_a_wide_matrix_with_dependent_rows_gets_the_closest_fit(storage, field, kind):
+    rng = np.random.default_rng(0)
+    A, b = random_values(rng, (12, WIDE), field), random_values(rng, 12, field)
+    A = {
+        "centred": A - A.mean(axis=0),
+        "repeated": A[np.arange(12) % 5] * np.logspace(-3, 3, 12)[:, None],
+        "empty": A * (np.arange(12) % 3)[:, None],
+        "low rank": A[:, :3] @ A[:3],
+    }[kind]
+    found, report = fit(stored(A, storage), b)
+    shortest, _, rank, _ = np.linalg.lstsq(A, b)
+    np.testing.assert_allclose(A @ found, A @ shortest, atol=1e-10)
+    assert (report.is_ok, report.rank) == (True, rank)
+    assert report.method.algorithm.endswith("by rows")
+    assert f"(rank {rank} of {WIDE})" in report.warnings[-1]
+
+
+@pytest.mark.parametrize("ridge", [0, 0.5])
+def test_the_report_of_a_wide_fit_is_about_the_columns(ridge):
+    rng, names = np.random.default_rng(0), [f"x{k}" for k in range(WIDE)]
+    A = rng.standard_normal((5, WIDE))
+    np.savetxt("A.csv", A, delimiter=",", header=",".join(names), comments="")
+    command = ["lstsq", "A.csv", write("b.csv", np.arange(5.0)), "--imult", ridge]
+    report, gram = chol(*command, "-o", "x.csv", "--json").report, A.T @ A + ridge * np.eye(WIDE)
+    assert (report["matrix"]["n"], report["matrix"]["labels"]) == (WIDE, names)
+    assert report["matrix"]["norm"] == pytest.approx(np.linalg.norm(gram))
+    assert report["matrix"]["trace"] == pytest.approx(np.trace(gram))
+    assert report["inertia"]["zero"] == (0 if ridge else WIDE - 5)
+    logdet = pytest.approx(np.linalg.slogdet(gram)[1]) if ridge else None
+    assert report["logdet"]["value"] == logdet
+    assert report["result"]["observations"] == 5
+    assert chol(*command, "--labels").out.splitlines()[-1].startswith(names[-1])
+
+
+def test_the_sparser_gram_matrix_is_the_one_that_is_factored():
+    pairs = sp.kron(sp.eye_array(400), np.ones((1, 3)))
+    for A, by_rows in ((pairs, True), (sp.hstack([pairs, np.ones((400, 1))]), False)):
+        found, report = fit(A, np.arange(400.0))
+        np.testing.assert_allclose(A @ found, np.arange(400.0), atol=1e-9)
+        assert report.method.algorithm.endswith("by rows") == by_rows
+        assert report.factor.nnz < 5000
+
+
+def test_a_row_of_rounding_does_not_spoil_a_wide_fit():
+    A = np.random.default_rng(0).standard_normal((4, WIDE)) * [[1e-17], [1], [1], [1]]
+    found, report = fit(A, np.ones(4))
+    np.testing.assert_allclose(A @ found, [0, 1, 1, 1], atol=1e-12)
+    assert (report.is_ok, report.rank) == (True, 3)
+
+
+@STORAGES
+@pytest.mark.parametrize("ridge", [0, 0.5])
+@pytest.mark.parametrize("column", [0, 100, WIDE - 1])
+def test_one_wrong_coefficient_of_a_wide_fit_is_caught(monkeypatch, storage, ridge, column):
+    rng, honest = np.random.default_rng(0), least_squares.shaped_like
+
+    def spoilt_once(values, table):
+        monkeypatch.setattr(least_squares, "shaped_like", honest)
+        values[column] *= 1 + 1e-7
+        return honest(values, table)
+
+    monkeypatch.setattr(least_squares, "shaped_like", spoilt_once)
+    _, report = fit(stored(rng.standard_normal((4, WIDE)), storage), np.ones(4), imult=ridge)
+    assert report.is_ok
+    assert not report.method.algorithm.endswith("by rows")
