@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from cholcli.checks.judge import GOOD_ERROR, LIMIT, good_error
-from cholcli.core.arrays import EPS, PROBE_SLACK
+from cholcli.core.arrays import EPS
 from cholcli.core.errors import ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
@@ -166,7 +166,9 @@ def _shows_a_gap(new: Attempt, old: Attempt) -> bool:
 def _is_wrong_in_given_units(attempt: Attempt) -> bool:
     """A row without a diagonal entry can have a scale far above every entry of the matrix."""
     is_clear = attempt.method.pivoting and attempt.assessment.is_sound and not attempt.inertia.zero
-    return is_clear and PROBE_SLACK * attempt.assessment.frobenius_error > LIMIT
+    # Beside dense rows, other pivots could make L dense.
+    is_wrong = attempt.assessment.frobenius_error > LIMIT / 2
+    return is_clear and is_wrong and not attempt.method.spared_fill
 
 
 def _pivoted_in_given_units(share: float, attempt: Attempt, _: Attempts) -> Job:
@@ -231,12 +233,12 @@ REMEDIES = (
     ),
     *(
         Remedy(
-            name="pivots in the given units",
+            name=f"pivots {how} the given units",
             symptom=_is_wrong_in_given_units,
             change=partial(_pivoted_in_given_units, share),
             has_helped=lambda new, old: new.inertia == old.inertia and _is_better(new, old),
         )
-        for share in (1.0, 0.5)
+        for how, share in (("in", 1.0), ("halfway to", 0.5))
     ),
 )
 

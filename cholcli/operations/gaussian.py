@@ -273,15 +273,14 @@ def _onto_the_range(checked: CheckedFactor, centred: Array, spread: Array, share
     """Project those observations that leave it by at most this share of the largest spread.
 
     A sampler that works with eigenvectors leaves that much in every variable, whatever its units.
-    No variable that varies at all is moved by much of its own spread.
+    No variable is moved by much of its own spread, nor a constant one by much of the least spread.
     """
     singular = pseudo_inverse(checked)[1] if checked.assessment.is_reliable else None
     if singular is None:
         return centred
     projected = singular.consistent(centred)
-    allowed = np.minimum(
-        share * largest(spread), np.where(spread > 0, _LOOSEST_MISFIT * spread, np.inf)
-    )
+    spread = np.maximum(spread, spread[spread > 0].min(initial=largest(spread)))
+    allowed = np.minimum(share * largest(spread), _LOOSEST_MISFIT * spread)
     return np.where((np.abs(projected - centred) <= allowed).all(axis=0), projected, centred)
 
 

@@ -24,8 +24,8 @@ from cholcli.operations import (
     least_squares,
     low_rank,
     modify,
+    refinement,
     schur,
-    solve,
     sparse_solve,
     systems,
 )
@@ -368,7 +368,7 @@ def test_verify(A, held):
 def test_a_solution_and_what_is_made_of_solutions(A, operation, held, every_entry, monkeypatch):
     """Refinement would mend the entry, so it is left out."""
     f, b = cholcli.factor(held(A), ldl=True), (DATA[0] * UNITS)[:, None]
-    monkeypatch.setattr(solve, "_MAX_REFINEMENTS", 0)
+    monkeypatch.setattr(refinement, "improved", lambda best, *given: best)
     monkeypatch.setattr(inverse_entries, "_cheaper_plan", lambda *given: None)
     runs = {
         "solve": lambda: f.solve(b),

@@ -64,7 +64,16 @@ def redundant_constraints_hide_no_curvature():
     return found == [(3, 2, 598)] * 2
 
 
+def is_right_in_wild_units(seed):
+    rng = np.random.default_rng(seed)
+    A, units = indefinite(rng, 7, density=0.55, zero_share=0.6), 2.0 ** rng.integers(-66, 66, 7)
+    f = cholcli.factor(sp.csc_array(A * np.outer(units, units)), ldl=True)
+    return f.inertia == inertia_by_eigenvalues(A) and f.report["error"]["relative"] < 1e-8
+
+
 NEEDS = {
+    "pivots in the given units": lambda: is_right_in_wild_units(16032),
+    "pivots halfway to the given units": lambda: is_right_in_wild_units(47),
     "scaling by the diagonal": redundant_constraints_hide_no_curvature,
     "pins last": a_long_random_walk_has_its_rank,
     "tolerance by vectors": a_hundred_short_walks_have_theirs,

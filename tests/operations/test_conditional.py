@@ -119,10 +119,14 @@ def test_cancellation_does_not_hide_the_rank(seed):
     np.testing.assert_allclose(product_of(law), wanted, atol=1e-12)
 
 
-def test_a_variance_that_rounding_spoils_is_refused():
-    f = cholcli.factor([[1, 1 - 1e-11], [1 - 1e-11, 1]])
+def test_a_variance_that_cancels_is_right_with_the_matrix_and_refused_without():
+    link = 1 - 1e-11
+    f = cholcli.factor([[1, link], [link, 1]])
+    variance = product_of(f.condition([0], [0])[1])
+    np.testing.assert_allclose(variance, (1 - link) * (1 + link), rtol=1e-14)
+    f.save("F")
     with pytest.raises(cholcli.CheckError, match="leave row 2 a variance"):
-        f.condition([0], [0])
+        cholcli.load("F").condition([0], [0])
 
 
 def test_what_is_no_law_is_refused():
