@@ -97,7 +97,7 @@ class Checker:
         measured = self._options.error != "none" or inertia.zero > 0
         iteration = InverseIteration(factor, view.scale, self.uniform.scale)
         rows, plain_error = self._errors_beside(iteration, factor, measured=measured)
-        plain_rounding = self._plain_rounding(factor) if measured else 0.0
+        plain_rounding = self._plain_rounding(factor, rows) if measured else 0.0
         inherited = self._inherited_rounding()
         unexcused = self._unexcused(factor, tolerance, rows) if measured else rows
         # A singular indefinite matrix has no one right scale, so only its noise takes this up.
@@ -196,12 +196,12 @@ class Checker:
                 return bound
         return euclidean(self._by_norm.row_errors(factor))
 
-    def _plain_rounding(self, factor: Factor) -> float:
+    def _plain_rounding(self, factor: Factor, rows: Array) -> float:
         """One rounding of |L| |D| |L*|, relative to A in the user's units, if that is notable.
 
         Its terms may be huge and cancel, and then even the exact-looking product hides their error.
         """
-        is_wide = EPS * stretch(self.scaling, self.uniform) > _HARMLESS_BOUND
+        is_wide = max(EPS, largest(rows)) * stretch(self.scaling, self.uniform) > _HARMLESS_BOUND
         if not (is_wide and isinstance(factor, ExplicitFactor)):
             return 0.0
         unit = self.uniform.scale[:, None]
