@@ -19,6 +19,8 @@ OLDEST_PYTHON_TAG, OLDEST_PYTHON_HEX = "cp311", "0x030B0000"
 SHARED_MODULE = "cholcli.kernels._shared"
 # Each Cython process takes seconds to warm up, so more of them gain nothing.
 MOST_CYTHON_PROCESSES = 4
+# C's own complex product tests every result for NaN, which halves its speed.
+PLAIN_COMPLEX = ("CYTHON_CCOMPLEX", "0")
 GENERATED_INCLUDES = Path("build/include")
 
 
@@ -42,7 +44,7 @@ def extension(name: str, sources: list[str], more_flags: tuple[str, ...] = ()) -
         sources,
         include_dirs=["."],
         depends=[header.as_posix() for header in sorted(Path("cholcli").rglob("*.h"))],
-        define_macros=[("Py_LIMITED_API", OLDEST_PYTHON_HEX)] if STABLE_ABI else [],
+        define_macros=[PLAIN_COMPLEX, *([("Py_LIMITED_API", OLDEST_PYTHON_HEX)] * STABLE_ABI)],
         py_limited_api=STABLE_ABI,
         extra_compile_args=[*compiler_flags(), *more_flags],
         extra_link_args=["-fsanitize=address"] if SANITIZE else [],

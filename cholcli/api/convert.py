@@ -4,7 +4,7 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any, ParamSpec, TypeVar
@@ -16,7 +16,7 @@ from cholcli.core.records import as_data
 from cholcli.core.rows import Rows
 from cholcli.core.wording import for_python
 from cholcli.factoring.result import Result
-from cholcli.system.threads import computing
+from cholcli.system.threads import quietly
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -50,11 +50,11 @@ def speaks_python(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def public(*args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            return function(*args, **kwargs)
+            return quietly(function, *args, **kwargs)
         except CholError as error:
             error.reword(for_python(error.message))
             if error.state is not None:
-                error.report, error.state = as_data(failure_report(error)), None
+                error.report, error.state = as_data(quietly(failure_report, error)), None
             raise
 
     return public
@@ -68,12 +68,13 @@ def require_ok(state: RunState, failure: str | None, result: Any = None) -> None
         raise error
 
 
-def values_of(result: Result, earlier_warnings: Iterable[str] = ()) -> Array:
+def values_of(result: Result, earlier_warnings: Sequence[str] = ()) -> Array:
     values, context = result.values, result.checked.context
     if isinstance(values, Rows):
-        with computing(context.threads):
+        with context.computing(result.checked.factor.size):
             values = values.collect(context)
-    warn([*earlier_warnings, *result.warnings])
+    if earlier_warnings or result.warnings:
+        warn([*earlier_warnings, *result.warnings])
     if result.failure:
         raise CheckError(result.failure, values)
     return values

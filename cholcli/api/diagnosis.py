@@ -1,16 +1,15 @@
 """Why a matrix is not definite, and its repair: wired once for the command line and for Python."""
 
+import math
 import os
 import shlex
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from cholcli.api import tasks
 from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis import explain as explaining
@@ -20,7 +19,6 @@ from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
 from cholcli.operations.pseudo import pseudo_inverse
 from cholcli.prepare.validate import validate
-from cholcli.system.threads import computing
 
 
 def examine(A: Any, options: Options, context: Context) -> CheckedFactor:
@@ -45,8 +43,7 @@ def examine(A: Any, options: Options, context: Context) -> CheckedFactor:
 
 
 def explain(checked: CheckedFactor, A: Any, options: Options) -> explaining.Explained:
-    with tasks.using(checked, "explaining"), np.errstate(all="ignore"):
-        return explaining.explain(checked, _operand(A, options))
+    return tasks.run("explaining", explaining.explain, checked, _operand(A, options))
 
 
 def _operand(A: Any, options: Options) -> str:
@@ -62,18 +59,17 @@ def _operand(A: Any, options: Options) -> str:
 
 def direction(checked: CheckedFactor, name: str) -> Result:
     """The part `null` or `negative`."""
-    with tasks.using(checked, "finding the vectors"), np.errstate(all="ignore"):
-        return null_space(checked) if name == "null" else negative_direction(checked)
+    find = null_space if name == "null" else negative_direction
+    return tasks.run("finding the vectors", find, checked)
 
 
 def with_pseudo_logdet(checked: CheckedFactor) -> CheckedFactor:
     """A factor that failed its check comes back as it is."""
     if checked.failure_reason is not None:
         return checked
-    with tasks.using(checked, "finding the null space"):
-        return pseudo_inverse(checked)[0]
+    return tasks.run("finding the null space", pseudo_inverse, checked)[0]
 
 
 def repair(table: Table, method: str | None, options: Options, context: Context) -> Result:
-    with computing(context.threads):
+    with context.computing(math.prod(table.values.shape)):
         return repairing.repair(table, method, options, context)

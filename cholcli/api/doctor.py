@@ -1,11 +1,10 @@
 """What is installed, and what this machine offers."""
 
 import platform
-from dataclasses import replace
 from importlib import metadata
 
 from cholcli.core.context import Context
-from cholcli.core.records import Verdict, record
+from cholcli.core.records import Verdict, record, replace
 from cholcli.core.version import VERSION
 from cholcli.core.wording import Option
 from cholcli.engines.blas import Blas, engine_blas

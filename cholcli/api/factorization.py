@@ -3,11 +3,9 @@
 import numbers
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.api import diagnosis, operations, pickling, tasks, unversioned_pickles
 from cholcli.api.convert import require_ok, require_type, speaks_python, values_of, warn
@@ -17,14 +15,11 @@ from cholcli.core.choices import DIRECTIONS
 from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.factor import Inertia
 from cholcli.core.parts import part
-from cholcli.core.records import as_data
+from cholcli.core.records import as_data, cached_property
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
-from cholcli.factoring.checked_step import NextStep, checked_step, loop_after, steps_after
 from cholcli.factoring.refactor import with_rank_of_digits
-from cholcli.factoring.step import Loop, Step
 from cholcli.operations.row_choice import Given
-from cholcli.operations.solve import solve_by_step
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -39,34 +34,9 @@ class Factorization:
     array may also be a data frame or a file's path.
     """
 
-    # Where a step made the factor. The rest is then made from it, when it is first needed.
-    _step: Step | None = None
-
     def __init__(self, checked: CheckedFactor) -> None:
         is_unversioned = isinstance(checked, unversioned_pickles.Attributes)
         self._checked = unversioned_pickles.migrated(checked) if is_unversioned else checked
-        self._step = self._checked.step
-
-    @classmethod
-    def _of_step(cls, step: Step) -> "Factorization":
-        if not step.measures.is_measured:
-            warn(step.loop.warnings_of(step))
-        result = cls.__new__(cls)
-        result._step = step
-        return result
-
-    @cached_property
-    def _checked(self) -> CheckedFactor:
-        assert self._step is not None
-        return checked_step(self._step)
-
-    @cached_property
-    def _loop(self) -> Loop | None:
-        return self._step.loop if self._step else loop_after(self._checked)
-
-    @cached_property
-    def _next_step(self) -> NextStep:
-        return steps_after(self._checked, self._loop)
 
     def __repr__(self) -> str:
         return f"<Factorization of order {self.n}: {equation_of(self._checked)}>"
@@ -80,7 +50,7 @@ class Factorization:
     @property
     def n(self) -> int:
         """The order of the matrix."""
-        return self._step.loop.n if self._step else self._checked.n
+        return self._checked.n
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -95,8 +65,6 @@ class Factorization:
     @property
     def inertia(self) -> Inertia | None:
         """None where the factor does not show it. See also report["inertia"]["reliable"]."""
-        if self._step is not None:
-            return self._step.measures.inertia
         return self._checked.factor.inertia if self._checked.assessment.is_sound else None
 
     @property
@@ -106,8 +74,6 @@ class Factorization:
     @property
     def logdet(self) -> float | None:
         """log |det| of the matrix: -inf if it is singular."""
-        if self._step is not None:
-            return self._step.logdet
         return None if self.inertia is None else self._checked.factor.logdet
 
     @property
@@ -143,7 +109,7 @@ class Factorization:
     @property
     def D(self) -> Any:
         """Sparse and block diagonal; None in the Cholesky form."""
-        return None if self._checked.explicit_factor.D is None else self.part("D")
+        return None if not self._checked.explicit_factor.is_ldl else self.part("D")
 
     @property
     def perm(self) -> Array:
@@ -162,7 +128,7 @@ class Factorization:
         if name in DIRECTIONS:
             return values_of(diagnosis.direction(self._checked, name))
         values = part(self._checked.explicit_factor, name)
-        return values.copy() if sp.issparse(values) or name == "diag" else values
+        return values
 
     @speaks_python
     def as_ldl(self) -> "Factorization":
@@ -206,14 +172,9 @@ class Factorization:
         mass : array_like or sparse array, optional
             The matrix that `imult` multiplies. By default it is this factorization's.
         """
-        options = self._step.loop.options if self._step else self._checked.options
-        if mass is None and (imult is None or isinstance(imult, int | float)) and not options.prove:
-            step = (self._step.next if self._step else self._next_step)(B, imult)
-            if step is not None:
-                return Factorization._of_step(step)
-        checked = tasks.refactor(self._checked, self._loop, B, imult=imult, mass=mass)
+        checked = tasks.refactor(self._checked, B, imult=imult, mass=mass)
         result = Factorization(checked)
-        require_ok(checked, checked.quick_assessment.message, result)
+        require_ok(checked, checked.assessment.message, result)
         return result
 
     @speaks_python
@@ -238,10 +199,6 @@ class Factorization:
         if sparse:
             checked = self._for(pseudo=pseudo)
             return values_of(operations.sparse_solution(checked, b, system, pseudo=pseudo))
-        if self._step is not None and system == "A" and not pseudo:
-            solution = solve_by_step(self._step, b)
-            if solution is not None:
-                return solution
         return values_of(operations.solve(self._for(pseudo=pseudo), b, system, pseudo=pseudo))
 
     @speaks_python
@@ -287,10 +244,9 @@ class Factorization:
             raise FactorError(
                 f"the matrix is singular, so it has no inverse; {Option('imult')} shifts it"
             )
-        matrix = self._checked.matrix
         return LinearOperator(
             self.shape,
-            dtype=matrix.dtype if matrix else self._checked.explicit_factor.L.dtype,
+            dtype=self._checked.operator.dtype,
             matvec=self.solve,
             rmatvec=self.solve,
             matmat=self.solve,

@@ -18,7 +18,6 @@ from cholcli.core.context import Context
 from cholcli.core.errors import CholError, UsageError
 from cholcli.core.options import Options
 from cholcli.core.records import as_data
-from cholcli.factoring.small import step_on_array
 
 _READING = [
     "uplo",
@@ -157,8 +156,6 @@ def factor(
         prove=prove,
         prove_within=prove_within,
     )
-    if not (pseudo or options.prove) and (step := step_on_array(A, options, context)):
-        return Factorization._of_step(step)
     try:
         checked = tasks.factor(A, options.taking_singular() if pseudo else options, context)
     except CholError as failure:
@@ -166,7 +163,7 @@ def factor(
         raise
     checked = diagnosis.with_pseudo_logdet(checked) if pseudo else checked
     result = Factorization(checked)
-    require_ok(checked, checked.quick_assessment.message, result)
+    require_ok(checked, checked.assessment.message, result)
     return result
 
 
@@ -268,7 +265,7 @@ def settings_of(options: dict[str, Any]) -> tuple[Options, Context]:
         raise UsageError("only cholcli.factor takes prove and prove_within")
     context = Context.create(options.pop("threads", None), options.pop("max_memory", None))
     options["mass"] = tasks.read_mass(options.get("mass"), context)
-    return Options(**{**options, "norm": str(options.get("norm", "fro"))}), context
+    return Options.shared(**{**options, "norm": str(options.get("norm", "fro"))}), context
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 Its operands are read here. They may be files' paths, arrays or Tables.
 """
 
+import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
 from cholcli.core.options import Options
 from cholcli.core.patterns import Patterns
+from cholcli.core.records import replace
 from cholcli.core.table import COLUMNS, GRIDS, ROWS, Table, numeric_labels
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -24,18 +25,18 @@ from cholcli.factoring.forecast import Forecast, forecast
 from cholcli.factoring.result import Result
 from cholcli.io.grids import with_years_as_headers
 from cholcli.io.request import Request, Role
-from cholcli.operations import conditional, gaussian, inverse_entries, least_squares, modify, schur
+from cholcli.operations import conditional, gaussian, least_squares, modify, schur
 from cholcli.operations import general_inverse as general_inversion
 from cholcli.operations import inverse as inversion
 from cholcli.operations import patterns as plotting
 from cholcli.operations import solve as solving
+from cholcli.operations.inverse_entries import inverse_block, inverse_entries
 from cholcli.operations.pseudo import solve_least_norm
 from cholcli.operations.row_choice import Given
 from cholcli.operations.row_choice import RowChoice as RowChoice
 from cholcli.operations.row_choice import labels_of as labels_of
 from cholcli.operations.sparse_solve import solve_sparse
 from cholcli.operations.systems import labels_for, solve_system
-from cholcli.system.threads import computing
 
 # As `entries`, it stands for the matrix's own pattern.
 OWN_PATTERN = "pattern"
@@ -56,7 +57,7 @@ def read_mean(mean: Any, checked: CheckedFactor) -> Table | None:
 
 def rows_of(rows: Any, name: str, context: Context) -> RowChoice:
     """From Python, where a string is a label unless it names a file."""
-    if isinstance(rows, os.PathLike) or (isinstance(rows, str) and os.path.isfile(rows)):
+    if tasks.is_path(rows) and (not isinstance(rows, str) or os.path.isfile(rows)):
         return _read_rows(os.fspath(rows), context)
     return RowChoice.of(rows, name)
 
@@ -120,20 +121,17 @@ def solve(checked: CheckedFactor, b: Any, system: str = "A", *, pseudo: bool = F
             f"{Option('system')}"
         )
     right = tasks.read(b, checked.context, "b").beside(labels_for(checked, system))
-    with tasks.using(checked, "solving"):
-        if pseudo:
-            return solve_least_norm(checked, right).warned_by(right)
-        if system == "A":
-            return solving.solve(checked, right).warned_by(right)
-        return solve_system(checked, right, system).warned_by(right)
+    if system != "A":
+        return tasks.run("solving", solve_system, checked, right, system).warned_by(right)
+    method = solve_least_norm if pseudo else solving.solve
+    return tasks.run("solving", method, checked, right).warned_by(right)
 
 
 def sparse_solution(checked: CheckedFactor, b: Any, system: str, *, pseudo: bool) -> Result:
     if system != "A":
         raise UsageError(f"a sparse solution needs the whole matrix; drop {Option('system')}")
     right = read_operand(b, checked, "b")
-    with tasks.using(checked, "solving"):
-        return solve_sparse(checked, right, pseudo=pseudo).warned_by(right)
+    return tasks.run("solving", solve_sparse, checked, right, pseudo=pseudo).warned_by(right)
 
 
 def lstsq(A: Any, b: Any, options: Options, context: Context) -> Result:
@@ -149,7 +147,7 @@ def lstsq_tables(A: Any, b: Any, options: Options, context: Context) -> tuple[Ta
 
 
 def lstsq_of(design: Table, right: Table, options: Options, context: Context) -> Result:
-    with computing(context.threads):
+    with context.computing(math.prod(design.values.shape)):
         return least_squares.lstsq(design, right, options, context).warned_by(right)
 
 
@@ -162,21 +160,20 @@ def require_one_part(*, diagonal: bool, entries: Any, rows: Any) -> None:
 
 
 def inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool = False) -> Result:
-    with tasks.using(checked, "inverting"):
-        return inversion.inverse(checked, diagonal=diagonal, pseudo=pseudo)
+    return tasks.run("inverting", inversion.inverse, checked, diagonal=diagonal, pseudo=pseudo)
 
 
 def inverse_on(checked: CheckedFactor, part: RowChoice | Table | None, *, pseudo: bool) -> Result:
-    with tasks.using(checked, "inverting"):
-        if isinstance(part, RowChoice):
-            return inverse_entries.inverse_block(checked, part, pseudo=pseudo)
-        part = part and part.beside(checked.origin.labels, COLUMNS)
-        return inverse_entries.inverse_entries(checked, part, pseudo=pseudo).warned_by(part)
+    if isinstance(part, RowChoice):
+        return tasks.run("inverting", inverse_block, checked, part, pseudo=pseudo)
+    part = part and part.beside(checked.origin.labels, COLUMNS)
+    result = tasks.run("inverting", inverse_entries, checked, part, pseudo=pseudo)
+    return result.warned_by(part)
 
 
 def general_inverse(B: Any, options: Options, context: Context, *, diagonal: bool) -> Result:
     table = tasks.read_matrix(B, options, context, "B", Role.SQUARE)
-    with computing(context.threads):
+    with context.computing(math.prod(table.values.shape)):
         return general_inversion.general_inverse(table, options, context, diagonal=diagonal)
 
 
@@ -190,29 +187,30 @@ def condense(
     pseudo: bool = False,
 ) -> schur.Partition:
     table = tasks.read_matrix(A, options, context)
-    with computing(context.threads):
+    with context.computing(math.prod(table.values.shape)):
         return schur.condense(
             table, keep, options, context, forms_matrix=forms_matrix, pseudo=pseudo
         )
 
 
 def complement(partition: schur.Partition) -> Result:
-    with tasks.using(partition.block, "condensing"):
-        return partition.complement()[0]
+    with partition.block.context.computing(partition.whole.n**2):
+        return tasks.run("condensing", lambda _: partition.complement(), partition.block)[0]
 
 
 def reduce(partition: schur.Partition, b: Any) -> Result:
     right = tasks.read(b, partition.block.context, "b").beside(partition.origin.labels)
-    with tasks.using(partition.block, "reducing"):
-        return partition.reduce(right).warned_by(right)
+    return tasks.run("reducing", lambda _: partition.reduce(right), partition.block).warned_by(
+        right
+    )
 
 
 def recover(partition: schur.Partition, b: Any, x_kept: Any) -> Result:
     context = partition.block.context
     right = tasks.read(b, context, "b").beside(partition.origin.labels)
     known = tasks.read(x_kept, context, "x_kept").beside(partition.labels)
-    with tasks.using(partition.block, "recovering"):
-        return partition.recover(right, known).warned_by(right, known)
+    result = tasks.run("recovering", lambda _: partition.recover(right, known), partition.block)
+    return result.warned_by(right, known)
 
 
 def sample(
@@ -225,15 +223,24 @@ def sample(
     pseudo: bool = False,
 ) -> Result:
     centre = read_mean(mean, checked)
-    with tasks.using(checked, "sampling"):
-        samples = gaussian.sample(checked, count, centre, seed, precision=precision, pseudo=pseudo)
+    samples = tasks.run(
+        "sampling",
+        gaussian.sample,
+        checked,
+        count,
+        centre,
+        seed,
+        precision=precision,
+        pseudo=pseudo,
+    )
     return samples.warned_by(centre)
 
 
 def sigma_points(checked: CheckedFactor, mean: Any, scale: float | None) -> Result:
     centre = read_mean(mean, checked)
-    with tasks.using(checked, "placing the points"):
-        return gaussian.sigma_points(checked, centre, scale).warned_by(centre)
+    return tasks.run("placing the points", gaussian.sigma_points, checked, centre, scale).warned_by(
+        centre
+    )
 
 
 def _observations(checked: CheckedFactor, data: Any, mean: Any) -> tuple[Table, Table | None]:
@@ -248,16 +255,24 @@ def _observations(checked: CheckedFactor, data: Any, mean: Any) -> tuple[Table, 
 
 def whiten(checked: CheckedFactor, data: Any, mean: Any, *, precision: bool) -> Result:
     table, centre = _observations(checked, data, mean)
-    with tasks.using(checked, "whitening"):
-        return gaussian.whiten(checked, table, centre, precision=precision).warned_by(table, centre)
+    return tasks.run(
+        "whitening", gaussian.whiten, checked, table, centre, precision=precision
+    ).warned_by(table, centre)
 
 
 def logpdf(
     checked: CheckedFactor, data: Any, mean: Any, *, precision: bool, pseudo: bool
 ) -> Result:
     table, centre = _observations(checked, data, mean)
-    with tasks.using(checked, "evaluating"):
-        result = gaussian.logpdf(checked, table, centre, precision=precision, pseudo=pseudo)
+    result = tasks.run(
+        "evaluating",
+        gaussian.logpdf,
+        checked,
+        table,
+        centre,
+        precision=precision,
+        pseudo=pseudo,
+    )
     return result.warned_by(table, centre)
 
 
@@ -265,8 +280,9 @@ def condition(
     checked: CheckedFactor, given: Given, mean: Any, *, precision: bool
 ) -> conditional.Conditional:
     centre = read_mean(mean, checked)
-    with tasks.using(checked, "conditioning"):
-        return conditional.condition(checked, given, centre, precision=precision)
+    return tasks.run(
+        "conditioning", conditional.condition, checked, given, centre, precision=precision
+    )
 
 
 def sample_given(
@@ -287,8 +303,7 @@ def sample_given(
 
 def update(checked: CheckedFactor, x: Any, *, downdate: bool) -> CheckedFactor:
     vectors = read_operand(x, checked, "x")
-    with tasks.using(checked, "updating"):
-        return modify.update(checked, vectors, downdate=downdate)
+    return tasks.run("updating", modify.update, checked, vectors, downdate=downdate)
 
 
 def insert(checked: CheckedFactor, columns: Any, at: int | None) -> CheckedFactor:
@@ -296,13 +311,11 @@ def insert(checked: CheckedFactor, columns: Any, at: int | None) -> CheckedFacto
     table = tasks.read(columns, checked.context, "columns").beside(
         checked.origin.labels, new_at=new_at
     )
-    with tasks.using(checked, "inserting"):
-        return modify.insert(checked, table, at)
+    return tasks.run("inserting", modify.insert, checked, table, at)
 
 
 def delete(checked: CheckedFactor, rows: Sequence[int]) -> CheckedFactor:
-    with tasks.using(checked, "deleting"):
-        return modify.delete(checked, rows)
+    return tasks.run("deleting", modify.delete, checked, rows)
 
 
 def analyze(A: Any, options: Options, context: Context) -> Forecast:

@@ -4,7 +4,7 @@ Its keys are a format, which later releases must read. Keys may be added, with a
 """
 
 import os
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,7 +19,7 @@ from cholcli.core.layouts import Packed
 from cholcli.core.matrix import DenseMatrix, Matrix, Origin, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
-from cholcli.core.records import as_data
+from cholcli.core.records import as_data, replace
 from cholcli.core.report import Report
 from cholcli.core.table import Table
 from cholcli.core.triangle import DenseTriangle, PackedTriangle, SparseTriangle, Triangle
@@ -30,8 +30,8 @@ from cholcli.io.documents import read_record
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
 from cholcli.ordering.pairs import Pairs
-from cholcli.prepare.pattern import Pattern
-from cholcli.prepare.scaling import Scaling, measure
+from cholcli.prepare.scaling import measure
+from cholcli.system.threads import quietly
 
 PICKLE_VERSION = 1
 State: TypeAlias = dict[str, Any]
@@ -63,7 +63,7 @@ def state_of(checked: CheckedFactor) -> State:
         "origin": _picked(checked.origin, _ORIGIN_KEYS),
         "options": _options_state(checked.options) if checked.provenance.has_all_options else None,
         "order": checked.symbolic and _order_state(checked.symbolic),
-        "scale": scaling and scaling.equilibrated.scale,
+        "scale": scaling and scaling.scale,
         "may_be_definite": scaling and scaling.may_be_definite,
         "row_sizes": checked.known_sizes,
         "accumulated_error": accumulated and _picked(accumulated, _ACCUMULATED_KEYS),
@@ -89,7 +89,7 @@ def restored(state: State) -> CheckedFactor:
         provenance = replace(checked.provenance, options=options, has_all_options=True)
         checked = replace(checked, provenance=provenance)
     if matrix and state["scale"] is not None:
-        scaling = Scaling(measure(matrix, state["scale"]), state["may_be_definite"])
+        scaling = measure(matrix, state["scale"], may_be_definite=state["may_be_definite"])
         checked = replace(checked, scaling=scaling)
     accumulated = state["accumulated_error"]
     return replace(
@@ -105,7 +105,7 @@ def recomputed(matrix: Matrix, options: Options, context: Context) -> Factor:
     """The matrix holds the shift already."""
     options = replace(options, imult=0.0, mass=None, gram=False, uplo="U")
     table = replace(Table.of(matrix.explicit()), eps=matrix.origin.eps)
-    return factor_and_check(lambda: table, options, context).factor
+    return quietly(factor_and_check, lambda: table, options, context).factor
 
 
 def _picked(record: object, keys: tuple[str, ...]) -> State:
@@ -150,7 +150,7 @@ def _matrix_state(matrix: Matrix) -> State:
 def _matrix(state: State, origin: Origin) -> Matrix:
     diagonal, n = state["diagonal"], len(state["diagonal"])
     if "csc" in state:
-        return SparseMatrix(diagonal, origin, sp.csc_array(state["csc"], shape=(n, n)))
+        return SparseMatrix.of(diagonal, origin, sp.csc_array(state["csc"], shape=(n, n)))
     if "packed" in state:
         return PackedMatrix(diagonal, origin, Packed(state["packed"], n, state["upper"]))
     return DenseMatrix(diagonal, origin, np.asfortranarray(state["dense"]))
@@ -192,4 +192,4 @@ def _symbolic(state: State, matrix: Matrix, context: Context) -> Symbolic:
     assert isinstance(matrix, SparseMatrix)
     elimination = Elimination.of(state["name"], Graph.of(matrix), state["perm"])
     pairs = state["pairs"] and Pairs(*state["pairs"])
-    return Symbolic(Pattern.of(matrix), elimination, pairs, context.threads)
+    return Symbolic(matrix.entries, elimination, pairs, context)

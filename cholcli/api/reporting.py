@@ -4,7 +4,7 @@
 """
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from cholcli.checks.judge import Assessment, half_the_digits
 from cholcli.checks.measure import Figures
@@ -13,7 +13,7 @@ from cholcli.core.errors import CheckError, CholError, FactorError
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
-from cholcli.core.records import CHECK_FAILED, FAILED, OK
+from cholcli.core.records import CHECK_FAILED, FAILED, OK, replace
 from cholcli.core.report import (
     ErrorSection,
     FactorSection,
@@ -23,6 +23,7 @@ from cholcli.core.report import (
     MethodSection,
     OptionsSection,
     Report,
+    Seconds,
 )
 from cholcli.diagnosis.explain import Explained
 from cholcli.engines.protocol import Method
@@ -30,13 +31,17 @@ from cholcli.factoring.checked_factor import CheckedFactor, Deferred, Provenance
 from cholcli.factoring.driver import Run
 from cholcli.factoring.result import Result
 from cholcli.operations.verify import Verification
-from cholcli.system.threads import computing
+from cholcli.system.threads import quietly
 
 
 def report_of(checked: CheckedFactor) -> Report:
     assessment, figures, provenance = checked.assessment, checked.figures, checked.provenance
-    factor = checked.factor
-    blocks = len(factor.pivots.blocks) if isinstance(factor, ExplicitFactor) else None
+    factor, method, ldl = checked.factor, provenance.method, checked.is_ldl
+    blocks = None
+    if isinstance(factor, ExplicitFactor):
+        blocks = len(factor.pivots.blocks) if factor.has_blocks else 0
+    threads = provenance.threads or checked.context.threads
+    seconds = {**checked.seconds, "check": checked.seconds.get("check", 0.0) + figures.seconds}
     report = Report(
         status=CHECK_FAILED if assessment.message else OK,
         message=assessment.message,
@@ -44,20 +49,20 @@ def report_of(checked: CheckedFactor) -> Report:
         matrix=_matrix_section(provenance.origin, checked.n, figures),
         options=replace(
             _options_section(provenance.options),
-            ldl=checked.is_ldl,
-            tol=float(provenance.method.tol),
-            super=provenance.method.super,
+            ldl=ldl,
+            tol=float(method.tol),
+            super=method.super,
             imult=provenance.shift,
-            ordering=provenance.method.ordering,
+            ordering=method.ordering,
             mass=provenance.mass_source,
         ),
-        method=_method_section(provenance, ldl=checked.is_ldl, is_complex=figures.is_complex),
+        method=_method_section(provenance, threads, ldl=ldl, is_complex=figures.is_complex),
         factor=FactorSection(nnz=figures.fill, blocks_2x2=blocks),
         error=_error_section(assessment, figures, provenance.error_limit),
+        seconds=Seconds(**{stage: round(seconds[stage], 6) for stage in seconds}),
         culprits=checked.culprits,
         proof=checked.proof,
     )
-    report = report.timed(checked.seconds).timed({"check": figures.seconds})
     return _with_spectrum(report, checked) if assessment.is_sound else report
 
 
@@ -65,8 +70,8 @@ def result_report(result: Result) -> Report:
     """The factor's report, with a section for this result."""
     summary = replace(result.summary, shape=result.values.shape)
     if result.forward_error is not None:
-        with computing(result.checked.context.threads):
-            summary = replace(summary, forward_error=result.forward_error())
+        with result.checked.context.computing(result.checked.factor.size):
+            summary = replace(summary, forward_error=quietly(result.forward_error))
     report = report_of(result.checked).warned(*result.warnings)
     report = result.restate(report) if result.restate else report
     report = replace(report, status=OK, message=None, result=summary, repair=result.repair)
@@ -85,7 +90,9 @@ def verification_report(found: Verification) -> Report:
     else:
         report = Report(
             matrix=replace(MatrixSection.of(matrix), norm=found.norm, trace=matrix.trace),
-            method=_method_section(found.provenance, ldl=found.ldl, is_complex=matrix.is_complex),
+            method=_method_section(
+                found.provenance, found.threads, ldl=found.ldl, is_complex=matrix.is_complex
+            ),
         )
     status = CHECK_FAILED if found.failure else OK
     return replace(report, status=status, message=found.failure, warnings=found.warnings)
@@ -128,19 +135,10 @@ def _equation(provenance: Provenance, *, ldl: bool, is_complex: bool) -> str:
 
 
 def _matrix_section(origin: Origin, n: int, figures: Figures) -> MatrixSection:
-    return MatrixSection(
-        source=origin.source,
-        n=n,
-        nnz=figures.entries,
-        storage=figures.storage,
-        field="complex" if figures.is_complex else "real",
-        asymmetry=origin.asymmetry,
-        eps=origin.eps,
-        labels=origin.labels or None,
-        norm=figures.norm,
-        trace=figures.trace,
-        conflict=origin.conflict,
+    section = MatrixSection.described(
+        origin, n, figures.entries, figures.storage, figures.is_complex
     )
+    return replace(section, norm=figures.norm, trace=figures.trace)
 
 
 def _options_section(options: Options) -> OptionsSection:
@@ -157,14 +155,16 @@ def _options_section(options: Options) -> OptionsSection:
     )
 
 
-def _method_section(provenance: Provenance, *, ldl: bool, is_complex: bool) -> MethodSection:
+def _method_section(
+    provenance: Provenance, threads: int, *, ldl: bool, is_complex: bool
+) -> MethodSection:
     method = provenance.method
     return MethodSection(
         engine=method.engine,
         algorithm=method.algorithm,
         equation=_equation(provenance, ldl=ldl, is_complex=is_complex),
         blas=provenance.blas,
-        threads=provenance.threads,
+        threads=threads,
         ranks=method.ranks,
         memory_per_rank=method.memory_per_rank,
     )
@@ -176,7 +176,7 @@ def _error_section(assessment: Assessment, figures: Figures, limit: float) -> Er
         norm=figures.error_norm,
         method=figures.error_method,
         limit=assessment.widened_limit or limit,
-        frobenius=assessment.frobenius_error,
+        frobenius=figures.frobenius_error,
         equilibrated=assessment.equilibrated_error,
         row=assessment.row_error if assessment.is_checked_by_rows else None,
         row_limit=assessment.row_limit if assessment.is_checked_by_rows else None,
@@ -191,7 +191,7 @@ def _with_spectrum(report: Report, checked: CheckedFactor) -> Report:
         rank=inertia.rank,
         definiteness=inertia.definiteness,
         rcond=checked.figures.rcond,
-        rcond_equilibrated=assessment.equilibrated_rcond,
+        rcond_equilibrated=checked.figures.equilibrated_rcond,
         logdet=LogdetSection(
             sign=inertia.determinant_sign,
             value=checked.figures.logdet,
@@ -204,7 +204,7 @@ def _with_spectrum(report: Report, checked: CheckedFactor) -> Report:
 def reopened(report: Report, factor: Factor, origin: Origin, context: Context) -> CheckedFactor:
     """The checked factor of which this is the report."""
     return CheckedFactor(
-        deferred_factor=Deferred(factor),
+        factor=factor,
         matrix=None,
         origin=origin,
         context=context,
@@ -213,7 +213,7 @@ def reopened(report: Report, factor: Factor, origin: Origin, context: Context) -
         deferred_figures=Deferred(_figures_in(report)),
         early_warnings=report.warnings,
         seconds=asdict(report.seconds),
-        culprits=report.culprits,
+        deferred_culprits=Deferred(report.culprits),
         proof=report.proof,
         pseudo_logdet=report.logdet.pseudo if report.logdet else None,
     )
@@ -288,6 +288,8 @@ def _figures_in(report: Report) -> Figures:
         fill=report.factor.nnz,
         logdet=report.logdet.value if report.logdet else math.nan,
         rcond=report.rcond,
+        equilibrated_rcond=report.rcond_equilibrated,
+        frobenius_error=report.error.frobenius,
         error=report.error.relative,
         error_norm=report.error.norm,
         error_method=report.error.method,

@@ -3,7 +3,6 @@
 import gc
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from cholcli.checks.baseline import differences, entry_of, has_outdated_rank, ne
 from cholcli.core.choices import EXPECTING, FACTORING, ORDERINGS, PROVING
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, InputError
+from cholcli.core.records import replace
 from cholcli.core.report import Report
 from cholcli.core.suite import CheckedMatrix, Difference, Entry, SuiteReport
 from cholcli.core.table import Table

@@ -5,15 +5,16 @@ other failure is raised.
 """
 
 import os
-from collections.abc import Generator
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from cholcli.api.reporting import reopened
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, FactorError, UsageError
+from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.report import Report
 from cholcli.core.table import COLUMNS, Table
 from cholcli.core.wording import Option
@@ -21,20 +22,26 @@ from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring import refactor as refactoring
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
-from cholcli.factoring.step import Loop
 from cholcli.io import saved
 from cholcli.io.read import read_table
 from cholcli.io.request import Request, Role
 from cholcli.operations.proof import with_proof
-from cholcli.system.interrupts import temporary_change
-from cholcli.system.threads import computing
 
 Path = str | os.PathLike[str]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_NEXT_ORIGIN = Origin(source="B")
+
+
+def is_path(data: Any) -> bool:
+    """As `isinstance(data, str | os.PathLike)`, which takes as long as a small solve."""
+    return isinstance(data, str) or hasattr(data, "__fspath__")
 
 
 def read(data: Any, context: Context, name: str = "array", request: Request | None = None) -> Table:
     """`name` stands in messages for data that is no file."""
-    if isinstance(data, str | os.PathLike):
+    if is_path(data):
         context.progress.stage("reading")
         return read_table(data, context, request)
     if request is not None and (request.select is not None or request.input_format is not None):
@@ -46,6 +53,8 @@ def read_matrix(
     data: Any, options: Options, context: Context, name: str = "array", role: Role | None = None
 ) -> Table:
     """The matrix of a job, to which the options apply."""
+    if options.select is None and options.input_format is None and not is_path(data):
+        return Table.of(data, name)
     role = role or _role_under(options)
     select = None if options.select is None else str(options.select)
     return read(data, context, name, Request(role, select, options.input_format))
@@ -59,8 +68,8 @@ def factor(
     A: Any, options: Options, context: Context, *, keep_matrix: bool = True
 ) -> CheckedFactor:
     read_it = partial(read_matrix, A, options, context)
-    run = partial(factor_and_check, read_it, options, context, keep_matrix=keep_matrix)
-    return with_proof(diagnosed(run))
+    factor_it = partial(factor_and_check, read_it, options, context, keep_matrix=keep_matrix)
+    return with_proof(diagnosed(factor_it))
 
 
 def read_mass(data: Any, context: Context) -> Table | None:
@@ -72,14 +81,13 @@ def read_mass(data: Any, context: Context) -> Table | None:
 
 
 def refactor(
-    earlier: CheckedFactor, loop: Loop | None, B: Any, *, imult: float | str | None, mass: Any
+    earlier: CheckedFactor, B: Any, *, imult: float | str | None, mass: Any
 ) -> CheckedFactor:
     """None keeps the earlier shift, or the earlier mass."""
     options = refactoring.options_like(earlier, imult, read_mass(mass, earlier.context))
-    table = read(B, earlier.context, "B", Request(_role_under(options), is_second=True))
-    table = table.beside(earlier.origin.labels, COLUMNS)
+    given = _read_like(earlier, B, options)
     try:
-        return with_proof(diagnosed(partial(refactoring.refactor, earlier, table, options, loop)))
+        return with_proof(diagnosed(partial(refactoring.refactor, earlier, given, options)))
     except FactorError as error:
         if not options.ldl:
             error.reword(
@@ -87,6 +95,15 @@ def refactor(
                 f"{Option('ldl', True)} goes there"
             )
         raise
+
+
+def _read_like(earlier: CheckedFactor, B: Any, options: Options) -> Table | Matrix:
+    symbolic = earlier.next_symbolic
+    layouts = None if symbolic is None or options.gram else symbolic.layouts
+    if layouts and (matrix := layouts.load(B, options.uplo, _NEXT_ORIGIN)):
+        return matrix
+    table = read(B, earlier.context, "B", Request(_role_under(options), is_second=True))
+    return refactoring.aligned(table.beside(earlier.origin.labels, COLUMNS), earlier, options)
 
 
 def load(folder: Path, context: Context, *, allow_changes: bool = False) -> CheckedFactor:
@@ -121,13 +138,19 @@ def save(
     )
 
 
-@temporary_change
-def using(checked: CheckedFactor, activity: str) -> Generator[None, None, None]:
+def run(
+    activity: str,
+    operation: Callable[Concatenate[CheckedFactor, P], T],
+    checked: CheckedFactor,
+    *args: P.args,
+    **kwargs: P.kwargs,
+) -> T:
+    """An operation that builds on this factor."""
     checked.require_sound()
     checked.context.progress.stage(activity)
     try:
-        with computing(checked.context.threads):
-            yield
+        with checked.context.computing(checked.factor.size):
+            return operation(checked, *args, **kwargs)
     except CholError as error:
         # The warnings so far often explain the failure.
         error.state = error.state or checked

@@ -5,19 +5,21 @@ hold the attributes that pickle gives them, and `migrated` reads those.
 """
 
 import sys
-from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
 from cholcli.api.pickling import recomputed
 from cholcli.api.reporting import provenance_in, reopened
+from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor, Inertia
+from cholcli.core.matrix import SparseMatrix
+from cholcli.core.records import replace
 from cholcli.core.report import Report
 from cholcli.core.triangle import PackedTriangle
 from cholcli.engines.symbolic import EntryMap, Symbolic
 from cholcli.factoring.checked_factor import AccumulatedError, CheckedFactor
 from cholcli.operations.accumulated_error import LastChange, modified_factor
-from cholcli.prepare.pattern import Pattern
+from cholcli.prepare import scaling
 
 
 class Attributes:
@@ -35,10 +37,14 @@ _GONE: dict[str, dict[str, Any]] = {
 for _name, _members in _GONE.items():
     _module = sys.modules[f"cholcli.{_name}"] = ModuleType(f"cholcli.{_name}")
     vars(_module).update(_members)
+vars(scaling).update(Scaling=Attributes, Scaled=Attributes)
 
 
 def migrated(old: Any) -> CheckedFactor:
     """From the attributes of a `Factored`."""
+    old.context = Context(old.context.threads, old.context.memory_limit)
+    if isinstance(old.matrix, SparseMatrix):
+        old.matrix = SparseMatrix.of(old.matrix.diagonal, old.matrix.origin, old.matrix.lower)
     if old.solver is None:
         factor = recomputed(old.matrix, old.recipe.options, old.context)
     else:
@@ -66,7 +72,10 @@ def migrated(old: Any) -> CheckedFactor:
     checked = replace(
         reopened(report, factor, old.origin, old.context),
         matrix=old.matrix,
-        scaling=old.scaling,
+        scaling=old.scaling
+        and scaling.measure(
+            old.matrix, old.scaling.equilibrated.scale, may_be_definite=old.scaling.may_be_definite
+        ),
         known_sizes=old.known_sizes,
         accumulated_error=accumulated,
     )
@@ -77,7 +86,5 @@ def migrated(old: Any) -> CheckedFactor:
         checked,
         provenance=replace(checked.provenance, options=old.recipe.options, has_all_options=True),
         symbolic=analysis
-        and Symbolic(
-            Pattern.of(old.matrix), analysis.elimination, analysis.pairs, old.context.threads
-        ),
+        and Symbolic(old.matrix.entries, analysis.elimination, analysis.pairs, old.context),
     )

@@ -1,6 +1,5 @@
 """Checking a saved factor, or another program's arrays, against a matrix."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
 from cholcli.core.options import Options
 from cholcli.core.parts import entry_above_diagonal
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -21,7 +21,7 @@ from cholcli.operations.verify import (
     rank_before_leftovers,
     verify,
 )
-from cholcli.system.threads import computing
+from cholcli.system.threads import blas_threads
 
 
 def verify_saved(A: Any, saved: CheckedFactor, options: Options) -> Verification:
@@ -73,5 +73,5 @@ def _rank_before_leftovers(matrix: Table, claim: Claim, options: Options) -> int
 
 
 def _verify(matrix: Table, claim: Claim, options: Options, context: Context) -> Verification:
-    with computing(context.threads):
+    with blas_threads(context.threads):
         return verify(matrix, claim, options, context)

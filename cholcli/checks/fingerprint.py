@@ -5,8 +5,7 @@ Baselines keep them, so what is computed here must never change.
 
 import numpy as np
 
-from cholcli.checks.probe import scale_of
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, scale_of
 from cholcli.core.matrix import Matrix
 from cholcli.core.suite import RowGroup
 

@@ -5,14 +5,14 @@ Nothing here touches a matrix: numbers go in, and an `Assessment` comes out.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cholcli.core.arrays import EPS, PROBE_SLACK, Array, euclidean, ratio
 from cholcli.core.factor import Inertia
 from cholcli.core.matrix import Origin
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.wording import Option
 
 # The smallest singular value must exceed what could have moved it by this factor.
@@ -26,10 +26,6 @@ _EXACT_ZERO = 1e-28
 # In measured or computed data, it is zero within this many roundings of the norm.
 ZERO_ROUNDINGS = 10
 _NOT_MEASURED = f"the error was not measured ({Option('error', 'none')})"
-# Threshold pivoting may lose a few digits for speed, but no more than this.
-GOOD_ERROR = 3e-12
-# A small matrix gains no speed by it, and is held to this many roundings a row.
-_ROUNDINGS_A_ROW = 4
 
 
 def half_the_digits(eps: float) -> float:
@@ -38,15 +34,12 @@ def half_the_digits(eps: float) -> float:
 
 
 LIMIT = half_the_digits(EPS)
+# Probes do not underestimate an error by this factor, even if all of it lies in one entry.
+SURE_SLACK = 100
 # However ill-conditioned the matrix, and whatever was dropped, a larger error is no answer.
 LOOSEST_LIMIT = 1e-2
 # A result that may be off by more than this share has under three digits, and draws a warning.
 THREE_DIGITS = 1e-3
-
-
-def good_error(n: int) -> float:
-    """The relative error past which stricter pivots are worth their cost."""
-    return min(GOOD_ERROR, _ROUNDINGS_A_ROW * (n + 2) * EPS)
 
 
 @record()
@@ -63,9 +56,6 @@ class Tolerance:
     @property
     def limit(self) -> float:
         return half_the_digits(self.eps)
-
-    def admits(self, row_error: float) -> bool:
-        return row_error <= self.limit
 
     def measuring_scale(self, scale: Array) -> Array:
         """A row that lies wholly under a given tolerance is measured against the tolerance."""
@@ -94,8 +84,8 @@ class ZeroPivots:
     dropped_eigenvalue: float = math.nan
 
 
-# Not frozen, only because a loop makes one of each of these in every step, at a third of the cost.
-@dataclass(slots=True, kw_only=True)
+# Not frozen, since the measurement fills it in as it goes on.
+@dataclass(kw_only=True)
 class Measures:
     """Of the equilibrated matrix S A S and its factor, unless a name says `plain`."""
 
@@ -114,9 +104,10 @@ class Measures:
     smallest: float
     steps: int
     inverse_frobenius: float
-    # In the user's units: the relative Frobenius error, and the reciprocal condition number.
+    # The relative Frobenius error in the user's units. It is only a bound for as long as the
+    # errors of the `rows` are kept, from which it can be measured.
     plain_error: float = math.nan
-    plain_rcond: float = math.nan
+    rows: Array | None = None
     # How much of that error the rounding of any product with the factor could hide.
     plain_rounding: float = 0.0
     zero_pivots: ZeroPivots | None = None
@@ -124,7 +115,7 @@ class Measures:
     has_unreliable_ancestor: bool = False
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(kw_only=True)
 class Assessment:
     """Whether a factor may be built on, and whether its inertia can be trusted."""
 
@@ -163,22 +154,23 @@ class Assessment:
 
 
 def judge(measures: Measures, tolerance: Tolerance) -> Assessment:
-    noise = measures.noise + EPS * measures.one_norm
+    noise, limit = measures.noise + EPS * measures.one_norm, tolerance.limit
     known_noise = noise if measures.is_measured else EPS * measures.one_norm
     is_close = is_close_call(measures.smallest, measures.steps, known_noise)
     false_zero_reason = _false_zero_reason(measures, tolerance)
+    doubt = _unreliable_reason(measures, noise)
     is_exact = measures.zero_pivots is not None and measures.zero_pivots.is_exact
     # To first order, logdet moves by the trace of the inverse times the error.
     spread = measures.inverse_frobenius * (noise + EPS * measures.frobenius)
     return Assessment(
         is_measured=measures.is_measured,
-        is_sound=not measures.is_measured or tolerance.admits(measures.row_error),
-        unreliable_reason=_unreliable_reason(measures, noise) or false_zero_reason,
+        is_sound=not measures.is_measured or measures.row_error <= limit,
+        unreliable_reason=doubt or false_zero_reason,
         has_false_zero=is_exact and false_zero_reason is not None,
         is_close=is_close,
-        wants_more_steps=is_close and measures.is_measured and measures.steps < _MOST_STEPS,
+        wants_more_steps=is_close and doubt is None and measures.steps < _MOST_STEPS,
         row_error=measures.row_error,
-        row_limit=tolerance.limit,
+        row_limit=limit,
         worst_row=measures.worst_row,
         frobenius_error=measures.plain_error,
         equilibrated_error=ratio(measures.error, measures.frobenius),
@@ -267,20 +259,24 @@ def concluded(
     *,
     limit: float,
     max_error: float | None = None,
-    stretch: float = 1.0,
+    is_frobenius: bool = False,
+    stretch: Callable[[], float] = lambda: 1.0,
 ) -> Assessment:
     """With its failure and its warnings in words.
 
-    Both the rows and the norm must pass. `max_error` is the user's own limit in place of `limit`.
-    The user's units can magnify the error of a row by `stretch`.
+    Both the rows and the norm must pass. `max_error` is the user's own limit in place of `limit`,
+    and may be meant in another norm than the probes'. The user's units can magnify the error of a
+    row by `stretch()`.
     """
-    row_limit = max(assessment.row_limit, max_error or 0.0)
+    row_limit, slack = max(assessment.row_limit, max_error or 0.0), float(PROBE_SLACK)
     are_rows_right = assessment.row_error <= row_limit
-    is_clear = are_rows_right and not PROBE_SLACK * assessment.frobenius_error > limit
-    if assessment.is_measured and not (max_error is None and is_clear):
-        error, limit = error_in_norm(), limit if max_error is None else max_error
-        if max_error is None and are_rows_right and limit < error <= limit * stretch:
-            assessment = replace(assessment, widened_limit=limit * stretch).warned(
+    if max_error is not None:
+        limit, slack = max_error, SURE_SLACK if is_frobenius else math.inf
+    is_clear = are_rows_right and slack * assessment.frobenius_error <= limit
+    if assessment.is_measured and not is_clear:
+        error = error_in_norm()
+        if max_error is None and are_rows_right and limit < error <= limit * stretch():
+            assessment = replace(assessment, widened_limit=limit * stretch()).warned(
                 f"every row is right in its own scale, but the units differ so much that the "
                 f"reconstruction error is {error:.3g} in their norm; bring the rows to like units"
             )

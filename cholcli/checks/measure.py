@@ -1,23 +1,35 @@
 """Measuring a factor against its matrix, for as long as the judge asks for more."""
 
+import math
 import time
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from cholcli.checks import norms, residual
-from cholcli.checks.judge import Assessment, Measures, Tolerance, judge, logdet_rounding, rcond
-from cholcli.checks.norms import InverseIteration
-from cholcli.checks.probe import Probe, worst
+from cholcli.checks.judge import (
+    LIMIT,
+    Assessment,
+    Measures,
+    Tolerance,
+    concluded,
+    judge,
+    logdet_rounding,
+    rcond,
+)
+from cholcli.checks.probe import row_lengths, worst
 from cholcli.checks.zero_pivots import measure_zero_pivots
 from cholcli.core.arrays import EPS, Array, euclidean, largest, ratio
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor, Factor
-from cholcli.core.matrix import DenseMatrix, Matrix
+from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.engines.lapack import excess_left
-from cholcli.prepare.scaling import Scaling, stretch, uniform
+from cholcli.kernels._scaling import Norms
+from cholcli.kernels._sweeps import Measurement, probes
+from cholcli.prepare.scaling import stretch, uniform
 from cholcli.system.threads import run_parallel
 
 # A smaller pass over a triangle is over before a thread has started. A row costs as much as this
@@ -26,11 +38,16 @@ _LARGE_PASS, _ROW_COST = 300_000, 10
 # With fewer entries of L for each row, the probes and the iteration take turns, since their vectors
 # would add much to the memory.
 _ENTRIES_A_ROW = 100
-# Steps of inverse iteration. A few give rcond its order of magnitude.
-_FEW_STEPS, _CHEAP_STEPS = 2, 5
+# Steps of inverse iteration that give rcond its order of magnitude: for a large factor, and for any
+# other. One step is enough to show that a condition number is under the last figure.
+_FEW_STEPS, _CHEAP_STEPS, _WELL_CONDITIONED = 2, 5, 1e9
 # The rows' errors bound the error in the user's units, usually closely. That bound is reported if
 # it is too small to decide anything, or if the rows' scales lie within this factor.
-_HARMLESS_BOUND, _NARROW_SCALES = 1e-12, 4
+HARMLESS_ERROR, _NARROW_SCALES = 1e-12, 4
+# A smaller error is so far within the limit that no closer look can change the verdict.
+_CLEAR_ERROR = LIMIT / 10
+# The seeds of the probes under the rows' own scale, and in the user's units.
+_BY_ROWS, _BY_NORM = 0, 1
 
 
 @record(kw_only=True)
@@ -49,6 +66,9 @@ class Figures:
     # What the sum's own rounding adds to the tolerance of logdet.
     logdet_rounding: float = 0.0
     rcond: float
+    # The assessment has rougher values of these two, which were enough for its verdict.
+    equilibrated_rcond: float
+    frobenius_error: float
     # The relative error in the norm that was asked for, and how it was found.
     error: float
     error_norm: str
@@ -57,84 +77,114 @@ class Figures:
     seconds: float = 0.0
 
 
-def settled(
-    measures: Measures, iteration: InverseIteration, tolerance: Tolerance
-) -> tuple[Measures, Assessment]:
-    """Judged, with more steps of the iteration while the call is close."""
+def iterated(iteration: Measurement, steps: int) -> Measurement:
+    while iteration.steps < steps:
+        iteration.step()
+    return iteration
+
+
+def settled(measures: Measures, iteration: Measurement, tolerance: Tolerance) -> Assessment:
+    """Judged, with more steps of the iteration while the call is close. They update `measures`."""
     while (assessment := judge(measures, tolerance)).wants_more_steps:
-        iteration.run(iteration.steps + 1)
-        measures = replace(
-            measures, smallest=iteration.smallest_equilibrated, steps=iteration.steps
-        )
-    return measures, assessment
+        iteration.step()
+        measures.smallest, measures.steps = iteration.smallest, iteration.steps
+    return assessment
 
 
-def first_steps(factor: Factor, n: int) -> int:
-    return _FEW_STEPS if _is_large(factor, n) else _CHEAP_STEPS
+def steps_for_rcond(factor: Factor) -> int:
+    return _FEW_STEPS if _is_large(factor) else _CHEAP_STEPS
 
 
 class Checker:
-    """Takes its probes of the matrix at once, so that a factor may overwrite the matrix."""
+    """Measures the factors of one matrix under one scaling."""
 
-    def __init__(
-        self, matrix: Matrix, scaling: Scaling, options: Options, context: Context
-    ) -> None:
-        self._matrix, self._options, self._context = matrix, options, context
-        self.scaling, self._equilibrated = scaling, scaling.equilibrated
-        self.uniform = uniform(matrix, scaling)
-        self._by_rows = Probe(matrix, self._equilibrated.scale, seed=0)
-        self._by_norm = Probe(matrix, self.uniform.scale, seed=1)
+    def __init__(self, matrix: Matrix, scaling: Norms, options: Options, context: Context) -> None:
+        self._matrix, self.scaling, self._options, self._context = matrix, scaling, options, context
+        # The factor of a packed matrix may overwrite it, so its products with the probes are kept.
+        self._products: dict[int, Array] = {}
+        if isinstance(matrix, PackedMatrix):
+            self._products[_BY_ROWS] = self._product(scaling.scale, _BY_ROWS)
+            self._products[_BY_NORM] = self._product(self.uniform.scale, _BY_NORM)
+
+    @cached_property
+    def uniform(self) -> Norms:
+        return uniform(self._matrix, self.scaling)
 
     @property
     def norm(self) -> float:
         """The Frobenius norm of A itself."""
-        scale = largest(self.uniform.scale) or 1.0
-        return self.uniform.frobenius / scale / scale
+        return self.uniform.frobenius / self.uniform.least_scale / self.uniform.least_scale
 
-    def assess(self, factor: Factor, tolerance: Tolerance) -> tuple[Measures, Assessment]:
-        inertia, view = factor.inertia, self._equilibrated
+    def stretch(self) -> float:
+        return stretch(self.scaling, self.uniform)
+
+    def assess(
+        self,
+        factor: Factor,
+        tolerance: Tolerance,
+        good_error: float = HARMLESS_ERROR,
+        must_measure: bool = False,
+    ) -> tuple[Measures, Assessment]:
+        """An error in the user's units is only bounded, if the bound is within `good_error`."""
+        inertia, scaling = factor.inertia, self.scaling
         # Nothing else would show that pivoted Cholesky stopped on an indefinite matrix.
-        measured = self._options.error != "none" or inertia.zero > 0
-        iteration = InverseIteration(factor, view.scale, self.uniform.scale)
-        rows, plain_error = self._errors_beside(iteration, factor, measured=measured)
-        plain_rounding = self._plain_rounding(factor, rows) if measured else 0.0
-        inherited = self._inherited_rounding()
-        unexcused = self._unexcused(factor, tolerance, rows) if measured else rows
-        # A singular indefinite matrix has no one right scale, so only its noise takes this up.
-        if inherited is not None and (self.scaling.may_be_definite or not inertia.zero):
-            unexcused = np.maximum(unexcused, 0.0) + inherited
-        worst_row, row_error = worst(unexcused)
-        inherited_norm = 0.0 if inherited is None else euclidean(inherited)
-        zero_pivots = None
-        if inertia.zero and not tolerance.is_given:
-            zero_pivots = measure_zero_pivots(self._matrix, factor, view.scale, tolerance.eps)
+        is_measured = self._options.error != "none" or inertia.zero > 0 or must_measure
+        found = Measurement(factor.sweeps, scaling.scale)
+        if is_measured:
+            self._probe_and_step(found, factor)
+        if inertia.zero or self._may_be_coarse():
+            iterated(found, steps_for_rcond(factor))
+        elif not found.steps:
+            found.step()
+        if not found.inverse_frobenius * scaling.one_norm < _WELL_CONDITIONED:
+            iterated(found, _FEW_STEPS)
         measures = Measures(
             inertia=inertia,
-            one_norm=view.one_norm,
-            frobenius=view.frobenius,
-            is_measured=measured,
-            error=euclidean(rows) + inherited_norm,
-            noise=self._noise(factor, tolerance, rows) + inherited_norm,
-            row_error=row_error,
-            worst_row=worst_row,
-            smallest=iteration.smallest_equilibrated,
-            steps=iteration.steps,
-            inverse_frobenius=iteration.inverse_frobenius,
-            plain_error=max(plain_error, plain_rounding),
-            plain_rounding=plain_rounding,
-            zero_pivots=zero_pivots,
+            one_norm=scaling.one_norm,
+            frobenius=scaling.frobenius,
+            is_measured=is_measured,
+            error=found.error,
+            noise=found.error,
+            row_error=found.row_error,
+            worst_row=found.worst_row,
+            smallest=found.smallest,
+            steps=found.steps,
+            inverse_frobenius=found.inverse_frobenius,
         )
-        measures, assessment = settled(measures, iteration, tolerance)
-        plain_rcond = rcond(inertia, iteration.smallest_plain, self.uniform.one_norm)
-        return replace(measures, plain_rcond=plain_rcond), assessment
+        if is_measured:
+            if inertia.zero or self._matrix.origin.rounding is not None:
+                self._weigh_rows(measures, factor, tolerance, found.rows)
+            measures.rows, measures.plain_error = found.rows, self._bound(found, good_error)
+            if not measures.plain_error <= good_error:
+                self._measure_in_given_units(measures, factor)
+        return measures, settled(measures, found, tolerance)
 
-    def figures(self, factor: Factor, measures: Measures, *, keeps_matrix: bool = True) -> Figures:
-        start, matrix = time.perf_counter(), self._matrix
-        error, method = measures.plain_error, "none"
-        if measures.is_measured:
-            error, method = self._error_in_norm(factor, error, keeps_matrix)
-        if measures.plain_rounding > error:
-            error, method = measures.plain_rounding, "estimate"
+    def conclude(
+        self,
+        factor: Factor,
+        measures: Measures,
+        assessment: Assessment,
+        limit: float,
+        may_widen: bool = False,
+    ) -> Assessment:
+        """With `may_widen`, wild units may widen the limit, as they must for our own pivots."""
+        return concluded(
+            assessment,
+            self._matrix.origin,
+            lambda: self._error(factor, measures)[0],
+            limit=limit,
+            max_error=self._options.max_error,
+            is_frobenius=self._options.norm == "fro",
+            stretch=self.stretch if may_widen else lambda: 1.0,
+        )
+
+    def figures(self, factor: Factor, measures: Measures) -> Figures:
+        start, matrix, inertia = time.perf_counter(), self._matrix, measures.inertia
+        with matrix.computing(self._context):
+            error, method = self._error(factor, measures)
+            found = Measurement(factor.sweeps, self.scaling.scale, self.uniform.scale)
+            iterated(found, steps_for_rcond(factor))
+        smallest = min(found.smallest, measures.smallest)
         return Figures(
             storage=matrix.storage,
             entries=matrix.nnz,
@@ -144,110 +194,165 @@ class Checker:
             fill=factor.nnz,
             logdet=factor.logdet,
             logdet_rounding=logdet_rounding(factor.logdet_terms),
-            rcond=measures.plain_rcond,
+            rcond=rcond(inertia, found.other_smallest, self.uniform.one_norm),
+            equilibrated_rcond=rcond(inertia, smallest, measures.one_norm),
+            frobenius_error=measures.plain_error,
             error=error,
             error_norm=self._options.norm if isinstance(factor, ExplicitFactor) else "1",
             error_method=method,
             seconds=time.perf_counter() - start,
         )
 
-    def _inherited_rounding(self) -> Array | None:
-        """What computing the matrix left in each row, in its own scale. An empty row has none."""
-        matrix, view = self._matrix, self._equilibrated
-        if matrix.origin.rounding is None:
-            return None
-        is_filled = (view.row_maxima > 0) | (matrix.diagonal != 0)
-        return np.asarray(is_filled * matrix.origin.rounding * view.scale * view.scale)
+    def _error(self, factor: Factor, measures: Measures) -> tuple[float, str]:
+        """The relative error in the norm that was asked for, and how it was found."""
+        if not measures.is_measured:
+            return math.nan, "none"
+        self._measure_in_given_units(measures, factor)
+        error, method = self._error_in_norm(factor, measures.plain_error)
+        rounding = measures.plain_rounding
+        return (rounding, "estimate") if rounding > error else (error, method)
 
-    def _errors_beside(
-        self, iteration: InverseIteration, factor: Factor, *, measured: bool
-    ) -> tuple[Array, float]:
-        """Each row's error and the relative Frobenius one, beside the iteration's first step."""
+    def _may_be_coarse(self) -> bool:
+        """An input with fewer digits than a double is near singular at a far larger rcond."""
+        matrix, origin = self._matrix, self._matrix.origin
+        is_coarse = origin.eps > EPS or origin.format != "npy"
+        return is_coarse or matrix.kernels.may_be_single(matrix.diagonal)
 
-        def errors() -> tuple[Array, float]:
-            if not measured:
-                return np.full(self._matrix.n, np.nan), np.nan
-            rows = self._by_rows.row_errors(factor)
-            return rows, ratio(self._plain_error(factor, rows), self.uniform.frobenius)
+    def _probe_and_step(self, found: Measurement, factor: Factor) -> None:
+        """The rows' errors in their own scale, and the first step of inverse iteration."""
+        matrix = self._matrix
+        if not isinstance(factor, ExplicitFactor):
+            found.record(*self._by_solves(factor, self.scaling.scale, _BY_ROWS))
+            return found.step()
+        kept = self._products.get(_BY_ROWS)
+        if factor.size < _LARGE_PASS or factor.size < _ENTRIES_A_ROW * factor.n:
+            return found.probe(matrix.kernels, matrix.diagonal, _BY_ROWS, True, kept)
+        probe = partial(found.probe, matrix.kernels, matrix.diagonal, _BY_ROWS, False, kept)
+        tasks: list[Callable[[], None]] = [probe, found.step]
+        run_parallel(tasks, self._context.threads, brief=True)
 
-        is_large = _is_large(factor, self._matrix.n)
-        is_paired = (
-            is_large
-            and isinstance(factor, ExplicitFactor)
-            and factor.nnz >= _ENTRIES_A_ROW * factor.n
-        )
-        found, _ = run_parallel(
-            [errors, lambda: iteration.run(1)],
-            self._context.threads if is_paired else 1,
-            brief=True,
-        )
-        iteration.run(first_steps(factor, self._matrix.n))
-        assert found is not None
-        return found
+    def _row_errors(self, factor: Factor, scale: Array, seed: int) -> Array:
+        """The length of each row of S (A − the factor's product) S."""
+        found, matrix = Measurement(factor.sweeps, scale), self._matrix
+        if isinstance(factor, ExplicitFactor):
+            found.probe(matrix.kernels, matrix.diagonal, seed, False, self._kept(scale, seed))
+        else:
+            found.record(*self._by_solves(factor, scale, seed))
+        return found.rows
 
-    def _plain_error(self, factor: Factor, rows: Array) -> float:
-        """The Frobenius norm of the error under the uniform scale."""
-        scale = self._equilibrated.scale
-        if _is_large(factor, self._matrix.n) and self._options.max_error is None:
-            # The error is Hermitian, and 2 u²v² ≤ u⁴ + v⁴.
-            bound = euclidean(rows * np.square(self.uniform.scale / scale))
-            is_harmless = bound <= _HARMLESS_BOUND * self.uniform.frobenius
-            if is_harmless or scale.max() <= _NARROW_SCALES * scale.min():
-                return bound
-        return euclidean(self._by_norm.row_errors(factor))
+    def _kept(self, scale: Array, seed: int) -> Array | None:
+        return self._products.get(seed) if seed == _BY_NORM or scale is self.scaling.scale else None
 
-    def _plain_rounding(self, factor: Factor, rows: Array) -> float:
-        """One rounding of |L| |D| |L*|, relative to A in the user's units, if that is notable.
+    def _product(self, scale: Array, seed: int) -> Array:
+        """A S times the probes, as four doubles in each row."""
+        if (kept := self._kept(scale, seed)) is not None:
+            return kept
+        return self._matrix.multiply(probes(scale, seed).view(self._matrix.dtype)).view(float)
 
-        Its terms may be huge and cancel, and then even the exact-looking product hides their error.
-        """
-        is_wide = max(EPS, largest(rows)) * stretch(self.scaling, self.uniform) > _HARMLESS_BOUND
-        if not (is_wide and isinstance(factor, ExplicitFactor)):
-            return 0.0
-        unit = self.uniform.scale[:, None]
-        terms = euclidean(unit * factor.absolute_product(unit))
-        rounding = ratio(EPS / 2 * terms, self.uniform.frobenius)
-        return 0.0 if rounding <= _HARMLESS_BOUND else float(np.fmin(rounding, np.inf))
+    def _by_solves(self, factor: Factor, scale: Array, seed: int) -> tuple[Array, Array]:
+        """For a factor that cannot be multiplied out. Its product with its solution is known."""
+        product = self._product(scale, seed)
+        solution = factor.solve(product)
+        typical = euclidean(solution / scale[:, None]) / math.sqrt(solution.size) or 1.0
+        return product / typical, self._matrix.multiply(solution) / typical
 
-    def _noise(self, factor: Factor, tolerance: Tolerance, rows: Array) -> float:
-        """What was dropped on purpose is no noise: the kept rows alone show the other signs."""
-        is_on_purpose = tolerance.is_given or tolerance.is_by_vectors
-        if is_on_purpose and factor.inertia.zero and isinstance(factor, ExplicitFactor):
-            kept = self._equilibrated.scale * ~factor.dropped
-            rows = Probe(self._matrix, kept, seed=0).row_errors(factor)
-        return euclidean(rows)
+    def _weigh_rows(
+        self, measures: Measures, factor: Factor, tolerance: Tolerance, rows: Array
+    ) -> None:
+        """Take in what the zero pivots excuse, and what the input's rounding adds."""
+        matrix, scaling, zeros = self._matrix, self.scaling, measures.inertia.zero
+        unexcused = self._unexcused(factor, tolerance, rows)
+        is_on_purpose = zeros and (tolerance.is_given or tolerance.is_by_vectors)
+        if is_on_purpose and isinstance(factor, ExplicitFactor):
+            # What was dropped on purpose is no noise: the kept rows alone show the other signs.
+            kept = scaling.scale * ~factor.dropped
+            measures.noise = euclidean(self._row_errors(factor, kept, _BY_ROWS))
+        if matrix.origin.rounding is not None:
+            # What computing the matrix left in each row, in its own scale. An empty row has none.
+            is_filled = (scaling.row_maxima > 0) | (matrix.diagonal != 0)
+            inherited = is_filled * matrix.origin.rounding * scaling.scale * scaling.scale
+            measures.error += euclidean(inherited)
+            measures.noise += euclidean(inherited)
+            # A singular indefinite matrix has no one right scale, so only its noise takes this up.
+            if scaling.may_be_definite or not zeros:
+                unexcused = np.maximum(unexcused, 0.0) + inherited
+        measures.worst_row, measures.row_error = worst(unexcused)
+        if zeros and not tolerance.is_given:
+            measures.zero_pivots = measure_zero_pivots(matrix, factor, scaling.scale, tolerance.eps)
 
     def _unexcused(self, factor: Factor, tolerance: Tolerance, rows: Array) -> Array:
+        matrix, scale = self._matrix, self.scaling.scale
         if not (factor.inertia.zero and tolerance.tol):
-            return self._by_rows.relative(rows)
-        probe, scale = self._by_rows, tolerance.measuring_scale(self._equilibrated.scale)
+            return self._relative(rows, scale)
         if tolerance.is_given:
-            probe = Probe(self._matrix, scale, seed=0)
-            rows = probe.row_errors(factor)
-        if isinstance(factor, ExplicitFactor):
-            allowance = tolerance.allowance(scale, factor.dropped, ldl=factor.D is not None)
-        else:
+            scale = tolerance.measuring_scale(scale)
+            rows = self._row_errors(factor, scale, _BY_ROWS)
+        if not isinstance(factor, ExplicitFactor):
             allowance = tolerance.allowance(scale, np.ones(len(scale), bool), ldl=True)
-        unexcused = probe.relative(rows - allowance)
-        matrix, is_cholesky = self._matrix, isinstance(factor, ExplicitFactor) and factor.D is None
-        if tolerance.is_given and is_cholesky and isinstance(matrix, DenseMatrix):
+            return self._relative(rows - allowance, scale)
+        allowance = tolerance.allowance(scale, factor.dropped, ldl=factor.is_ldl)
+        unexcused = self._relative(rows - allowance, scale)
+        if tolerance.is_given and not factor.is_ldl and isinstance(matrix, DenseMatrix):
             # A few entries far past the tolerance would hide among a row's many small ones.
-            assert isinstance(factor, ExplicitFactor)
             return np.maximum(unexcused, excess_left(matrix, factor, tolerance.tol, scale))
         return unexcused
 
-    def _error_in_norm(
-        self, factor: Factor, by_probes: float, keeps_matrix: bool
-    ) -> tuple[float, str]:
+    def _relative(self, errors: Array, scale: Array) -> Array:
+        """Beside the lengths of the matrix's rows, as `Measurement.row_error` is."""
+        if largest(errors) <= HARMLESS_ERROR:
+            return errors
+        lengths = row_lengths(scale[:, None] * self._product(scale, _BY_ROWS))
+        return np.asarray(errors / np.maximum(lengths, 1.0))
+
+    def _bound(self, found: Measurement, good_error: float) -> float:
+        """On the relative Frobenius error. A scaled diagonal entry is at least 1/2."""
+        if self.scaling.may_be_definite:
+            return 2 * largest(found.rows)
+        error, least = max(found.error, EPS), self.scaling.least_scale
+        bound = ratio(error / least / least, self.scaling.largest_diagonal)
+        return bound if bound <= good_error else self._by_rows(found.rows) + EPS * self.stretch()
+
+    def _by_rows(self, rows: Array) -> float:
+        """A closer bound, from the rows' errors. The error is Hermitian, and 2 u²v² ≤ u⁴ + v⁴."""
+        plain, scale = self.uniform, self.scaling.scale
+        return ratio(euclidean(rows * np.square(plain.least_scale / scale)), plain.frobenius)
+
+    def _measure_in_given_units(self, measures: Measures, factor: Factor) -> None:
+        """The relative Frobenius error, and one rounding of |L| |D| |L*| if that is notable.
+
+        The terms may be huge and cancel, and then even the exact-looking product hides their error.
+        """
+        plain, rows = self.uniform, measures.rows
+        if rows is None:
+            return
+        is_wide = max(EPS / HARMLESS_ERROR, largest(rows) / _CLEAR_ERROR) * self.stretch() > 1
+        if is_wide and isinstance(factor, ExplicitFactor):
+            unit = plain.scale[:, None]
+            terms = euclidean(unit * factor.absolute_product(unit))
+            rounding = float(np.fmin(ratio(EPS / 2 * terms, plain.frobenius), np.inf))
+            measures.plain_rounding = rounding if rounding > HARMLESS_ERROR else 0.0
+        error = self._plain_error(factor, rows)
+        measures.plain_error, measures.rows = max(error, measures.plain_rounding), None
+
+    def _plain_error(self, factor: Factor, rows: Array) -> float:
+        scale, plain = self.scaling.scale, self.uniform
+        if _is_large(factor) and self._options.max_error is None:
+            bound = self._by_rows(rows)
+            if bound <= HARMLESS_ERROR or scale.max() <= _NARROW_SCALES * scale.min():
+                return bound
+        return ratio(euclidean(self._row_errors(factor, plain.scale, _BY_NORM)), plain.frobenius)
+
+    def _error_in_norm(self, factor: Factor, by_probes: float) -> tuple[float, str]:
         asked, norm, matrix = self._options.error, self._options.norm, self._matrix
         if not isinstance(factor, ExplicitFactor):
-            product, solution, left = self._by_norm.solved(factor)
-            size = self.uniform.one_norm * largest(solution) + largest(product)
-            return ratio(largest(left), size), "probe-solves"
-        cheap = asked == "auto" and keeps_matrix and residual.is_cheap(factor, norm, self._context)
+            product, unit = self._product(self.uniform.scale, _BY_NORM), self.uniform.least_scale
+            solution = factor.solve(product)
+            size = self.uniform.one_norm * largest(solution) / unit + unit * largest(product)
+            return ratio(unit * largest(product - matrix.multiply(solution)), size), "probe-solves"
+        cheap = asked == "auto" and residual.is_cheap(factor, norm, self._context)
         if asked == "exact" or cheap:
-            scales = (self._equilibrated.scale, self.uniform.scale)
-            return residual.exact_error(matrix, factor, scales, norm, self._context), "exact"
+            scale, plain = self.scaling.scale, self.uniform
+            return residual.exact_error(matrix, factor, scale, plain, norm, self._context), "exact"
         if norm == "fro":
             return by_probes, "estimate"
         wanted = norms.scaled(matrix.multiply, self.uniform.scale)
@@ -257,5 +362,5 @@ class Checker:
         return ratio(estimate(lambda x: wanted(x) - given(x), matrix.n), whole), "estimate"
 
 
-def _is_large(factor: Factor, n: int) -> bool:
-    return factor.nnz + _ROW_COST * n > _LARGE_PASS
+def _is_large(factor: Factor) -> bool:
+    return factor.size + _ROW_COST * factor.sweeps.n > _LARGE_PASS

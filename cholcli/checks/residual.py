@@ -1,22 +1,24 @@
 """The residual A − L D L*, formed entry by entry."""
 
+import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from cholcli.checks.norms import estimate_two
-from cholcli.core.arrays import Array, euclidean, largest, ratio, working_dtype
+from cholcli.checks.norms import estimate_two, scaled
+from cholcli.core.arrays import Array, as_dense, largest, ratio, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.matrix import Matrix
+from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.products import multiplied_out
 from cholcli.core.triangle import SparseTriangle
 from cholcli.core.wording import Option
+from cholcli.kernels._outer import outer_products
+from cholcli.kernels._scaling import Norms
+from cholcli.prepare.scaling import measure
 
 _CHEAP_ORDER = 500
-# SciPy multiplies such a factor back in about ten milliseconds.
-# A column costs it as much as a few entries.
+# A sparse factor with so many flops is multiplied back in milliseconds. A column counts as a few.
 _CHEAP_SPARSE_FLOPS = 2e5
 _COLUMN_COST = 4.0
 _LANCZOS_STEPS = 300
@@ -27,60 +29,75 @@ _COPIES_OF_L = 10
 def is_cheap(factor: ExplicitFactor, norm: str, context: Context) -> bool:
     if not context.has_room_for(_memory(factor)):
         return False
-    if isinstance(factor.L, SparseTriangle) and norm != "2" and factor.n > _CHEAP_ORDER:
-        if factor.nnz > _CHEAP_SPARSE_FLOPS:
+    if factor.is_sparse and norm != "2" and factor.n > _CHEAP_ORDER:
+        if factor.size > _CHEAP_SPARSE_FLOPS:
             return False
+        assert isinstance(factor.L, SparseTriangle)
         counts = np.diff(factor.L.indptr)
         return bool(np.square(counts + _COLUMN_COST).sum() <= _CHEAP_SPARSE_FLOPS)
     return factor.n <= _CHEAP_ORDER
 
 
 def exact_error(
-    matrix: Matrix, factor: ExplicitFactor, scales: tuple[Array, Array], norm: str, context: Context
+    matrix: Matrix, factor: ExplicitFactor, scale: Array, plain: Norms, norm: str, context: Context
 ) -> float:
-    """The relative error. It is formed under the first scaling and measured under the second."""
+    """The relative error. It is formed under `scale`, and measured under the uniform `plain`."""
     context.require_memory(
         _memory(factor), "the exact error", f"pass {Option('error', 'estimate')}"
     )
-    perm = factor.perm
-    inner, outer = (scale[perm] for scale in scales)
-    if factor.D is None:
-        product = multiplied_out(_scaled(factor.L.explicit(), inner, np.ones(len(perm))), None)
-    else:
-        lower = _scaled(factor.L.explicit(), inner, 1 / inner)
-        product = multiplied_out(lower, factor.D.scaled(inner))
-        del lower
-    wanted = _scaled(_permuted(matrix.explicit(), perm), inner, inner)
-    product = product.astype(working_dtype(product, wanted), copy=False)
-    product -= wanted
-    back = outer / inner
-    return ratio(*(_norm(_scaled(part, back, back), norm) for part in (product, wanted)))
+    is_sparse = factor.is_sparse and isinstance(matrix, SparseMatrix)
+    error = (_sparse_error if is_sparse else _dense_error)(matrix, factor, scale)
+    back = plain.scale / scale
+    sizes = measure(error, back)
+    if norm == "fro" or not math.isfinite(sizes.frobenius):
+        return ratio(sizes.frobenius, plain.frobenius)
+    if norm == "1":
+        return ratio(sizes.one_norm, plain.one_norm)
+    return ratio(_two_norm(error, back), _two_norm(matrix, plain.scale))
 
 
 def _memory(factor: ExplicitFactor) -> int:
-    return _COPIES_OF_L * factor.nnz * factor.L.dtype.itemsize
+    return _COPIES_OF_L * factor.size * factor.dtype.itemsize
 
 
-def _permuted(values: Any, perm: Array) -> Any:
-    return values[perm][:, perm] if sp.issparse(values) else values[np.ix_(perm, perm)]
+def _sparse_error(matrix: Any, factor: Any, scale: Array) -> Matrix:
+    """S (L D L* − A) S."""
+    (indptr, rows, values), entries = factor.L.csc_arrays(), matrix.entries
+    rows, pivots = factor.perm.take(rows), factor.D
+    values = values * scale.take(rows)
+    if pivots is not None:
+        inner = factor.to_factor_order(scale)
+        values /= inner.repeat(indptr[1:] - indptr[:-1])
+        pivots = pivots.scaled(inner)
+    weights, links = (pivots.diagonal, pivots.below) if pivots else (None, None)
+    less = entries.values * scale.take(entries.rows) * scale.take(entries.columns)
+    diagonal, left = outer_products(
+        factor.n, indptr, rows, values, weights, links, entries.with_values(less)
+    )
+    return SparseMatrix(diagonal - matrix.diagonal * scale * scale, matrix.origin, left)
 
 
-def _scaled(values: Any, by_row: Array, by_column: Array) -> Any:
-    """A dense array is scaled in place."""
-    if sp.issparse(values):
-        return sp.diags_array(by_row) @ values @ sp.diags_array(by_column)
-    values *= by_row[:, None]
-    values *= by_column
+def _dense_error(matrix: Matrix, factor: ExplicitFactor, scale: Array) -> Matrix:
+    """The same."""
+    inner, lower = factor.to_factor_order(scale), factor.L.panel(0, factor.n)
+    lower *= inner[:, None]
+    if factor.D is not None:
+        lower /= inner
+    product = multiplied_out(lower, factor.D and factor.D.scaled(inner))
+    del lower
+    error = _scaled(matrix, scale).astype(working_dtype(product, matrix), copy=False)
+    error -= product[np.ix_(factor.position, factor.position)]
+    return DenseMatrix(error.diagonal().real.copy(), matrix.origin, np.asfortranarray(error))
+
+
+def _scaled(matrix: Matrix, scale: Array) -> Array:
+    values = as_dense(matrix.explicit())
+    values *= scale[:, None]
+    values *= scale
     return values
 
 
-def _norm(values: Any, norm: str) -> float:
-    entries = values.data if sp.issparse(values) else values
-    if norm == "fro" or not np.isfinite(entries).all():
-        return euclidean(entries)
-    if norm == "1":
-        return largest(np.asarray(abs(values).sum(axis=0)))
-    n = values.shape[0]
-    if sp.issparse(values) and n > _CHEAP_ORDER:
-        return estimate_two(lambda block: np.asarray(values @ block), n, _LANCZOS_STEPS)
-    return largest(np.linalg.eigvalsh(values.toarray() if sp.issparse(values) else values))
+def _two_norm(matrix: Matrix, scale: Array) -> float:
+    if isinstance(matrix, SparseMatrix) and matrix.n > _CHEAP_ORDER:
+        return estimate_two(scaled(matrix.multiply, scale), matrix.n, _LANCZOS_STEPS)
+    return largest(np.linalg.eigvalsh(_scaled(matrix, scale)))

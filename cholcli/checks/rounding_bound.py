@@ -64,7 +64,7 @@ def elimination_bound(factor: ExplicitFactor, enough: float) -> float:
     has_blocks = factor.D is not None and len(factor.D.blocks) > 0
     if factor.D is not None and not _has_sound_blocks(factor.D):
         return math.inf
-    terms = factor.to_user_order(factor.L.columns.row_counts() + 1.0)
+    terms = factor.to_user_order(factor.L.columns.row_sums(np.ones(factor.n), 0) + 1.0)
     roundings = 4 * terms + _BLOCK_TERM_ROUNDINGS if has_blocks else 2 * terms + _TERM_ROUNDINGS
     if factor.L.dtype.kind == "c":
         roundings *= COMPLEX_ROUNDINGS

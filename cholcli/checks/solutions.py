@@ -11,8 +11,6 @@ import numpy as np
 from cholcli.core.arrays import EPS, Array, column_sizes, random_block, spans, worst_ratio
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix
-from cholcli.kernels import _blocks
-from cholcli.kernels._entries import Entries
 
 # Arioli, Demmel and Duff's: a row's terms are negligible under this many roundings for each row.
 _NEGLIGIBLE_ROUNDINGS = 1000
@@ -20,9 +18,11 @@ _NEGLIGIBLE_ROUNDINGS = 1000
 _COLUMNS_AT_ONCE = 32
 # Under this, a double has fewer digits the smaller it is.
 _LEAST_NORMAL = sys.float_info.min
+# Among many rows, some have small terms by chance. Those may be off by this much of their terms.
+GOOD_IN_A_SMALL_ROW = 1e-12
 
 
-@dataclass(slots=True)
+@dataclass
 class Solution:
     solution: Array
     residual: Array
@@ -58,7 +58,13 @@ class System:
 
     def judge(self, solution: Array) -> Solution:
         """By the componentwise backward error of Oettli and Prager, as in LAPACK's xPORFS."""
-        residual, terms = self._residual_and_terms(solution)
+        operator, right = self.operator, self.right
+        is_definite_factor = operator is self.factor and self.factor.inertia.positive == len(right)
+        if is_definite_factor and (found := self._by_diagonal_terms(solution)):
+            return found
+        residual, terms, error = operator.residual(solution, right)
+        if self._underflow is None and self._rounding is None and not self.factor.inertia.zero:
+            return Solution(solution, residual, terms, error)
         if self._underflow is not None:
             terms += self._underflow
         if self._rounding is not None:
@@ -66,10 +72,7 @@ class System:
             terms += self._rounding * is_negligible
         if self.factor.inertia.zero:
             terms += self._gathered_in_dropped_rows(terms)
-        parts = np.abs(residual) if residual.dtype.kind == "c" else residual
-        return Solution(
-            solution, residual, terms, _blocks.worst_share(parts.ravel(), terms.ravel())
-        )
+        return Solution(solution, residual, terms, worst_ratio(residual, terms))
 
     def allow_for_underflow(self, solution: Array) -> None:
         """From now on, no entry of a solution counts as smaller than doubles can hold it."""
@@ -82,15 +85,13 @@ class System:
         """
         self._rounding = self.factor.absolute_product(np.abs(solution)) * (self.right == 0)
 
-    def _residual_and_terms(self, solution: Array) -> tuple[Array, Array]:
-        operator, right = self.operator, self.right
-        is_real = solution.dtype == right.dtype == np.float64
-        if is_real and isinstance(operator, Matrix) and isinstance(operator.kernels, Entries):
-            solution, right = np.ascontiguousarray(solution), np.ascontiguousarray(right)
-            return operator.kernels.residual(operator.diagonal, solution, right)[:2]
-        terms = operator.absolute_product(np.abs(solution))
-        terms += np.abs(right)
-        return right - operator.multiply(solution), terms
+    def _by_diagonal_terms(self, solution: Array) -> Solution | None:
+        """Most solutions pass without the other terms, which cost a factor two more sweeps."""
+        residual = self.right - self.operator.multiply(solution)
+        # The scale may miss a diagonal entry by a factor of two.
+        terms = np.abs(solution) / (2 * self.scale * self.scale)[:, None] + np.abs(self.right)
+        error = worst_ratio(residual, terms)
+        return Solution(solution, residual, terms, error) if error <= GOOD_IN_A_SMALL_ROW else None
 
     def _gathered_in_dropped_rows(self, terms: Array) -> Array:
         """A row without a pivot takes up the rounding of all the rows that it depends on."""

@@ -1,16 +1,13 @@
 """Whether the pivots that were dropped as zero really stand for zero eigenvalues."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.checks.judge import ZeroPivots
 from cholcli.checks.probe import row_lengths
-from cholcli.core.arrays import EPS, Array, column_sizes, euclidean, random_block
+from cholcli.core.arrays import EPS, Array, as_dense, column_sizes, euclidean, random_block
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import replace
 
 # Up to this order the exact rank is found in a few hundredths of a second.
 EXACT_RANK_UP_TO = 300
@@ -23,8 +20,11 @@ _LENGTH_PROBES, _POWER_STEPS = 4, 2
 
 def measure_zero_pivots(matrix: Matrix, factor: Factor, scale: Array, eps: float) -> ZeroPivots:
     is_exact, origin = eps == EPS and looks_exact(matrix), matrix.origin
+    has_lost_shift = bool(
+        origin.shift and (matrix.diagonal + origin.shift == matrix.diagonal).any()
+    )
     found = ZeroPivots(
-        is_exact=is_exact, has_lost_shift=origin.has_lost_shift, is_rounded=origin.is_rounded
+        is_exact=is_exact, has_lost_shift=has_lost_shift, is_rounded=origin.is_rounded
     )
     if is_exact and matrix.n <= EXACT_RANK_UP_TO:
         return replace(found, exact_rank=exact_rank(matrix))
@@ -47,8 +47,7 @@ def exact_rank(matrix: Matrix) -> int:
 
     See [Dumas, Giorgi and Pernet 2008].
     """
-    values: Any = matrix.explicit()
-    values = values.toarray() if sp.issparse(values) else values
+    values = as_dense(matrix.explicit())
     rows = (_residues(values.real) + _ROOT_OF_MINUS_ONE * _residues(values.imag)) % _PRIME
     for rank in range(matrix.n):
         if not rows.any():

@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import IO
 
 import click
@@ -19,7 +18,7 @@ from cholcli.core.arrays import is_identity
 from cholcli.core.choices import DIRECTIONS
 from cholcli.core.errors import CholError, ResourceError, UsageError
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.records import Verdict
+from cholcli.core.records import Verdict, replace
 from cholcli.core.report import Report
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor

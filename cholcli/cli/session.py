@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from cholcli.api import tasks
 from cholcli.api.settings import expectations_of, options_of
@@ -14,13 +15,13 @@ from cholcli.core.choices import FACTORING, ORDERINGS
 from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
 from cholcli.core.options import Options
-from cholcli.core.records import Verdict
+from cholcli.core.records import Verdict, replace
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.io.documents import require_report_target, write_report
 from cholcli.io.request import Request, file_of
 from cholcli.system.stopwatch import Stopwatch
-from cholcli.system.threads import computing
+from cholcli.system.threads import blas_threads
 
 # Ignoring one of these would answer another question than the one that was asked.
 _CHANGE_THE_ANSWER = ("imult", "mass", "gram", "max_error")
@@ -60,7 +61,9 @@ class Session:
             stack.callback(self.progress.close)
             threads, memory = self.flags.get("threads"), self.flags.get("max_memory")
             self.context = Context.create(threads, memory, self.progress)
-            stack.enter_context(computing(self.context.threads))
+            stack.enter_context(blas_threads(self.context.threads))
+            # Overflow is left to the checks, which see it as a NaN.
+            stack.enter_context(np.errstate(all="ignore"))
             self._stack = stack.pop_all()
         return self
 

@@ -1,40 +1,34 @@
 """One pattern in one order of elimination, and factoring each matrix that comes on it."""
 
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cholcli.checks.judge import LIMIT
 from cholcli.checks.zero_pivots import is_exactly_singular, looks_exact
 from cholcli.compat.errors import (
     CholmodNotPositiveDefiniteError,
     speaks_cholmod,
 )
-from cholcli.compat.numeric import StaticFactor
 from cholcli.compat.operands import (
-    REAL,
     field_of,
     in_field,
     lower_triangle,
     ones_on,
     require_choice,
     require_rows,
-    transposed,
 )
-from cholcli.core.arrays import Array, Sparse
+from cholcli.core.arrays import Array, Sparse, conjugate_transpose, first_true
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, PivotError
-from cholcli.core.matrix import SparseMatrix
+from cholcli.core.matrix import Matrix, Origin, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.table import Table
 from cholcli.engines.cholmod import prefers_supernodes
 from cholcli.engines.symbolic import Symbolic, analyse
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
-from cholcli.factoring.sparse_loop import SparseLoop
-from cholcli.factoring.static import StaticOptions
 from cholcli.prepare.pattern import on_pattern_of, union_pattern
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
@@ -50,7 +44,10 @@ ORDERINGS = {
     "metis": "nd",
     "nesdis": "nd",
 }
-_LOWER = StaticOptions(uplo="L")
+# Only a pivot of exactly zero stops these, and a doubtful inertia gets no second opinion.
+_STATIC = Options(ldl=True, tol=0.0, storage="sparse", is_static=True)
+_LOWER, _GRAM = replace(_STATIC, uplo="L"), replace(_STATIC, gram=True)
+_ORIGIN = Origin(source="A")
 _PIVOT = "cholcli.factor(A, ldl=True) pivots, and takes any symmetric matrix"
 
 
@@ -76,7 +73,7 @@ class PatternAnalysis:
         symbolic = _analysed(template, ORDERINGS[ordering], context)
         return cls(template, symbolic, field_of(A), mode, context)
 
-    @property
+    @cached_property
     def n(self) -> int:
         return self.template.n
 
@@ -85,53 +82,50 @@ class PatternAnalysis:
         """Of every factor that is made here."""
         return self.symbolic.unpivoted_order
 
-    @property
+    @cached_property
     def is_supernodal(self) -> bool:
         """Whether CHOLMOD would run its method that refuses an indefinite matrix."""
         if self.mode == "auto":
             return self.n > 0 and prefers_supernodes(self.symbolic.elimination)
         return self.mode == "supernodal"
 
-    @cached_property
-    def _loop(self) -> SparseLoop | None:
-        if self.dtype != REAL:
-            return None
-        order = self.symbolic.pivot_order
-        return SparseLoop.of(self.template, self.symbolic, order, _LOWER, self.context)
-
     @speaks_cholmod
     def factor(
-        self, A: Sparse, beta: float, last: StaticFactor | None, *, gram: bool
-    ) -> "tuple[PatternAnalysis, StaticFactor]":
+        self, A: Sparse, beta: float, last: CheckedFactor | None, *, gram: bool
+    ) -> "tuple[PatternAnalysis, CheckedFactor]":
         """With the analysis that served: a wider one in the same order, if A has a new entry."""
         require_rows("A", A, self.n)
         if field_of(A) != self.dtype:
             return replace(self, dtype=field_of(A)).factor(A, beta, None, gram=gram)
-        A, beta, analysis = in_field(A, self.dtype), float(beta), self
-        norms = last.step.norms if last and last.step else None
-        step = self._loop.step_from(A, beta, norms) if self._loop and not gram else None
-        if step is not None:
-            factor = StaticFactor(step)
+        A, analysis, options = in_field(A, self.dtype), self, _GRAM if gram else _LOWER
+        options = replace(options, imult=float(beta)) if beta else options
+        given: Table | Matrix
+        if gram:
+            given = Table(conjugate_transpose(Table.of(A, "A").values), "A")
         else:
-            table = Table.of(transposed(A), "A") if gram else lower_triangle(A)
-            options = StaticOptions(imult=beta, gram=gram, uplo=None if gram else "L")
-            try:
-                factor = StaticFactor(self._checked(table, options))
-            except InputError:
-                # Any other fault of the input is raised again.
-                analysis = self._widened(_validated(table, options, self.context))
-                factor = StaticFactor(analysis._checked(table, options))
-        if factor.is_doubtful:
-            analysis._refuse_exactly_singular(factor.checked)
-        if factor.inertia.negative and self.is_supernodal:
+            given = self.symbolic.layouts.load(A, "L", _ORIGIN) or lower_triangle(A)
+        try:
+            checked = self._checked(given, options, last)
+        except InputError:
+            if isinstance(given, Matrix):
+                raise
+            # Any other fault of the input is raised again.
+            analysis = self._widened(_validated(given, options, self.context))
+            checked = analysis._checked(given, options, None)
+        if not checked.assessment.is_reliable:
+            analysis._refuse_exactly_singular(checked)
+        if checked.inertia.negative and self.is_supernodal:
             # An interior-point method ends on pivots that rounding may turn negative.
-            factor.require_definite(beyond_rounding=self.mode == "auto")
-        return analysis, factor
+            require_definite(checked, beyond_rounding=self.mode == "auto")
+        return analysis, checked
 
-    def _checked(self, table: Table, options: Options) -> CheckedFactor:
+    def _checked(
+        self, given: Table | Matrix, options: Options, last: CheckedFactor | None
+    ) -> CheckedFactor:
+        scaling = last.scaling if last else None
         try:
             checked = factor_and_check(
-                lambda: table, options, self.context, symbolic=self.symbolic, loop=self._loop
+                lambda: given, options, self.context, symbolic=self.symbolic, last=scaling
             )
         except PivotError as error:
             pivot = f"the pivot of {self.template.origin.name_row(error.row)}"
@@ -140,7 +134,7 @@ class PatternAnalysis:
             raise CholmodNotPositiveDefiniteError(
                 f"the matrix is not positive definite: {pivot} {fact}; {_PIVOT}", column
             ) from None
-        if not (assessment := checked.quick_assessment).is_sound:
+        if not (assessment := checked.assessment).is_sound:
             raise CholmodNotPositiveDefiniteError(
                 "the matrix is not positive definite, and a small pivot spoilt its factor: the "
                 f"error {assessment.row_error:.3g} is past the limit {assessment.row_limit:.3g}; "
@@ -156,21 +150,30 @@ class PatternAnalysis:
     def _refuse_exactly_singular(self, checked: CheckedFactor) -> None:
         """Only in exact data, such as a Laplacian, does singular differ from ill-conditioned."""
         matrix = checked.matrix
-        if matrix is None or not looks_exact(matrix) or checked.assessment.is_reliable:
+        if matrix is None or not looks_exact(matrix):
             return
-        table = Table.of(matrix.explicit(), "A")
         pivoted = factor_and_check(
-            lambda: table, Options(ldl=True), self.context, symbolic=self.symbolic
+            lambda: matrix, Options(ldl=True), self.context, symbolic=self.symbolic
         )
-        if (
-            pivoted.inertia.zero
-            if pivoted.quick_assessment.is_reliable
-            else is_exactly_singular(matrix)
-        ):
+        if pivoted.inertia.zero if pivoted.assessment.is_reliable else is_exactly_singular(matrix):
             raise CholmodNotPositiveDefiniteError(
                 "the matrix is not positive definite, but singular, and its factor got past a zero "
                 "pivot only by rounding; beta shifts it, and cholcli.explain names the rows"
             )
+
+
+def require_definite(checked: CheckedFactor, *, beyond_rounding: bool = False) -> None:
+    if not checked.inertia.negative:
+        return
+    perm, pivots = checked.explicit_factor.perm, checked.explicit_factor.pivots.diagonal
+    floor = -LIMIT * checked.sizes[perm] if beyond_rounding else 0.0
+    if (column := first_true(pivots < floor)) is not None:
+        raise CholmodNotPositiveDefiniteError(
+            f"the matrix is not positive definite: the pivot of "
+            f"{checked.origin.name_row(int(perm[column]))} is {pivots[column]:.3g}; beta shifts "
+            "it, and cholcli.explain says why",
+            column,
+        )
 
 
 def _validated(table: Table, options: Options, context: Context) -> SparseMatrix:
@@ -180,4 +183,4 @@ def _validated(table: Table, options: Options, context: Context) -> SparseMatrix
 
 
 def _analysed(template: SparseMatrix, ordering: str | list[int], context: Context) -> Symbolic:
-    return analyse(template, equilibrate(template), StaticOptions(ordering=ordering), context)
+    return analyse(template, equilibrate(template), replace(_STATIC, ordering=ordering), context)

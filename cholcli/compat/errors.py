@@ -14,11 +14,12 @@ from scipy.sparse import SparseEfficiencyWarning
 
 from cholcli.core.errors import CholError, ResourceError
 from cholcli.core.wording import for_python
+from cholcli.system.threads import quietly
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_PACKAGE = str(Path(__file__).parent) + os.sep
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
 
 
 class CholmodError(Exception):
@@ -84,7 +85,7 @@ def speaks_cholmod(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def translated(*args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            return function(*args, **kwargs)
+            return quietly(function, *args, **kwargs)
         except CholError as error:
             kind: type[CholmodError] = CholmodInvalidError
             if isinstance(error, LinAlgError):

@@ -48,11 +48,11 @@ class CholmodFactor(FactorState):
 
     def D(self) -> Array:
         """The diagonal of D, as a vector."""
-        return self._numeric.pivots
+        return self._pivots()
 
     def L(self) -> Sparse:
         """L of ``L L'``, which only a positive definite matrix has."""
-        return sp.csc_matrix(self._numeric.lower(ldl=False))
+        return sp.csc_matrix(self._lower(ldl=False))
 
     def LD(self) -> Sparse:
         """L of ``L D L'``, with D in place of its diagonal of ones."""
@@ -60,7 +60,7 @@ class CholmodFactor(FactorState):
 
     def L_D(self) -> tuple[Sparse, Sparse]:
         """L and D of ``L D L'``, both sparse."""
-        return sp.csr_matrix(self._numeric.lower(ldl=True)), sp.diags(self.D())
+        return sp.csr_matrix(self._lower(ldl=True)), sp.diags(self.D())
 
     def solve_A(self, b: Any) -> Any:
         """x of ``A x = b``. Calling the factor does the same."""
@@ -94,11 +94,11 @@ class CholmodFactor(FactorState):
 
     def apply_P(self, b: Any) -> Any:
         """``b[P]``."""
-        return self._rows(b, self._numeric.checked.explicit_factor.perm)
+        return self._rows(b, self._checked.explicit_factor.perm)
 
     def apply_Pt(self, b: Any) -> Any:
         """Undoes `apply_P`."""
-        return self._rows(b, self._numeric.checked.explicit_factor.position)
+        return self._rows(b, self._checked.explicit_factor.position)
 
     def inv(self) -> Sparse:
         """The inverse, as a sparse matrix."""
@@ -110,7 +110,7 @@ class CholmodFactor(FactorState):
 
 def _as_matrix(values: Any) -> Any:
     """Callers of 0.4 multiply with `*`, which a sparse array would do entry by entry."""
-    return sp.csc_matrix(values) if sp.issparse(values) else values
+    return values if isinstance(values, np.ndarray) else sp.csc_matrix(values)
 
 
 def analyze(

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.compat.analysis import PatternAnalysis
+from cholcli.compat.analysis import PatternAnalysis, require_definite
 from cholcli.compat.errors import CholmodNotPositiveDefiniteError
 from cholcli.compat.operands import as_csc, require_choice, transposed
 from cholcli.compat.state import FactorState
@@ -82,7 +82,7 @@ class CholeskyFactor(FactorState):
     def colcount(self) -> Array:
         """The entries in each column of L."""
         if self.is_numeric:
-            return np.asarray(np.diff(self._numeric.lower(ldl=True).indptr))
+            return np.asarray(np.diff(self._lower(ldl=True).indptr))
         elimination = self._analysis.symbolic.elimination
         return np.asarray(elimination.counts[np.argsort(elimination.perm)[self.perm]])
 
@@ -95,7 +95,7 @@ class CholeskyFactor(FactorState):
         """The smallest pivot over the largest, in magnitude; -1 before `factorize`."""
         if not self.is_numeric:
             return -1.0
-        sizes = np.abs(self._numeric.pivots)
+        sizes = np.abs(self._pivots())
         return float(sizes.min() / sizes.max()) if self.N else 1.0
 
     @property
@@ -105,7 +105,7 @@ class CholeskyFactor(FactorState):
 
     @property
     def L(self) -> Sparse:
-        return self._numeric.lower(ldl=not self.is_ll)
+        return self._lower(ldl=not self.is_ll)
 
     @property
     def R(self) -> Sparse:
@@ -114,7 +114,7 @@ class CholeskyFactor(FactorState):
     @property
     def D(self) -> Sparse:
         """The identity in the Cholesky form."""
-        return sp.eye_array(self.N) if self.is_ll else sp.diags_array(self._numeric.pivots)
+        return sp.eye_array(self.N) if self.is_ll else sp.diags_array(self._pivots())
 
     def get_perm(self) -> Array:
         return self.perm
@@ -133,7 +133,7 @@ class CholeskyFactor(FactorState):
         require_choice("kind", kind, (*_FORMS, None))
         is_ll = not self.is_ll if kind is None else kind == "LL"
         if is_ll:
-            self._numeric.require_definite()
+            require_definite(self._checked)
         self.is_ll = is_ll
         return self
 

@@ -1,17 +1,15 @@
 """The caller's arguments, as the library takes them."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.compat.errors import CholmodInvalidError, CholmodTypeConversionWarning, warn
-from cholcli.core.arrays import Sparse
+from cholcli.core.arrays import COMPLEX, REAL, Sparse
+from cholcli.core.records import replace
 from cholcli.core.table import Table
-
-REAL, COMPLEX = np.dtype(float), np.dtype(complex)
 
 
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:

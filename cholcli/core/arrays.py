@@ -4,23 +4,29 @@ SciPy's constructors check those parts again, which takes longer than factoring 
 """
 
 import math
-from copy import copy
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
+from cholcli.kernels._blocks import column_products as column_products
+from cholcli.kernels._blocks import column_sizes as column_sizes
+from cholcli.kernels._blocks import euclidean as euclidean
+from cholcli.kernels._blocks import is_finite as is_finite
+from cholcli.kernels._blocks import largest as largest
+from cholcli.kernels._blocks import random_block as random_block
+from cholcli.kernels._blocks import scale_of as scale_of
+from cholcli.kernels._scaling import worst_ratio as worst_ratio
 from cholcli.kernels.types import Array as Array
 
 # Any scipy.sparse array: SciPy ships no types for them.
 Sparse: TypeAlias = Any
 
 EPS = float(np.finfo(np.float64).eps)
+REAL, COMPLEX = np.dtype(float), np.dtype(complex)
 # Row indices are 32-bit in every kernel.
 MAX_ORDER = 2**31 - 2
-# A sum of squares this far inside the range of a double has lost nothing at either end.
-SAFE_SQUARES = 1e280
 # A few random probes may overestimate the length of a row by this much.
 PROBE_SLACK = 4
 
@@ -30,13 +36,19 @@ _LARGEST_KEPT_ORDER = 10_000
 
 def working_dtype(*arrays: Any) -> np.dtype[Any]:
     """Arithmetic is always double: complex if any of the arrays is."""
-    is_complex = any(array.dtype.kind == "c" for array in arrays)
-    return np.dtype(np.complex128 if is_complex else np.float64)
+    for array in arrays:
+        if array.dtype.kind == "c":
+            return COMPLEX
+    return REAL
 
 
 def adjoint(array: Any) -> Any:
     """The conjugate transpose; a view where the array is real."""
     return array.conj().T if array.dtype.kind == "c" else array.T
+
+
+def as_dense(values: Any) -> Array:
+    return values if isinstance(values, np.ndarray) else np.asarray(values.toarray("F"))
 
 
 def inverse_permutation(perm: Array) -> Array:
@@ -45,35 +57,15 @@ def inverse_permutation(perm: Array) -> Array:
     return inverse
 
 
+def other_rows(rows: Array, n: int) -> Array:
+    """Those of the n that are not among these, in rising order."""
+    is_named = np.zeros(n, bool)
+    is_named[rows] = True
+    return (~is_named).nonzero()[0]
+
+
 def is_identity(perm: Array) -> bool:
     return bool(np.array_equal(perm, np.arange(len(perm))))
-
-
-def largest(array: Array) -> float:
-    """The largest magnitude; 0 for an empty array."""
-    return float(np.abs(array).max(initial=0.0))
-
-
-def euclidean(array: Array) -> float:
-    """The root of the sum of squares, without overflow or underflow."""
-    magnitudes = (np.abs(array) if array.dtype.kind == "c" else array).ravel(order="K")
-    # einsum, because a BLAS dot would wake NumPy's thread pool beside SciPy's.
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        squares = float(np.einsum("i,i->", magnitudes, magnitudes))
-        if 1 / SAFE_SQUARES < squares < SAFE_SQUARES:
-            return float(np.sqrt(squares))
-        top = largest(magnitudes)
-        if top == 0 or not np.isfinite(top):
-            return top
-        return top * float(np.sqrt(np.square(magnitudes / top).sum()))
-
-
-def random_block(rows: int, columns: int, seed: int) -> Array:
-    """Seeded, independent entries of mean 0 and variance 1."""
-    block = np.random.Generator(np.random.SFC64(seed)).random((rows, columns))
-    block -= 0.5
-    block *= np.sqrt(12.0)
-    return block
 
 
 def spans(count: int, width: int) -> list[tuple[int, int]]:
@@ -98,26 +90,25 @@ def first_true(mask: Array) -> int | None:
     return int(mask.argmax()) if mask.any() else None
 
 
-def column_sizes(block: Array) -> Array:
-    return np.asarray(np.abs(block).max(axis=0, initial=0.0))
-
-
-def worst_ratio(parts: Array, wholes: Array) -> float:
-    """The largest of the ratios, where nothing of nothing is 0 and a NaN is kept."""
-    return float(np.where(parts == 0, 0, parts / np.where(parts == 0, 1, wholes)).max(initial=0))
-
-
 @lru_cache(maxsize=8)
 def _empty(kind: Any, shape: tuple[int, int]) -> Sparse:
     return kind(shape)
 
 
+def _blank(kind: Any, shape: tuple[int, int]) -> Sparse:
+    """An empty array whose parts are about to be replaced."""
+    if max(shape) > _LARGEST_KEPT_ORDER and kind is not sp.coo_array:
+        return kind(shape)
+    array = object.__new__(kind)
+    vars(array).update(vars(_empty(kind, shape)))
+    if kind is sp.coo_array:
+        array.has_canonical_format = False
+    return array
+
+
 def square_csc(values: Array, rows: Array, indptr: Array) -> Sparse:
     """The indices are 32-bit."""
-    n = len(indptr) - 1
-    if n > _LARGEST_KEPT_ORDER:
-        return sp.csc_array((values, rows, indptr), shape=(n, n))
-    array = copy(_empty(sp.csc_array, (n, n)))
+    array = _blank(sp.csc_array, (len(indptr) - 1,) * 2)
     array.data, array.indices, array.indptr = values, rows, indptr
     return array
 
@@ -128,10 +119,30 @@ def as_coo(given: Any) -> Sparse:
         return sp.coo_array(given)
     minor, counts = given.indices[: given.indptr[-1]], given.indptr[1:] - given.indptr[:-1]
     is_by_rows = given.format == "csr"
-    if len(minor) and not 0 <= minor.min() <= minor.max() < given.shape[is_by_rows]:
+    # As an unsigned number, a negative index is huge.
+    if len(minor) and minor.view(f"u{minor.itemsize}").max() >= given.shape[is_by_rows]:
         raise ValueError("an index lies outside its shape")
     major = np.arange(len(counts), dtype=minor.dtype).repeat(counts)
-    entries = copy(_empty(sp.coo_array, given.shape))
+    entries = _blank(sp.coo_array, given.shape)
     entries.coords = (major, minor) if is_by_rows else (minor, major)
     entries.data = given.data[: len(minor)]
     return entries
+
+
+def conjugate_transpose(entries: Sparse) -> Sparse:
+    """Of a COO array, which it shares its indices with."""
+    turned = _blank(sp.coo_array, entries.shape[::-1])
+    turned.coords, turned.data = entries.coords[::-1], entries.data.conj()
+    return turned
+
+
+def as_csc(entries: Sparse) -> Sparse:
+    """From COO, sorted and with duplicates summed. It may share its parts with the given array."""
+    (rows, columns), (height, width) = entries.coords, entries.shape
+    places = columns * np.int64(height) + rows
+    if np.count_nonzero(places[1:] <= places[:-1]):
+        return entries.tocsc()
+    array = _blank(sp.csc_array, entries.shape)
+    array.data, array.indices = entries.data, rows
+    array.indptr = columns.searchsorted(np.arange(width + 1, dtype=rows.dtype)).astype(rows.dtype)
+    return array

@@ -3,20 +3,23 @@
 import re
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import field
-from functools import cached_property
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import ResourceError, UsageError
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.core.wording import Option
 from cholcli.system.resources import available_memory, default_threads
+from cholcli.system.threads import blas_threads
 
 # Asking the system costs more than work of this many bytes, which any process has room for.
 _TOO_SMALL_TO_ASK = 2**25
+
+# No BLAS starts a thread for so few entries, and setting its count would cost more than the work.
+TOO_SMALL_FOR_THREADS = 64 * 64
+_AS_IT_IS = nullcontext()
 
 _UNITS = "KMGTPE"
 _LARGEST = 2**62
@@ -46,10 +49,11 @@ _SILENT = Progress()
 
 @record()
 class Context:
-    threads: int = field(default_factory=default_threads)
+    # The caller's own count. Without one, the system is asked when it first matters.
+    thread_limit: int | None = None
     # The caller's own limit, in bytes. Without one, the system is asked when it first matters.
     memory_limit: int | None = None
-    progress: Progress = field(default_factory=Progress)
+    progress: Progress = _SILENT
 
     @classmethod
     def create(
@@ -62,7 +66,17 @@ class Context:
             raise UsageError(f"{Option('threads')} must be at least 1")
         if isinstance(max_memory, str):
             max_memory = parse_size(max_memory)
-        return cls(threads or default_threads(), max_memory, progress or _SILENT)
+        return cls(threads, max_memory, progress or _SILENT)
+
+    @cached_property
+    def threads(self) -> int:
+        return self.thread_limit or default_threads()
+
+    def computing(self, entries: int, *, is_serial: bool = False) -> AbstractContextManager[None]:
+        """Holds the BLAS to its threads, for work on arrays with about so many entries."""
+        if entries <= TOO_SMALL_FOR_THREADS and self.thread_limit is None:
+            return _AS_IT_IS
+        return blas_threads(1 if is_serial else self.threads)
 
     @cached_property
     def max_memory(self) -> int:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, adjoint, column_sizes, spans
+from cholcli.core.arrays import Array, adjoint, column_sizes, largest, spans
 from cholcli.core.layouts import mirror_upper
-from cholcli.core.products import gram_matrix
+from cholcli.core.products import gram_matrix, inner_products
 
 DOUBLE_BITS = sys.float_info.mant_dig
 # A dense matrix is split this many entries at a time, which bounds the memory of its parts.
@@ -24,13 +24,12 @@ _ENTRIES_AT_ONCE = 2**24
 
 def leading_bits(values: Any, bits: int, sizes: Array | None = None) -> Any:
     """Rounded to so many bits of each entry's own size, or of the size given for its column."""
-    if sp.issparse(values):
-        by_entry = None if sizes is None else np.repeat(sizes, np.diff(values.indptr))
-        parts = (leading_bits(values.data, bits, by_entry), values.indices, values.indptr)
+    if not isinstance(values, np.ndarray):
+        parts = (leading_bits(values.data, bits), values.indices, values.indptr)
         return sp.csc_array(parts, shape=values.shape)
     _, exponents = np.frexp(np.abs(values) if sizes is None else sizes)
     units = np.ldexp(1.0, np.maximum(exponents - bits, sys.float_info.min_exp))
-    return np.round(values / units) * units
+    return np.rint(values / units) * units
 
 
 def last_bit(values: Array) -> Array:
@@ -40,41 +39,19 @@ def last_bit(values: Array) -> Array:
     return np.where(bits == 0, np.inf, np.ldexp(bits & -bits, exponents - DOUBLE_BITS))
 
 
-def plus_multiple(base: Array, multiplier: float, values: Array) -> Array:
-    """base + multiplier · values, right to two roundings of the result."""
-    if base.dtype.kind == "c" or values.dtype.kind == "c":
-        real = plus_multiple(base.real, multiplier, values.real)
-        return np.asarray(real + 1j * plus_multiple(base.imag, multiplier, values.imag))
-    high, leading = (leading_bits(x, DOUBLE_BITS // 2) for x in (values, np.float64(multiplier)))
-    low, trailing, product = values - high, multiplier - leading, multiplier * values
-    lost = ((leading * high - product) + leading * low + trailing * high) + trailing * low
-    return np.asarray((base + product) + lost)
-
-
-def rounded_gram(columns: Any) -> Any:
-    """X* X of a dense or CSC X. A plain product would add up the roundings of all its rows."""
+def rounded_gram(columns: Array) -> Array:
+    """X* X, in column order. A plain product would add up the roundings of all its rows."""
     rows, n = columns.shape
     # Sums of the products of the leading bits must stay within a double. Complex ones have two.
-    bits = (DOUBLE_BITS - (2 * rows).bit_length()) // 2
-    if sp.issparse(columns):
-        sizes = abs(columns).max(axis=0).toarray().ravel() if rows else np.zeros(n)
-        high = leading_bits(columns, bits, sizes)
-        low = columns - high
-        rest = adjoint(high + low / 2) @ low
-        return adjoint(high) @ high + (rest + adjoint(rest))
-    batches = spans(rows, max(_ENTRIES_AT_ONCE // max(n, 1), n // 8, 1))
-    sizes = np.zeros(n)
-    for first, last in batches:
-        sizes = np.maximum(sizes, np.abs(columns[first:last]).max(axis=0))
-    exact, rest = (np.zeros((n, n), columns.dtype, order="F") for _ in range(2))
-    for first, last in batches:
+    bits, sizes = (DOUBLE_BITS - (2 * rows).bit_length()) // 2, column_sizes(columns)
+    exact, rest = np.zeros((n, n), columns.dtype, "F"), np.zeros((n, n), columns.dtype, "F")
+    for first, last in spans(rows, max(_ENTRIES_AT_ONCE // max(n, 1), n // 8, 1)):
         high = leading_bits(columns[first:last], bits, sizes)
         low = columns[first:last] - high
         exact += gram_matrix(high)
-        if low.any():
-            rest += adjoint(high + low / 2) @ low
-    rest += adjoint(rest).copy()
-    exact += rest
+        if largest(low):
+            rest += inner_products(high + low / 2, low)
+    exact += rest + adjoint(rest)
     mirror_upper(exact)
     return exact
 
@@ -87,7 +64,7 @@ class Doubled(NamedTuple):
 
     @classmethod
     def of(cls, values: Array) -> "Doubled":
-        return cls(values, np.zeros_like(values))
+        return cls(values, np.zeros(values.shape, values.dtype))
 
 
 def doubled_sum(terms: Iterable[Array]) -> Doubled:

@@ -1,17 +1,18 @@
 """A factorization as plain data: A[p][:, p] = L L* or L D L*."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from cholcli.core.arrays import Array, inverse_permutation
+from cholcli.core.arrays import COMPLEX, REAL, Array, inverse_permutation, worst_ratio
 from cholcli.core.errors import FactorError
 from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.core.wording import Option
+from cholcli.kernels import _sweeps
+from cholcli.kernels._sweeps import Sweeps
 
 
 class Inertia(NamedTuple):
@@ -44,8 +45,19 @@ class Inertia(NamedTuple):
         return f"({self.positive}, {self.negative}, {self.zero})"
 
 
-class Factor(ABC):
+# The routes of `Sweeps.apply` with the whole factor, and with its square root G = P' L √D P.
+WHOLE = _sweeps.L | _sweeps.D | _sweeps.ADJOINT
+ROOT, ROOT_ADJOINT = _sweeps.L | _sweeps.ROOT, _sweeps.ADJOINT | _sweeps.ROOT
+INVERSE = WHOLE | _sweeps.SOLVE
+
+
+class Factor:
     """What every engine's factor can do, even one that never hands out L."""
+
+    @property
+    @abstractmethod
+    def sweeps(self) -> Sweeps:
+        """Its compiled operations on a block of vectors."""
 
     @property
     @abstractmethod
@@ -65,9 +77,14 @@ class Factor(ABC):
     @abstractmethod
     def nnz(self) -> int: ...
 
-    @abstractmethod
+    @cached_property
+    def size(self) -> int:
+        """About `nnz`, and known at no cost."""
+        return self.nnz
+
     def solve(self, block: Array) -> Array:
         """A⁻¹ block, or one solution where A is singular and the system consistent."""
+        return self.sweeps.apply(INVERSE, block)
 
     @abstractmethod
     def null_vectors(self, weights: Array) -> Array:
@@ -88,13 +105,29 @@ class ExplicitFactor(Factor):
 
     @property
     def n(self) -> int:
-        return len(self.perm)
+        return self.sweeps.n
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        return self.L.sweeps(self.D, self.perm)
+
+    @cached_property
+    def is_ldl(self) -> bool:
+        return self.D is not None
+
+    @property
+    def has_blocks(self) -> bool:
+        return self.sweeps.has_blocks
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return COMPLEX if self.sweeps.is_complex else REAL
 
     @property
     def nnz(self) -> int:
         return self.L.nnz
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         return isinstance(self.L, SparseTriangle)
 
@@ -109,62 +142,65 @@ class ExplicitFactor(Factor):
         return self.D or Pivots.plain(np.square(self.L.diagonal))
 
     @cached_property
-    def _signs_and_logs(self) -> tuple[Array, Array]:
-        if self.D is not None:
-            return self.D.signs_and_logs()
-        signs, logs = Pivots.plain(self.L.diagonal).signs_and_logs()
-        return np.abs(signs), 2 * logs
+    def _is_zero(self) -> Array:
+        """Marks the zero pivots, in the factor's order."""
+        return np.asarray((self.D.eigenvalues() if self.D else self.L.diagonal) == 0)
 
     @cached_property
     def inertia(self) -> Inertia:
-        signs = self._signs_and_logs[0]
-        return Inertia(int((signs > 0).sum()), int((signs < 0).sum()), int((signs == 0).sum()))
+        """A pivot that is not finite is in none of its counts."""
+        return Inertia(*self.sweeps.spectrum(False)[:3])
+
+    @cached_property
+    def _logarithms(self) -> tuple[float, float]:
+        return self.sweeps.spectrum(True)[3:]
 
     @property
     def logdet(self) -> float:
-        return float(self._signs_and_logs[1].sum())
+        return self._logarithms[0]
 
     @property
     def logdet_terms(self) -> float:
-        return float(np.abs(self._signs_and_logs[1]).sum())
-
-    @property
-    def is_finite(self) -> bool:
-        pivots = (self.L.diagonal,) if self.D is None else (self.D.diagonal, self.D.below)
-        return all(np.isfinite(part).all() for part in pivots)
+        return self._logarithms[1]
 
     def to_factor_order(self, block: Array) -> Array:
-        return np.take(block, self.perm, axis=0)
+        return block.take(self.perm, 0)
 
     def to_user_order(self, block: Array) -> Array:
-        return np.take(block, self.position, axis=0)
+        return block.take(self.position, 0)
 
-    def multiply(self, block: Array, *, overwrite: bool = False) -> Array:
+    def multiply(self, block: Array) -> Array:
         """The reconstruction of A, times the block."""
-        return self.L.multiply_ldl(block, self.perm, self.D, overwrite=overwrite)
+        return self.sweeps.apply(WHOLE, block)
 
-    def solve(self, block: Array, *, overwrite: bool = False) -> Array:
-        inverse = None if self.D is None else self.D.inverse
-        return self.L.solve_ldl(block, self.perm, inverse, overwrite=overwrite)
+    def residual(self, solution: Array, right: Array) -> tuple[Array, Array, float]:
+        """As `Matrix.residual`, with |L| |D| |L*| in the place of |A|."""
+        residual = right - self.multiply(solution)
+        terms = self.absolute_product(np.abs(solution)) + np.abs(right)
+        return residual, terms, worst_ratio(residual, terms)
 
     def null_vectors(self, weights: Array) -> Array:
-        free = self.to_factor_order(weights) * (self._signs_and_logs[0] == 0)[:, None]
+        free = self.to_factor_order(weights) * self._is_zero[:, None]
         if self.D is not None:
             return self.to_user_order(self.L.solve(free, adjoint=True))
         # A Cholesky factor has a zero diagonal there, so the free entries move to the right side.
         pinned = self.L.solve(self.L.multiply(free, adjoint=True), adjoint=True)
         return self.to_user_order(free - pinned)
 
-    def absolute_product(self, sizes: Array) -> Array:
-        block = self.L.absolute_product(self.to_factor_order(sizes), adjoint=True)
-        if self.D is not None:
+    def absolute_product(self, sizes: Array, route: int = WHOLE) -> Array:
+        block = self.to_factor_order(sizes)
+        if route & _sweeps.ADJOINT:
+            block = self.L.absolute_product(block, adjoint=True)
+        if self.D is not None and route & _sweeps.D:
             block = self.D.magnitudes.multiply(block)
-        return self.to_user_order(self.L.absolute_product(block))
+        if self.D is not None and route & _sweeps.ROOT:
+            block = np.sqrt(self.D.diagonal)[:, None] * block
+        return self.to_user_order(self.L.absolute_product(block) if route & _sweeps.L else block)
 
     @property
     def dropped(self) -> Array:
         """Marks the rows of A whose pivots are zero."""
-        return self.to_user_order(self._signs_and_logs[0] == 0)
+        return self.to_user_order(self._is_zero)
 
     def as_ldl(self) -> "ExplicitFactor":
         if self.D is not None:

@@ -1,6 +1,5 @@
 """Where a triangle's entries lie in dense and packed storage."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from cholcli.core.arrays import Array, spans
 from cholcli.core.records import record
 from cholcli.kernels._columns import LANES, Columns
+from cholcli.kernels._dense import Square
 
 # Tiles this wide stay in cache while they are transposed.
 TILE = 256
@@ -29,13 +29,14 @@ def dense_triangle(array: Array, *, upper: bool) -> Columns:
 
 
 def mirror_upper(array: Array) -> None:
-    """Overwrite the strict lower triangle with the adjoint of the strict upper one."""
-    tiles = spans(len(array), TILE)
-    for index, (left, right) in enumerate(tiles):
-        corner = array[left:right, left:right]
-        np.copyto(corner, corner.conj().T.copy(), where=np.tri(right - left, k=-1, dtype=bool))
-        for top, bottom in tiles[index + 1 :]:
-            array[top:bottom, left:right] = array[left:right, top:bottom].conj().T
+    """Overwrite the strict lower triangle with the adjoint of the strict upper one.
+
+    The array must be contiguous.
+    """
+    if array.flags.f_contiguous:
+        Square(array).mirror(from_lower=False)
+    else:
+        Square(array.T).mirror(from_lower=True)
 
 
 def symmetrise(array: Array) -> Array:
@@ -49,40 +50,11 @@ def symmetrise(array: Array) -> Array:
     return array
 
 
-def as_rows(block: Array, dtype: np.dtype[Any]) -> Array:
-    """The block in row order. For a real triangle, a complex column becomes two real ones."""
-    if block.dtype.kind == "c" and dtype.kind != "c":
-        return np.ascontiguousarray(block, np.complex128).view(np.float64)
-    return np.ascontiguousarray(block, dtype)
-
-
 def padded_lanes(count: int, dtype: np.dtype[Any]) -> int:
     """The kernels take real vectors singly or LANES at a time."""
     if count == 1 or dtype.kind == "c":
         return count
     return -(-count // LANES) * LANES
-
-
-def in_lanes(
-    block: Array,
-    dtype: np.dtype[Any],
-    kernel: Callable[[Array], Array],
-    *,
-    overwrites: bool = False,
-) -> Array:
-    """Run a kernel for a triangle of this type over any number of vectors."""
-    rows = as_rows(block, dtype)
-    count = rows.shape[1]
-    lanes = padded_lanes(count, rows.dtype)
-    if lanes != count:
-        padded = np.zeros((len(rows), lanes), rows.dtype)
-        padded[:, :count] = rows
-        result = np.ascontiguousarray(kernel(padded)[:, :count])
-    elif overwrites and np.may_share_memory(rows, block):
-        result = kernel(rows.copy())
-    else:
-        result = kernel(rows)
-    return result.view(np.complex128) if block.dtype.kind == "c" else result
 
 
 @record()

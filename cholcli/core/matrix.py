@@ -1,22 +1,25 @@
 """A validated Hermitian matrix: its real diagonal, and one strict triangle."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import field, replace
-from functools import cached_property, partial
-from typing import ClassVar, Self
+from abc import abstractmethod
+from contextlib import AbstractContextManager
+from dataclasses import field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, Sparse, adjoint, spans, working_dtype
+from cholcli.core.arrays import COMPLEX, EPS, REAL, Array, Sparse, square_csc
+from cholcli.core.context import Context
 from cholcli.core.errors import InputError
-from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes, mirror_upper
-from cholcli.core.records import record
+from cholcli.core.layouts import Packed, dense_triangle, mirror_upper
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.table import concatenated
 from cholcli.core.wording import Option
-from cholcli.kernels._columns import LANES, Columns
+from cholcli.kernels._blocks import is_finite
+from cholcli.kernels._columns import Columns
+from cholcli.kernels._dense import Square
 from cholcli.kernels._entries import Entries
+from cholcli.kernels._scaling import OffDiagonal
 
 
 @record()
@@ -31,8 +34,8 @@ class Origin:
     warnings: tuple[str, ...] = ()
     # Names two mirrored entries that clearly differ, if the user chose neither triangle.
     conflict: str | None = None
-    # Whether the shift was too small to change some diagonal entry.
-    has_lost_shift: bool = False
+    # What was added to its diagonal.
+    shift: float = 0.0
     # If we computed the matrix, and may have cancelled digits: the error that this left in each
     # row, in the units of its diagonal entry.
     rounding: Array | None = None
@@ -55,7 +58,7 @@ class Origin:
 
 
 @record()
-class Matrix(ABC):
+class Matrix:
     storage: ClassVar[str]
     diagonal: Array
     origin: Origin
@@ -66,13 +69,13 @@ class Matrix(ABC):
         """The entries on one side of the diagonal."""
 
     @property
-    def kernels(self) -> Columns | Entries:
+    def kernels(self) -> OffDiagonal:
         """The same entries, in the form whose products and norms are fastest."""
         return self.columns
 
-    @abstractmethod
-    def explicit(self) -> Array | Sparse:
+    def explicit(self) -> Any:
         """A new dense or CSC array with both triangles."""
+        return self.submatrix(np.arange(self.n), np.arange(self.n))
 
     @abstractmethod
     def copied(self, origin: Origin) -> "Matrix":
@@ -82,46 +85,61 @@ class Matrix(ABC):
     def some_entries(self, count: int) -> Array:
         """About this many of the entries off the diagonal, from all over the matrix."""
 
+    def submatrix(self, rows: Array, columns: Array) -> Any:
+        """A new dense or CSC array."""
+        units = 1.0 * (np.arange(self.n)[:, None] == columns)
+        return np.asfortranarray(self.multiply(units)[rows])
+
     @property
     def n(self) -> int:
         return len(self.diagonal)
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
-        return working_dtype(self.kernels.values)
+        return COMPLEX if self.kernels.is_complex else REAL
 
     @property
     def is_complex(self) -> bool:
-        return self.dtype.kind == "c"
+        return self.kernels.is_complex
 
     @property
     def trace(self) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(self.diagonal.sum())
+        return float(self.diagonal.sum())
 
     @property
     def nnz(self) -> int:
         return self.n**2
 
     @property
+    def size(self) -> int:
+        """How many entries are stored."""
+        return len(self.columns.values)
+
+    @property
     def nbytes(self) -> int:
-        return self.columns.values.nbytes
+        return self.size * self.dtype.itemsize
+
+    def computing(self, context: Context) -> AbstractContextManager[None]:
+        """For factoring it. A sparse engine raises the BLAS's thread count just where that pays."""
+        return context.computing(self.size, is_serial=self.storage == "sparse")
 
     def shifted(self, shift: float) -> Self:
         """A + shift·I, sharing this matrix's storage."""
         if shift == 0:
             return self
-        with np.errstate(over="ignore"):
-            diagonal = self.diagonal + shift
-        if not np.isfinite(diagonal).all():
+        diagonal = self.diagonal + shift
+        if not is_finite(diagonal):
             raise InputError(
                 f"{self.origin.source}: adding {Option('imult', format(shift, 'g'))} overflows"
             )
-        origin = replace(self.origin, has_lost_shift=bool((diagonal == self.diagonal).any()))
-        return replace(self, diagonal=diagonal, origin=origin)
+        return replace(self, diagonal=diagonal, origin=replace(self.origin, shift=shift))
 
     def multiply(self, block: Array) -> Array:
-        return in_lanes(block, self.dtype, partial(self.kernels.hermitian_product, self.diagonal))
+        return self.kernels.multiply(self.diagonal, block)
+
+    def residual(self, solution: Array, right: Array) -> tuple[Array, Array, float]:
+        """b − A x, its terms |A| |x| + |b|, and the largest share that the one is of the other."""
+        return self.kernels.residual(self.diagonal, solution, right)
 
     def doubled_residual(self, solution: Array, right: Array) -> Array:
         """right − A solution, as if computed in twice the precision and then rounded."""
@@ -129,58 +147,72 @@ class Matrix(ABC):
 
     def absolute_product(self, sizes: Array) -> Array:
         """|A| sizes."""
-        product = np.abs(self.diagonal)[:, None] * sizes
-        for lane in range(sizes.shape[1]):
-            product[:, lane] += self.columns.absolute_product(sizes[:, lane], True, True)
-        return np.asarray(product)
+        return self.kernels.absolute_product(self.diagonal, sizes)
 
 
 @record()
 class SparseMatrix(Matrix):
     storage = "sparse"
-    # Strictly lower, CSC, sorted, with 32-bit indices.
-    lower: Sparse
+    # Strictly lower, and sorted by columns and then by rows.
+    entries: Entries
+
+    @classmethod
+    def of(cls, diagonal: Array, origin: Origin, lower: Sparse) -> "SparseMatrix":
+        """From the strict lower triangle in CSC, with sorted rows."""
+        return cls(diagonal, origin, Entries(lower.indptr, lower.indices, lower.data))
+
+    @cached_property
+    def lower(self) -> Sparse:
+        return square_csc(self.entries.values, self.entries.rows, self.entries.indptr)
 
     @cached_property
     def columns(self) -> Columns:
-        start = self.lower.indptr[:-1].astype(np.int64)
-        count = np.diff(self.lower.indptr)
-        return Columns(self.lower.data, start, count, self.lower.indices, start)
+        indptr = self.entries.indptr
+        start = indptr[:-1].astype(np.int64)
+        return Columns(self.entries.values, start, np.diff(indptr), self.entries.rows, start)
 
-    @cached_property
-    def kernels(self) -> Columns | Entries:
-        if self.lower.dtype.kind == "c":
-            return self.columns
-        return Entries(self.lower.indptr, self.lower.indices, self.lower.data)
+    @property
+    def kernels(self) -> Entries:
+        return self.entries
 
     @property
     def nnz(self) -> int:
-        return int(2 * self.lower.nnz + np.count_nonzero(self.diagonal))
+        return int(2 * len(self.entries.rows) + np.count_nonzero(self.diagonal))
+
+    @property
+    def size(self) -> int:
+        return len(self.entries.rows) + self.entries.n
 
     @property
     def nbytes(self) -> int:
-        return int(self.lower.data.nbytes + 4 * self.lower.nnz + 32 * self.n)
+        return self.entries.values.nbytes + self.entries.rows.nbytes + 32 * self.n
 
     def some_entries(self, count: int) -> Array:
-        return np.asarray(self.lower.data[:: 1 + self.lower.nnz // count])
+        return self.entries.values[:: 1 + len(self.entries.rows) // count]
 
-    def absolute_product(self, sizes: Array) -> Array:
-        if sizes.shape[1] <= LANES:
-            return super().absolute_product(sizes)
-        lower = abs(self.lower)
-        return np.asarray(lower @ sizes + lower.T @ sizes + np.abs(self.diagonal)[:, None] * sizes)
+    def with_values(self, values: Array) -> "SparseMatrix":
+        """With these entries under the diagonal, on the same pattern."""
+        return SparseMatrix(self.diagonal, self.origin, self.entries.with_values(values))
 
     def copied(self, origin: Origin) -> Matrix:
-        return SparseMatrix(self.diagonal, origin, self.lower.copy())
+        return replace(self.with_values(self.entries.values.copy()), origin=origin)
+
+    def submatrix(self, rows: Array, columns: Array) -> Sparse:
+        entries, own, places = self.entries, np.arange(self.n), np.full((2, self.n), -1, np.int32)
+        places[0, rows], places[1, columns] = np.arange(len(rows)), np.arange(len(columns))
+        new_rows = places[0, np.concatenate([entries.rows, entries.columns, own])]
+        new_columns = places[1, np.concatenate([entries.columns, entries.rows, own])]
+        kept = (new_rows >= 0) & (new_columns >= 0)
+        values = np.concatenate([entries.values, entries.values.conj(), self.diagonal])[kept]
+        return sp.csc_array(
+            (values, (new_rows[kept], new_columns[kept])), (len(rows), len(columns))
+        )
 
     def lower_with_diagonal(self) -> Sparse:
         """COO, with every diagonal entry stored."""
         index = np.arange(self.n, dtype=np.int32)
         diagonal = sp.coo_array((self.diagonal, (index, index)), shape=self.lower.shape)
         return concatenated(diagonal, self.lower.tocoo())
-
-    def explicit(self) -> Sparse:
-        return concatenated(self.lower_with_diagonal(), adjoint(self.lower).tocoo()).tocsc()
 
 
 @record()
@@ -196,20 +228,24 @@ class DenseMatrix(Matrix):
     def columns(self) -> Columns:
         return dense_triangle(self.array, upper=True)
 
+    @cached_property
+    def kernels(self) -> Square:
+        return Square(self.array)
+
+    @property
+    def size(self) -> int:
+        return self.array.size
+
     def workspace(self, scale: Array | None = None) -> Array:
         """`array`, with S A S in its lower triangle. Any earlier factor there is lost."""
         if not self.mirrored:
-            mirror_upper(self.array)
+            self.kernels.mirror(from_lower=False)
         self.mirrored.clear()
-        if scale is None:
-            np.fill_diagonal(self.array, self.diagonal)
-        else:
-            dense_triangle(self.array, upper=False).rescale(scale, scale)
-            np.fill_diagonal(self.array, self.diagonal * scale * scale)
+        self.kernels.load_lower(self.diagonal, scale)
         return self.array
 
-    def explicit(self) -> Array:
-        return self._square(0, self.n)
+    def submatrix(self, rows: Array, columns: Array) -> Array:
+        return self.kernels.submatrix(self.diagonal, rows, columns)
 
     def copied(self, origin: Origin) -> Matrix:
         return DenseMatrix(self.diagonal, origin, self.array.copy(order="F"))
@@ -218,32 +254,6 @@ class DenseMatrix(Matrix):
         # Next to the diagonal, where even a banded matrix has them, and in the first row.
         step = 1 + 2 * self.n // count
         return np.concatenate([self.array.diagonal(1)[::step], self.array[:1, 2::step].ravel()])
-
-    def absolute_product(self, sizes: Array) -> Array:
-        if sizes.shape[1] <= LANES:
-            return super().absolute_product(sizes)
-        return self._by_tiles(sizes, np.abs)
-
-    def multiply(self, block: Array) -> Array:
-        if block.shape[1] <= 2 * LANES:
-            return super().multiply(block)
-        return self._by_tiles(block, np.asarray)
-
-    def _by_tiles(self, block: Array, entries: Callable[[Array], Array]) -> Array:
-        """The product with a function of the entries."""
-        product = np.zeros(block.shape, working_dtype(block, entries(self.array[:0])))
-        for left, right in spans(self.n, TILE):
-            above = entries(self.array[:left, left:right])
-            product[:left] += above @ block[left:right]
-            product[left:right] += adjoint(above) @ block[:left]
-            product[left:right] += entries(self._square(left, right)) @ block[left:right]
-        return product
-
-    def _square(self, start: int, stop: int) -> Array:
-        square = self.array[start:stop, start:stop].copy(order="F")
-        mirror_upper(square)
-        np.fill_diagonal(square, self.diagonal[start:stop])
-        return square
 
 
 @record()
@@ -267,14 +277,3 @@ class PackedMatrix(Matrix):
         mirror_upper(array.T)
         np.fill_diagonal(array, self.diagonal)
         return array
-
-
-def submatrix(matrix: Matrix, rows: Array) -> Array:
-    """These rows and their columns, dense."""
-    if isinstance(matrix, SparseMatrix):
-        half = matrix.lower[:, rows][rows].toarray()
-    elif isinstance(matrix, DenseMatrix):
-        half = np.where(rows[:, None] < rows, matrix.array[np.ix_(rows, rows)], 0)
-    else:
-        return np.asarray(matrix.multiply(1.0 * (np.arange(matrix.n)[:, None] == rows))[rows])
-    return np.asarray(half + adjoint(half) + np.diag(matrix.diagonal[rows]))

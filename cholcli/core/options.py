@@ -2,14 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
 from cholcli.core.choices import ENGINES, ERROR_METHODS, INPUT_FORMATS, NORMS, ORDERINGS
 from cholcli.core.errors import UsageError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 
@@ -43,6 +42,9 @@ class Options:
     should_be_definite: bool = False
     # An eigenvalue within the rounding of the input counts as zero, even if it is positive.
     finds_near_zeros: bool = False
+    # Static pivoting [Li and Demmel 1998]: each pivot is taken as it comes, in the order that was
+    # analysed. The factor may then lose half its digits, which the refinement of a solve wins back.
+    is_static: bool = False
     prove: bool = False
     # A share of each entry. Giving one asks for the proof.
     prove_within: float | None = None
@@ -50,6 +52,8 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("ldl", "semidefinite", "perm", "super", "packed", "gram", "prove"):
             value = getattr(self, name)
+            if type(value) is bool:
+                continue
             if hasattr(value, "__len__"):
                 hint = "; a permutation goes in ordering" if name == "perm" else ""
                 raise UsageError(f"{name} must be True or False{hint}")
@@ -74,9 +78,8 @@ class Options:
             if not 0 <= self.prove_within < 1:
                 raise UsageError(f"{Option('prove_within')} is a share, from 0 to under 1")
             object.__setattr__(self, "prove", True)
-        for conflict, message in self._conflicts():
-            if conflict:
-                raise UsageError(message)
+        for conflict in self._conflicts():
+            raise UsageError(conflict)
 
     @classmethod
     def shared(cls, **given: Any) -> "Options":
@@ -98,7 +101,7 @@ class Options:
     @property
     def may_pivot(self) -> bool:
         """Whether a sparse factorization may choose its pivots by value."""
-        return self.ldl and self.perm and self.super is not False
+        return self.ldl and self.perm and self.super is not False and not self.is_static
 
     @property
     def takes_rank_from_digits(self) -> bool:
@@ -118,52 +121,46 @@ class Options:
         needs_telling = self.packed or not self.may_pivot
         return replace(self, semidefinite=self.semidefinite or needs_telling, finds_near_zeros=True)
 
-    def _conflicts(self) -> list[tuple[bool, str]]:
+    def _conflicts(self) -> Iterator[str]:
         sparse_engine = self.engine not in ("auto", "lapack")
-        return [
-            ((self.max_error or 0) < 0, f"{Option('max_error')} must not be negative"),
-            (
-                self.max_error is not None and self.error == "none",
-                f"{Option('max_error')} needs a measured error: drop {Option('error', 'none')}",
-            ),
-            (
-                not self.perm and self.ordering_name not in ("auto", "natural"),
+        if (self.max_error or 0) < 0:
+            yield f"{Option('max_error')} must not be negative"
+        if self.max_error is not None and self.error == "none":
+            yield f"{Option('max_error')} needs a measured error: drop {Option('error', 'none')}"
+        if not self.perm and self.ordering_name not in ("auto", "natural"):
+            yield (
                 f"{Option('perm', False)} keeps the rows in place, so it cannot go with "
-                f"{Option('ordering')}",
-            ),
-            (
-                self.packed and self.mass is not None,
-                f"{Option('packed', True)} cannot go with {Option('mass')}",
-            ),
-            (
-                self.packed and self.gram,
+                f"{Option('ordering')}"
+            )
+        if self.packed and self.mass is not None:
+            yield f"{Option('packed', True)} cannot go with {Option('mass')}"
+        if self.packed and self.gram:
+            yield (
                 f"{Option('packed', True)} holds one triangle, so it cannot go with "
-                f"{Option('gram', True)}",
-            ),
-            (
-                self.packed and (self.storage is not None or sparse_engine),
+                f"{Option('gram', True)}"
+            )
+        if self.packed and (self.storage is not None or sparse_engine):
+            yield (
                 f"{Option('packed', True)} is a storage of its own: drop "
                 f"{Option('storage', 'dense')}, {Option('storage', 'sparse')} and "
-                f"{Option('engine')}",
-            ),
-            (
-                self.storage == "dense" and sparse_engine,
+                f"{Option('engine')}"
+            )
+        if self.storage == "dense" and sparse_engine:
+            yield (
                 f"{Option('engine', self.engine)} is sparse, so it cannot go with "
-                f"{Option('storage', 'dense')}",
-            ),
-            (
-                self.storage == "sparse" and self.engine == "lapack",
+                f"{Option('storage', 'dense')}"
+            )
+        if self.storage == "sparse" and self.engine == "lapack":
+            yield (
                 f"{Option('engine', 'lapack')} is dense, so it cannot go with "
-                f"{Option('storage', 'sparse')}",
-            ),
-            (
-                self.out_of_core is not None and self.engine != "mumps",
-                f"{Option('out_of_core')} needs {Option('engine', 'mumps')}",
-            ),
-            *(self._beyond_mumps() if self.engine == "mumps" else ()),
-        ]
+                f"{Option('storage', 'sparse')}"
+            )
+        if self.out_of_core is not None and self.engine != "mumps":
+            yield f"{Option('out_of_core')} needs {Option('engine', 'mumps')}"
+        if self.engine == "mumps":
+            yield from self._beyond_mumps()
 
-    def _beyond_mumps(self) -> list[tuple[bool, str]]:
+    def _beyond_mumps(self) -> list[str]:
         ldl, built_in = Option("ldl", True), "multifrontal"
         cases: list[tuple[bool, object, str]] = [
             (not self.perm, Option("perm", False), built_in),
@@ -175,8 +172,9 @@ class Options:
             (self.norm == "2", Option("norm", "2"), built_in),
         ]
         return [
-            (is_given, f"MUMPS cannot honour {option}; use {Option('engine', other)}")
+            f"MUMPS cannot honour {option}; use {Option('engine', other)}"
             for is_given, option, other in cases
+            if is_given
         ]
 
 
@@ -189,5 +187,5 @@ def _require_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 
 def _require_finite(name: str, value: object) -> None:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, (float, numbers.Real)) or not math.isfinite(value):
         raise UsageError(f"{Option(name)} must be a finite number, not {value!r}")

@@ -22,17 +22,20 @@ class StructureError(ValueError):
 
 
 def part(factor: ExplicitFactor, name: str) -> Any:
-    """D and diag are those of the LDL form and F that of the Cholesky form, whichever is held."""
+    """D and diag are those of the LDL form and F that of the Cholesky form, whichever is held.
+
+    Each is a new array.
+    """
     n = factor.n
     match name:
         case "L":
-            return factor.L.explicit()
+            return factor.L.copied()
         case "U":
-            return adjoint(factor.L.explicit())
+            return adjoint(factor.L.copied())
         case "D":
             return factor.pivots.explicit()
         case "diag":
-            return factor.pivots.diagonal
+            return factor.pivots.diagonal.copy()
         case "perm":
             return factor.perm.astype(np.int64)
         case "P":

@@ -1,12 +1,11 @@
 """The block diagonal D of an LDL factorization."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse, working_dtype
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
+from cholcli.kernels._dense import eigenvalues
 
 
 @record()
@@ -39,33 +38,8 @@ class Pivots:
         below[:-1] *= scale[1:]
         return Pivots(self.diagonal * scale * scale, below)
 
-    @cached_property
-    def _ratios(self) -> tuple[Array, Array, Array]:
-        """Each block [a, b*; b, c] as a/|b|, c/|b| and |b|: no determinant overflows."""
-        size = np.abs(self.below[self.blocks])
-        return self.diagonal[self.blocks] / size, self.diagonal[self.blocks + 1] / size, size
-
     def eigenvalues(self) -> Array:
-        values = self.diagonal.copy()
-        a, c, size = self._ratios
-        mean = (a + c) / 2
-        dominant = mean + np.copysign(np.hypot((a - c) / 2, 1.0), mean)
-        values[self.blocks] = dominant * size
-        values[self.blocks + 1] = (a * c - 1) / dominant * size
-        return values
-
-    def signs_and_logs(self) -> tuple[Array, Array]:
-        """The signs of D's eigenvalues, and logarithms that sum to log |det D|."""
-        signs = np.sign(self.diagonal)
-        a, c, size = self._ratios
-        minor = a * c - 1
-        signs[self.blocks] = np.where(a + c < 0, -1, 1)
-        signs[self.blocks + 1] = signs[self.blocks] * np.sign(minor)
-        with np.errstate(divide="ignore"):
-            logs = np.log(np.abs(self.diagonal))
-            logs[self.blocks] = 2 * np.log(size)
-            logs[self.blocks + 1] = np.log(np.abs(minor))
-        return signs, logs
+        return eigenvalues(self.diagonal, self.below)
 
     def multiply(self, block: Array) -> Array:
         product = self.diagonal[:, None] * block
@@ -79,15 +53,14 @@ class Pivots:
     @cached_property
     def inverse(self) -> "Pivots":
         """D⁻¹, with zero for each zero pivot."""
-        diagonal = np.zeros_like(self.diagonal)
-        below = np.zeros_like(self.below)
-        with np.errstate(all="ignore"):
-            np.divide(1, self.diagonal, out=diagonal, where=self.diagonal != 0)
-            a, c, size = self._ratios
-            determinant = (a * c - 1) * size
-            diagonal[self.blocks] = c / determinant
-            diagonal[self.blocks + 1] = a / determinant
-            below[self.blocks] = -self.below[self.blocks] / size / determinant
+        first, below = self.blocks, np.zeros_like(self.below)
+        diagonal = np.divide(1, self.diagonal, np.zeros(len(below)), where=self.diagonal != 0)
+        # In units of the link, no determinant overflows.
+        size = np.abs(self.below[first])
+        a, c = self.diagonal[first] / size, self.diagonal[first + 1] / size
+        determinant = (a * c - 1) * size
+        diagonal[first], diagonal[first + 1] = c / determinant, a / determinant
+        below[first] = -self.below[first] / size / determinant
         return Pivots(diagonal, below)
 
     def explicit(self) -> Sparse:

@@ -4,24 +4,45 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import blas
 
-from cholcli.core.arrays import Array, adjoint, spans
+from cholcli.core.arrays import COMPLEX, Array, adjoint, spans, working_dtype
 from cholcli.core.layouts import mirror_upper
 from cholcli.core.pivots import Pivots
 
-# NumPy hands X* X to syrk, and OpenBLAS's threaded syrk crashes from an order of about 16,000.
+# OpenBLAS's threaded syrk crashes from an order of about 16,000.
 STRIP = 2048
+# A triangle is cut into about so many strips, which spares most of its zeros.
+_STRIPS_OF_A_TRIANGLE, _NARROWEST = 4, 128
+# As SciPy numbers the BLAS's operations.
+_TRANSPOSE, _ADJOINT = 1, 2
+
+
+def inner_products(left: Array, right: Array) -> Array:
+    """X* Y in column order, on the kernels' BLAS. NumPy's threads would fight with its."""
+    if not (left.size and right.size):
+        return np.zeros((left.shape[1], right.shape[1]), working_dtype(left, right), "F")
+    gemm = blas.zgemm if working_dtype(left, right) is COMPLEX else blas.dgemm
+    if left.flags.f_contiguous and right.flags.f_contiguous:
+        return np.asarray(gemm(1.0, left, right, trans_a=_ADJOINT))
+    return np.asarray(gemm(1.0, adjoint(left), right.T, trans_b=_TRANSPOSE))
 
 
 def gram_matrix(columns: Array, *, is_lower: bool = False) -> Array:
     """Exactly Hermitian. `is_lower` says that X is lower triangular, which spares its zeros."""
     n = columns.shape[1]
-    product = np.empty((n, n), columns.dtype, order="F")
-    for left, right in spans(n, STRIP):
+    width = min(STRIP, max(n // _STRIPS_OF_A_TRIANGLE, _NARROWEST)) if is_lower else STRIP
+    product = np.zeros((n, n), columns.dtype, order="F")
+    for left, right in spans(n if len(columns) else 0, width):
         filled = columns[left:] if is_lower else columns
         strip = filled[:, left:right]
-        product[:left, left:right] = adjoint(filled[:, :left]) @ strip
-        product[left:right, left:right] = adjoint(strip) @ strip
+        if left:
+            product[:left, left:right] = inner_products(filled[:, :left], strip)
+        syrk = blas.zherk if columns.dtype.kind == "c" else blas.dsyrk
+        if strip.flags.f_contiguous:
+            product[left:right, left:right] = syrk(1.0, strip, trans=_ADJOINT)
+        else:
+            product[left:right, left:right] = syrk(1.0, adjoint(strip))
     mirror_upper(product)
     return product
 

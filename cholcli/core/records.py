@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, Self, TypeVar, dataclass_transform
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import TYPE_CHECKING, Any, Self, TypeVar, dataclass_transform
 
 from cholcli.core.version import FORMAT_VERSION
 from cholcli.core.wording import for_commands
 
 OK, CHECK_FAILED, FAILED = "ok", "check-failed", "failed"
 _Record = TypeVar("_Record")
+_PLAIN = {bool, int, type(None)}
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
@@ -26,6 +28,37 @@ def record(*, kw_only: bool = False) -> Callable[[type[_Record]], type[_Record]]
         return dataclass(eq=False, repr=False, kw_only=kw_only)(kind)
 
     return declare
+
+
+if TYPE_CHECKING:
+    from dataclasses import replace as replace
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property:
+        """As that of functools, but without the lock that makes it slow before Python 3.12."""
+
+        def __init__(self, compute):
+            self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+        def __get__(self, instance, _=None):
+            if instance is None:
+                return self
+            value = self._compute(instance)
+            setattr(instance, self._name, value)
+            return value
+
+    def replace(original, /, **changes):
+        """As that of dataclasses in a fifth of its time, since it runs no constructor."""
+        kind, values = type(original), vars(original)
+        if values.keys() != kind.__dataclass_fields__.keys():
+            # What was cached may depend on the fields that change.
+            values = {name: values[name] for name in kind.__dataclass_fields__ if name in values}
+        copy = object.__new__(kind)
+        vars(copy).update(values, **changes)
+        if hasattr(kind, "__post_init__"):
+            copy.__post_init__()
+        return copy
 
 
 def _described(value: Any) -> str:
@@ -73,10 +106,16 @@ def as_data(value: Any) -> Any:
         return [as_data(item) for item in value]
     if isinstance(value, dict):
         return {key: as_data(item) for key, item in value.items()}
-    if is_dataclass(value):
-        return {
-            member.name: as_data(getattr(value, member.name))
-            for member in fields(value)
-            if getattr(value, member.name) is not None or not member.metadata.get("optional")
-        }
-    return value
+    if not hasattr(value, "__dataclass_fields__"):
+        return value
+    data = {}
+    for name, is_optional in _keys_of(value.__class__):
+        item = getattr(value, name)
+        if item is not None or not is_optional:
+            data[name] = item if type(item) in _PLAIN else as_data(item)
+    return data
+
+
+@cache
+def _keys_of(kind: Any) -> list[tuple[str, bool]]:
+    return [(member.name, "optional" in member.metadata) for member in fields(kind)]

@@ -5,13 +5,13 @@ A number that was not measured is NaN here, and null in JSON.
 
 import math
 from collections.abc import Mapping
-from dataclasses import field, replace
+from dataclasses import field
 from typing import Self
 
 from cholcli.core.diagnosis import Culprits, Explanation, RepairSection
 from cholcli.core.factor import Inertia
-from cholcli.core.matrix import Matrix
-from cholcli.core.records import Verdict, optional, record
+from cholcli.core.matrix import Matrix, Origin
+from cholcli.core.records import Verdict, optional, record, replace
 
 
 @record(kw_only=True)
@@ -50,16 +50,22 @@ class MatrixSection:
 
     @classmethod
     def of(cls, matrix: Matrix) -> Self:
+        return cls.described(matrix.origin, matrix.n, matrix.nnz, matrix.storage, matrix.is_complex)
+
+    @classmethod
+    def described(
+        cls, origin: Origin, n: int, nnz: int | None, storage: str, is_complex: bool
+    ) -> Self:
         return cls(
-            source=matrix.origin.source,
-            n=matrix.n,
-            nnz=matrix.nnz,
-            storage=matrix.storage,
-            field="complex" if matrix.dtype.kind == "c" else "real",
-            asymmetry=matrix.origin.asymmetry,
-            eps=matrix.origin.eps,
-            labels=matrix.origin.labels or None,
-            conflict=matrix.origin.conflict,
+            source=origin.source,
+            n=n,
+            nnz=nnz,
+            storage=storage,
+            field="complex" if is_complex else "real",
+            asymmetry=origin.asymmetry,
+            eps=origin.eps,
+            labels=origin.labels or None,
+            conflict=origin.conflict,
         )
 
 

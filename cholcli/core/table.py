@@ -1,23 +1,35 @@
 """Numbers as a file or a caller gave them, before they are known to be a valid matrix."""
 
 from collections import Counter
-from contextlib import nullcontext
-from dataclasses import replace
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, MAX_ORDER, Array, as_coo, inverse_permutation, working_dtype
+from cholcli.core.arrays import (
+    EPS,
+    MAX_ORDER,
+    Array,
+    as_coo,
+    as_csc,
+    inverse_permutation,
+    working_dtype,
+)
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, ResourceError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
+from cholcli.kernels._blocks import is_finite
 
 # Mirrored entries that differ by no more than this many roundings are the same number.
 ROUNDINGS = 100
 # A double holds every whole number up to this, and only some of the larger ones.
 WHOLE_DOUBLES = 2**53
+# The types in which all arithmetic is done.
+DOUBLES = (np.dtype(float), np.dtype(complex))
+# The sparse types whose arrays are read as they are, and whether each is stored by rows.
+COMPRESSED = {sp.csc_array: False, sp.csc_matrix: False, sp.csr_array: True, sp.csr_matrix: True}
 # The formats in which a cell may hold a label as well as a number.
 GRIDS = ("csv", "parquet")
 # The axis along which a table has the matrix's variables.
@@ -51,6 +63,11 @@ class Table:
         """From anything array-like or SciPy sparse; a data frame or a series lends its labels."""
         if isinstance(data, Table):
             return data
+        if type(data) is np.ndarray and data.dtype in DOUBLES and 0 < data.ndim <= 2:
+            return cls(data, source, owned=owned)
+        if type(data) in COMPRESSED and data.data.dtype in DOUBLES and data.ndim == 2:
+            with suppress(ValueError):
+                return cls(as_coo(data), source, owned=owned)
         data = _with_labels_as_index(data)
         if np.ma.is_masked(data):
             raise InputError(f"{source}: has masked entries; fill them first")
@@ -66,19 +83,18 @@ class Table:
         if given.ndim > 2:
             raise InputError(f"{source}: has shape {given.shape}; a matrix has two dimensions")
         eps = max(float(np.finfo(given.dtype).eps), EPS) if given.dtype.kind in "fc" else EPS
-        # Only a number that is wider than a double can overflow.
-        is_wide = given.dtype.itemsize > working_dtype(given).itemsize
         is_rounded = _is_rounded(data, given.data if sp.issparse(given) else given)
-        with np.errstate(over="ignore", invalid="ignore") if is_wide else nullcontext():
-            if sp.issparse(given):
-                # astype would sum duplicates in the narrow type, and in the caller's array.
-                values = given
-                values.has_canonical_format = False
-                values.data = given.data.astype(working_dtype(given), copy=False)
-                values = values.reshape((-1, 1)) if values.ndim == 1 else values
-            else:
-                values = np.atleast_1d(given.astype(working_dtype(given), copy=False))
-        labels = _names(getattr(data, "column_names", getattr(data, "columns", None)))
+        if sp.issparse(given):
+            # astype would sum duplicates in the narrow type, and in the caller's array.
+            values = given
+            values.has_canonical_format = False
+            values.data = given.data.astype(working_dtype(given), copy=False)
+            values = values.reshape((-1, 1)) if values.ndim == 1 else values
+        else:
+            values = np.atleast_1d(given.astype(working_dtype(given), copy=False))
+            owned = owned or values.dtype != given.dtype
+        is_arrow = hasattr(type(data), "column_names")
+        labels = _names(data.column_names if is_arrow else getattr(data, "columns", None))
         row_labels = _names(getattr(data, "index", None))
         return cls(
             values,
@@ -92,7 +108,7 @@ class Table:
 
     @property
     def is_sparse(self) -> bool:
-        return bool(sp.issparse(self.values))
+        return not isinstance(self.values, np.ndarray)
 
     def fail(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")
@@ -218,7 +234,7 @@ class Table:
 
     def require_finite(self) -> None:
         entries = self.values.data if self.is_sparse else self.values
-        if np.isfinite(entries).all():
+        if is_finite(entries):
             return
         first = np.argwhere(~np.isfinite(entries))[0]
         if self.is_sparse:
@@ -244,8 +260,8 @@ class Table:
         if not self.is_sparse:
             return self.general().values
         require_indexable(self, context)
-        values = self.general().values.tocsc()
-        if not np.isfinite(values.data).all():
+        values = as_csc(self.general().values)
+        if not is_finite(values.data):
             replace(self, values=values.tocoo()).require_finite()
         return values
 
@@ -298,10 +314,11 @@ def _as_array(data: Any) -> Array:
 def _is_rounded(data: Any, values: Array) -> bool:
     """Whether a double cannot hold some number of `data`, whose entries NumPy gave as `values`."""
     if values.dtype.kind in "fc" and values.dtype.itemsize > working_dtype(values).itemsize:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return not np.array_equal(values, values.astype(working_dtype(values)), equal_nan=True)
+        return not np.array_equal(values, values.astype(working_dtype(values)), equal_nan=True)
     # NumPy makes doubles of a list or a frame in which whole numbers stand beside others.
-    is_mixed = values.dtype == np.float64 and (isinstance(data, list) or hasattr(data, "dtypes"))
+    is_mixed = values.dtype == np.float64 and (
+        isinstance(data, list) or hasattr(type(data), "dtypes")
+    )
     if not (values.dtype.kind in "iu" or is_mixed):
         return False
     is_long = (values >= WHOLE_DOUBLES) | (values <= -WHOLE_DOUBLES)
@@ -320,7 +337,9 @@ def _is_rounded(data: Any, values: Array) -> bool:
 
 def _names(index: Any) -> tuple[str, ...] | None:
     """A list's `index` is a method."""
-    return None if index is None or callable(index) else tuple(map(str, index))
+    if index is None or callable(index):
+        return None
+    return tuple(map(str, index.tolist() if hasattr(index, "tolist") else index))
 
 
 def concatenated(first: Any, second: Any) -> Any:
@@ -332,7 +351,7 @@ def concatenated(first: Any, second: Any) -> Any:
 def require_indexable(table: Table, context: Context) -> None:
     """A sparse matrix costs memory by its order, however few its entries."""
     order = max(table.values.shape)
-    what = f"{table.source}, of order {order:,},"
-    context.require_memory(64 * order + 32 * table.values.nnz, what)
-    if order > MAX_ORDER or 2 * table.values.nnz > MAX_ORDER:
+    what, count = f"{table.source}, of order {order:,},", len(table.values.data)
+    context.require_memory(64 * order + 32 * count, what)
+    if order > MAX_ORDER or 2 * count > MAX_ORDER:
         raise ResourceError(f"{what} is past the limit of 2^31 rows and 2^30 stored entries")

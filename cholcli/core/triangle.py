@@ -1,27 +1,24 @@
 """The lower triangular L, with a real diagonal, in dense, packed and sparse storage."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import get_blas_funcs
 
-from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, working_dtype
-from cholcli.core.layouts import TILE, Packed, dense_triangle, in_lanes
+from cholcli.core.arrays import MAX_ORDER, Array, Sparse, spans, square_csc, working_dtype
+from cholcli.core.layouts import TILE, Packed, dense_triangle, padded_lanes
 from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
-from cholcli.core.triangular_solver import Route, TriangularSolver
-from cholcli.kernels._columns import LANES, Columns
-from cholcli.kernels._panels import Panels
+from cholcli.core.records import cached_property, record
+from cholcli.kernels import _sweeps
+from cholcli.kernels._columns import Columns
+from cholcli.kernels._dense import Square
+from cholcli.kernels._panels import PanelFactor, Panels
+from cholcli.kernels._sweeps import Sweeps, SweepsInPython
 
 BLOCK_ENTRIES = 2**20
-# Up to this many vectors, the kernels are faster on a dense triangle than the BLAS.
-_FEW_VECTORS = 2 * LANES
-# SciPy's codes for what the BLAS does to a matrix.
-_AS_IT_IS, _CONJUGATE_TRANSPOSE = 0, 2
 
 
 def compressed_blocks(
@@ -34,7 +31,7 @@ def compressed_blocks(
         yield left, right, indices[span], values[span]
 
 
-class Triangle(ABC):
+class Triangle:
     @property
     @abstractmethod
     def columns(self) -> Columns:
@@ -56,6 +53,10 @@ class Triangle(ABC):
     def scaled_columns(self, scale: Array, diagonal: Array) -> "Triangle":
         """A new triangle, L diag(scale), with exactly the given diagonal."""
 
+    def copied(self) -> Any:
+        """As `explicit`, but sharing no memory with the factor."""
+        return self.explicit()
+
     @property
     def n(self) -> int:
         return len(self.diagonal)
@@ -68,57 +69,35 @@ class Triangle(ABC):
     def nnz(self) -> int:
         return self.columns.size + self.n
 
-    def multiply(self, block: Array, *, adjoint: bool = False) -> Array:
-        return self._sweep(block, adjoint=adjoint, solve=False)
+    @property
+    @abstractmethod
+    def panels(self) -> Panels: ...
 
-    def absolute_product(self, sizes: Array, *, adjoint: bool = False) -> Array:
-        """|L| sizes, or |L*| sizes."""
-        transposed = adjoint != self.columns.is_upper
-        lanes = [self.columns.absolute_product(x, not transposed, transposed) for x in sizes.T]
-        return np.asarray(np.transpose(lanes) + np.abs(self.diagonal)[:, None] * sizes)
+    def sweeps(self, pivots: Pivots | None, perm: Array) -> Sweeps:
+        """Of the factor that has this triangle, and whose row i is row perm[i] of its matrix."""
+        return panel_factor(self.panels, pivots, perm)
+
+    @cached_property
+    def _alone(self) -> Sweeps:
+        return self.sweeps(None, np.arange(self.n, dtype=np.int32))
+
+    def multiply(self, block: Array, *, adjoint: bool = False) -> Array:
+        return self._alone.apply(_sweeps.ADJOINT if adjoint else _sweeps.L, block)
 
     def solve(self, block: Array, *, adjoint: bool = False) -> Array:
         """An unknown whose diagonal entry is zero is set to zero."""
-        return self._sweep(block, adjoint=adjoint, solve=True)
+        return self._alone.apply(_sweeps.SOLVE | (_sweeps.ADJOINT if adjoint else _sweeps.L), block)
 
-    def multiply_ldl(
-        self, block: Array, perm: Array, D: Pivots | None, *, overwrite: bool = False
-    ) -> Array:
-        """L D L* block. Row perm[i] of the block is L's row i.
+    def absolute_product(self, sizes: Array, *, adjoint: bool = False) -> Array:
+        """|L| sizes, or |L*| sizes."""
+        lanes = [self.columns.row_sums(x, 1, adjoint) for x in sizes.T]
+        return np.asarray(np.transpose(lanes) + np.abs(self.diagonal)[:, None] * sizes)
 
-        With `overwrite` the result may take the block's place.
-        """
-        return self._apply_ldl(block, perm, D, solve=False, overwrite=overwrite)
 
-    def solve_ldl(
-        self, block: Array, perm: Array, D_inverse: Pivots | None, *, overwrite: bool = False
-    ) -> Array:
-        """L⁻* D⁻¹ L⁻¹ block, as in `multiply_ldl`."""
-        return self._apply_ldl(block, perm, D_inverse, solve=True, overwrite=overwrite)
-
-    def _apply_ldl(
-        self,
-        block: Array,
-        perm: Array,
-        middle: Pivots | None,
-        *,
-        solve: bool,
-        overwrite: bool = False,
-    ) -> Array:
-        inner = self._sweep(np.take(block, perm, axis=0), adjoint=not solve, solve=solve)
-        if middle is not None:
-            inner = middle.multiply(inner)
-        inner = self._sweep(inner, adjoint=solve, solve=solve)
-        result = np.empty_like(inner)
-        result[perm] = inner
-        return result
-
-    def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
-        def kernel(lanes: Array) -> Array:
-            self.columns.sweep(self.diagonal, lanes, adjoint != self.columns.is_upper, solve)
-            return lanes
-
-        return in_lanes(block, self.dtype, kernel, overwrites=True)
+def panel_factor(panels: Panels, pivots: Pivots | None, perm: Array) -> PanelFactor:
+    if pivots is None:
+        return PanelFactor(panels, perm, None, None)
+    return PanelFactor(panels, perm, pivots.diagonal, pivots.below)
 
 
 @record()
@@ -141,18 +120,13 @@ class DenseTriangle(Triangle):
 
     @property
     def nnz(self) -> int:
-        return self.n * (self.n + 1) // 2
+        return len(self.array) * (len(self.array) + 1) // 2
 
     def explicit(self) -> Array:
-        return self.panel(0, self.n)
+        return self.panel(0, len(self.array))
 
     def panel(self, left: int, right: int) -> Array:
-        panel = np.zeros((self.n, right - left), self.array.dtype, order="F")
-        for first, last in spans(right - left, TILE):
-            top, bottom = left + first, left + last
-            panel[top:bottom, first:last] = np.tril(self.array[top:bottom, top:bottom])
-            panel[bottom:, first:last] = self.array[bottom:, top:bottom]
-        return panel
+        return Square(self.array).lower_columns(left, right)
 
     def scaled_columns(self, scale: Array, diagonal: Array) -> "DenseTriangle":
         array = self.explicit()
@@ -160,30 +134,9 @@ class DenseTriangle(Triangle):
         np.fill_diagonal(array, diagonal)
         return DenseTriangle(array)
 
-    def _apply_ldl(
-        self,
-        block: Array,
-        perm: Array,
-        middle: Pivots | None,
-        *,
-        solve: bool,
-        overwrite: bool = False,
-    ) -> Array:
-        has_other_field = middle is not None and len(middle.blocks) and middle.dtype != self.dtype
-        if block.shape[1] > _FEW_VECTORS or has_other_field:
-            return super()._apply_ldl(block, perm, middle, solve=solve)
-        return self._solver.apply(Route(solve, middle=middle), block, perm, overwrite=overwrite)
-
-    @cached_property
-    def _solver(self) -> TriangularSolver:
-        return TriangularSolver.serial(Panels.of_dense(self.array))
-
-    def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
-        if block.shape[1] <= _FEW_VECTORS or not self.n or (solve and not self.diagonal.all()):
-            return self._solver.apply(Route.single(adjoint=adjoint, solve=solve), block, None)
-        routine = get_blas_funcs("trsm" if solve else "trmm", (self.array, block))
-        operation = _CONJUGATE_TRANSPOSE if adjoint else _AS_IT_IS
-        return np.asarray(routine(1.0, self.array, block, lower=True, trans_a=operation))
+    @property
+    def panels(self) -> Panels:
+        return Panels.of_dense(self.array)
 
 
 class SparseTriangle(Triangle):
@@ -233,10 +186,26 @@ class SparseTriangle(Triangle):
         return compressed_blocks(*self.arrays)
 
     @cached_property
+    def panels(self) -> Panels:
+        return Panels.of_columns(*self.arrays)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return working_dtype(self.arrays[2])
+
+    @cached_property
     def columns(self) -> Columns:
+        return Columns(*self.layout)
+
+    @cached_property
+    def layout(self) -> tuple[Array, Array, Array, Array, Array]:
+        """The arguments of `Columns`."""
+        return self.compressed_layout()
+
+    def compressed_layout(self) -> tuple[Array, Array, Array, Array, Array]:
         indptr, rows, values = self.arrays
         below = indptr[:-1] + 1
-        return Columns(values, below, np.diff(indptr) - 1, rows, below)
+        return values, below, np.diff(indptr) - 1, rows, below
 
     @cached_property
     def diagonal(self) -> Array:
@@ -244,10 +213,10 @@ class SparseTriangle(Triangle):
         return np.array(values[indptr[:-1]].real)
 
     def explicit(self) -> Sparse:
-        indptr, rows, values = self.arrays
-        if len(rows) <= MAX_ORDER:
-            indptr = indptr.astype(np.int32)
-        return sp.csc_array((values, rows, indptr), shape=(self.n, self.n))
+        return _as_array(*self.arrays)
+
+    def copied(self) -> Sparse:
+        return _as_array(*(part.copy() for part in self.arrays))
 
     def panel(self, left: int, right: int) -> Array:
         return np.asarray(self.explicit()[:, left:right].toarray(order="F"))
@@ -257,6 +226,12 @@ class SparseTriangle(Triangle):
         values = values * np.repeat(scale, np.diff(indptr))
         values[indptr[:-1]] = diagonal
         return SparseTriangle(indptr, rows, values)
+
+
+def _as_array(indptr: Array, rows: Array, values: Array) -> Sparse:
+    if len(rows) <= MAX_ORDER:
+        return square_csc(values, rows, indptr.astype(np.int32))
+    return sp.csc_array((values, rows, indptr), shape=(len(indptr) - 1,) * 2)
 
 
 def as_triangle(lower: Array | Sparse) -> Triangle:
@@ -276,6 +251,31 @@ class PackedTriangle(Triangle):
     @cached_property
     def diagonal(self) -> Array:
         return np.array(self.packed.values[self.packed.diagonal_offsets()].real)
+
+    @property
+    def panels(self) -> Panels:
+        """Only of the diagonal, since no panel holds the rows of an upper triangle."""
+        index = np.arange(self.n + 1)
+        return Panels.of_columns(
+            index, index[:-1].astype(np.int32), self.diagonal.astype(self.dtype)
+        )
+
+    def sweeps(self, pivots: Pivots | None, perm: Array) -> Sweeps:
+        middle = panel_factor(self.panels, pivots, np.arange(self.n))
+
+        def work(route: int, block: Array) -> None:
+            solve, count = bool(route & _sweeps.SOLVE), block.shape[1]
+            vectors = np.zeros((self.n, padded_lanes(count, block.dtype)), block.dtype)
+            vectors[:, :count] = block[perm]
+            first, last = (_sweeps.L, _sweeps.ADJOINT) if solve else (_sweeps.ADJOINT, _sweeps.L)
+            if route & first:
+                self.columns.sweep(self.diagonal, vectors, solve == self.packed.upper, solve)
+            vectors = middle.apply(route & ~(first | last), vectors)
+            if route & last:
+                self.columns.sweep(self.diagonal, vectors, solve != self.packed.upper, solve)
+            block[perm] = vectors[:, :count]
+
+        return SweepsInPython(self.n, self.dtype, work, middle)
 
     def explicit(self) -> Array:
         return self.panel(0, self.n)

@@ -1,4 +1,4 @@
-"""Products and solves with a triangle that is stored in panels, on one thread or several."""
+"""Products and solves with a triangle that is stored in panels, on several threads."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from cholcli.core.arrays import Array, spans
-from cholcli.core.layouts import as_rows, padded_lanes
-from cholcli.core.pivots import Pivots
+from cholcli.core.layouts import padded_lanes
 from cholcli.core.records import record
+from cholcli.kernels import _sweeps
 from cholcli.kernels._columns import LANES
-from cholcli.kernels._panels import Panels
+from cholcli.kernels._panels import PanelFactor, Panels
 from cholcli.system.threads import blas_threads, run_parallel
 
 # More vectors at a time than this would push a front's rows out of the cache.
@@ -33,23 +33,6 @@ class Share:
 
 
 @record()
-class Route:
-    """Up the tree, through D, and down again. Any of the three may be left out.
-
-    A solve goes up with L⁻¹ and down with L⁻*, and a product up with L* and down with L.
-    """
-
-    solve: bool
-    up: bool = True
-    middle: Pivots | None = None
-    down: bool = True
-
-    @classmethod
-    def single(cls, *, adjoint: bool, solve: bool) -> "Route":
-        return cls(solve, up=adjoint != solve, down=adjoint == solve)
-
-
-@record()
 class TriangularSolver:
     """Holds nothing that a sweep changes, so any number of threads may use it at once."""
 
@@ -58,39 +41,19 @@ class TriangularSolver:
     top: Array
     shares: tuple[Share, ...] = ()
 
-    @classmethod
-    def serial(cls, panels: Panels) -> "TriangularSolver":
-        return cls(panels, np.array([[0, panels.count]], np.int32))
+    def run(self, factor: PanelFactor, route: int, block: Array) -> None:
+        """As `Sweeps.apply` of the factor on these panels, but in place."""
+        lanes, threads = block.shape[1], len(self.shares)
+        if lanes <= 2 * LANES:
+            return _Pass(self, factor, route, block).run(threads)
+        teams = threads if lanes >= threads * _LANES_OF_A_THREAD else 1
 
-    def apply(
-        self, route: Route, block: Array, order: Array | None, *, overwrite: bool = False
-    ) -> Array:
-        """Row order[i] of the block, and of the result, belongs to the panels' row i.
+        def run(first: int, last: int) -> None:
+            _Pass(self, factor, route, block[:, first:last]).run(threads // teams)
 
-        With `overwrite` the result may take the block's place.
-        """
-        n = self.shares[0].ghost_rows.start if self.shares else self.panels.height
-        if len(block) != n:
-            raise ValueError(f"a block of {len(block)} rows does not fit a triangle of order {n}")
-        rows = as_rows(block, self.panels.dtype)
-        result = rows if overwrite else np.empty(rows.shape, rows.dtype)
-        if order is not None:
-            order = np.ascontiguousarray(order, np.int32)
-        lanes, threads = rows.shape[1], max(len(self.shares), 1)
-        if rows.size and lanes <= 2 * LANES:
-            _Pass(self, route, rows, result, order).run(threads)
-        elif rows.size:
-            teams = threads if lanes >= threads * _LANES_OF_A_THREAD else 1
-
-            def run(first: int, last: int) -> None:
-                part = _Pass(self, route, rows[:, first:last], result[:, first:last], order)
-                part.run(threads // teams)
-
-            with blas_threads(1):
-                run_parallel(
-                    [partial(run, *span) for span in _batches(lanes, teams)], teams, brief=True
-                )
-        return result.view(np.complex128) if block.dtype.kind == "c" else result
+        with blas_threads(1):
+            tasks = [partial(run, *span) for span in _batches(lanes, teams)]
+            run_parallel(tasks, teams, brief=True)
 
 
 def _batches(lanes: int, teams: int) -> list[tuple[int, int]]:
@@ -100,31 +63,30 @@ def _batches(lanes: int, teams: int) -> list[tuple[int, int]]:
 
 
 class _Pass:
-    """One batch of vectors on its route."""
+    """One batch of vectors on its route: up the tree, through D, and down again."""
 
     def __init__(
-        self,
-        solver: TriangularSolver,
-        route: Route,
-        source: Array,
-        result: Array,
-        order: Array | None,
+        self, solver: TriangularSolver, factor: PanelFactor, route: int, block: Array
     ) -> None:
         self._panels, self._top, self._shares = solver.panels, solver.top, solver.shares
-        self._route, self._source, self._result, self._order = route, source, result, order
-        shape = (self._panels.height, padded_lanes(source.shape[1], source.dtype))
-        self._vectors = np.empty(shape, source.dtype)
+        self._factor, self._route, self._block = factor, route, block
+        self._solves = bool(route & _sweeps.SOLVE)
+        has_l, has_adjoint = bool(route & _sweeps.L), bool(route & _sweeps.ADJOINT)
+        # A solve goes up with L⁻¹ and down with L⁻*, and a product up with L* and down with L.
+        self._goes_up = has_l if self._solves else has_adjoint
+        self._goes_down = has_adjoint if self._solves else has_l
+        shape = (self._panels.height, padded_lanes(block.shape[1], block.dtype))
+        self._vectors = np.empty(shape, block.dtype)
 
     def run(self, threads: int) -> None:
-        route = self._route
-        self._load(self._top)
-        if route.up:
-            self._on_shares(self._share_up, threads, adjoint=not route.solve)
-            self._up(self._top)
-        if route.down:
-            self._down(self._top)
-            self._on_shares(self._share_down, threads, adjoint=route.solve)
-        self._store(self._top)
+        self._transfer(self._top, is_outward=False)
+        if self._goes_up:
+            self._on_shares(self._share_up, threads, adjoint=not self._solves)
+        self._up(self._top)
+        self._down(self._top)
+        if self._goes_down or not self._goes_up:
+            self._on_shares(self._share_down, threads, adjoint=self._solves)
+        self._transfer(self._top, is_outward=True)
 
     def _on_shares(self, work: Callable[[Array], None], threads: int, *, adjoint: bool) -> None:
         """A sweep with L* reads the top's rows, and one with L adds to them."""
@@ -137,30 +99,27 @@ class _Pass:
                 vectors[share.origins] += vectors[share.ghost_rows]
 
     def _share_up(self, ranges: Array) -> None:
-        self._load(ranges)
+        self._transfer(ranges, is_outward=False)
         self._up(ranges)
-        if not self._route.down:
-            self._store(ranges)
+        if not self._goes_down:
+            self._transfer(ranges, is_outward=True)
 
     def _share_down(self, ranges: Array) -> None:
-        if not self._route.up:
-            self._load(ranges)
+        if not self._goes_up:
+            self._transfer(ranges, is_outward=False)
+            self._up(ranges)
         self._down(ranges)
-        self._store(ranges)
+        self._transfer(ranges, is_outward=True)
 
-    def _load(self, ranges: Array) -> None:
-        self._panels.transfer(ranges, self._vectors, self._source, self._order, is_outward=False)
-
-    def _store(self, ranges: Array) -> None:
-        self._panels.transfer(ranges, self._vectors, self._result, self._order, is_outward=True)
+    def _transfer(self, ranges: Array, *, is_outward: bool) -> None:
+        order = self._factor.order_array
+        self._panels.transfer(ranges, self._vectors, self._block, order, is_outward)
 
     def _up(self, ranges: Array) -> None:
-        solve, middle = self._route.solve, self._route.middle
-        self._panels.sweep(ranges, self._vectors, adjoint=not solve, solve=solve)
-        if middle is not None:
-            below = np.ascontiguousarray(middle.below) if len(middle.blocks) else None
-            self._panels.weigh(ranges, self._vectors, np.ascontiguousarray(middle.diagonal), below)
+        if self._goes_up:
+            self._panels.sweep(ranges, self._vectors, not self._solves, self._solves)
+        self._factor.weigh(ranges, self._vectors, self._route)
 
     def _down(self, ranges: Array) -> None:
-        solve = self._route.solve
-        self._panels.sweep(ranges, self._vectors, adjoint=solve, solve=solve)
+        if self._goes_down:
+            self._panels.sweep(ranges, self._vectors, self._solves, self._solves)

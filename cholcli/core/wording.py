@@ -76,7 +76,7 @@ class Subcommand:
 
 
 def for_commands(message: str) -> str:
-    return _spelled(message, lambda named: named.flag)
+    return _spelled(message, lambda named: named.flag) if _MARK in message else message
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,5 @@
 """The parts of a matrix that no entry joins to each other."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from cholcli.core.arrays import Array, Sparse
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 
 
 @record()

@@ -1,7 +1,6 @@
 """The rows that keep a matrix from being definite, and the words for why its factor stopped."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from cholcli.core.errors import FactorError, PivotError, ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import DenseMatrix, Matrix
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.curvature import CurvatureSearch, Direction, directions_of
@@ -25,17 +25,15 @@ from cholcli.diagnosis.null_space import (
     moving_rows,
 )
 from cholcli.engines.protocol import Engine
-from cholcli.factoring.attempts import Attempts
-from cholcli.factoring.checked_factor import CheckedFactor
+from cholcli.factoring.attempts import CHEAP_ORDER, Attempts
+from cholcli.factoring.checked_factor import CheckedFactor, Deferred
 from cholcli.factoring.confirm_inertia import pivoted_opinion
 from cholcli.factoring.driver import Run, factor_and_check
-from cholcli.factoring.plan import CHEAP_ORDER, blas_threads_for, make_plan, prepare
 from cholcli.factoring.shift import is_definite, rounding_share
 from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.precision import precision_of, spectral_noise
 from cholcli.prepare.scaling import equilibrate
 from cholcli.system.stopwatch import Stopwatch
-from cholcli.system.threads import computing
 
 # Every singular matrix pays for its culprits, so ranking them may take only milliseconds.
 _RANKING_FLOPS = 2e7
@@ -49,13 +47,12 @@ _INDEFINITE = ". It has a negative eigenvalue beyond rounding"
 def culprits_of(evidence: Evidence, *, blames_negative: bool) -> Culprits | None:
     """Negative eigenvalues are at fault only where a semidefinite matrix was wanted."""
     inertia, culprits = evidence.factor.inertia, Culprits()
-    with np.errstate(all="ignore"):
-        if inertia.zero:
-            weights = _null_weights(evidence)
-            count = int(np.count_nonzero(weights > 0))
-            culprits = Culprits(zero=numbered(heaviest(weights)), zero_count=count)
-        if inertia.negative and blames_negative:
-            culprits = with_directions(culprits, directions_of(evidence), evidence.operator)
+    if inertia.zero:
+        weights = _null_weights(evidence)
+        count = int(np.count_nonzero(weights > 0))
+        culprits = Culprits(zero=numbered(heaviest(weights)), zero_count=count)
+    if inertia.negative and blames_negative:
+        culprits = with_directions(culprits, directions_of(evidence), evidence.operator)
     return None if culprits == Culprits() else culprits
 
 
@@ -85,9 +82,8 @@ def plainly_negative(matrix: Matrix) -> Culprits | None:
     """Those that show without a factor, and that the rounding of the input does not explain."""
     precision = precision_of(matrix)
     level = precision.level if precision else matrix.origin.eps
-    noise = spectral_noise(level, matrix, equilibrate(matrix).equilibrated.one_norm)
-    with np.errstate(all="ignore"):
-        directions = CurvatureSearch(matrix, noise).directions()
+    noise = spectral_noise(level, matrix, equilibrate(matrix).one_norm)
+    directions = CurvatureSearch(matrix, noise).directions()
     return with_directions(Culprits(), directions, matrix) if directions else None
 
 
@@ -116,27 +112,31 @@ def diagnosed(factorization: Callable[[], CheckedFactor]) -> CheckedFactor:
         raise failure from None
     options, inertia = checked.options, checked.inertia
     is_unexpected = inertia.negative and (options.is_covariance or options.should_be_definite)
-    has_failed = not (options.ldl or checked.quick_assessment.is_sound)
+    has_failed = not (options.ldl or checked.assessment.is_sound)
     return with_culprits(checked) if inertia.zero or is_unexpected or has_failed else checked
 
 
 def with_culprits(checked: CheckedFactor) -> CheckedFactor:
-    options, assessment = checked.options, checked.assessment
-    watch = Stopwatch(checked.context.progress.stage)
-    with watch.stage("check"), computing(blas_threads_for(checked.matrix, checked.context)):
-        culprits = None
-        if assessment.is_sound:
-            blames_negative = options.is_covariance or options.should_be_definite
-            culprits = culprits_of(Evidence.of(checked), blames_negative=blames_negative)
-        elif not options.ldl and checked.matrix is not None:
-            # A Cholesky factor that failed its check shows none itself.
-            attempts = partial(_attempts_beside, checked, checked.matrix)
-            culprits = culprits_of_failure(checked.matrix, attempts)
-    if culprits and assessment.message and not assessment.is_sound:
-        negated = checked.matrix is not None and is_negated(checked.matrix, checked.context)
+    """Those of a sound factor are found when they are first asked for."""
+    assessment, matrix = checked.assessment, checked.matrix
+    if assessment.is_sound:
+        return replace(checked, deferred_culprits=Deferred(partial(_culprits_in, checked)))
+    if checked.options.ldl or matrix is None:
+        return checked
+    # A Cholesky factor that failed its check shows none itself.
+    with matrix.computing(checked.context):
+        culprits = culprits_of_failure(matrix, partial(_attempts_beside, checked, matrix))
+    if culprits and assessment.message:
+        negated = is_negated(matrix, checked.context)
         message = assessment.message + blame(culprits, checked.origin.labels, is_negated=negated)
         checked = checked.assessed(replace(assessment, message=message))
-    return replace(checked, culprits=culprits).timed(watch.seconds)
+    return replace(checked, deferred_culprits=Deferred(culprits))
+
+
+def _culprits_in(checked: CheckedFactor) -> Culprits | None:
+    blames_negative = checked.options.is_covariance or checked.options.should_be_definite
+    with checked.context.computing(checked.factor.size, is_serial=checked.symbolic is not None):
+        return culprits_of(Evidence.of(checked), blames_negative=blames_negative)
 
 
 def _attempts_beside(checked: CheckedFactor, matrix: Matrix) -> Attempts:
@@ -145,10 +145,8 @@ def _attempts_beside(checked: CheckedFactor, matrix: Matrix) -> Attempts:
     if isinstance(matrix, DenseMatrix):
         context.require_memory(2 * matrix.nbytes, "a second factor")
         matrix = matrix.copied(matrix.origin)
-    plan = make_plan(
-        prepare(Pencil(matrix), options, context, symbolic=checked.symbolic), options, context
-    )
-    return Attempts(plan, options, context, Stopwatch(context.progress.stage))
+    watch = Stopwatch(context.progress.stage)
+    return Attempts(Pencil(matrix), options, context, watch, symbolic=checked.symbolic)
 
 
 def _explained(error: FactorError, run: Run) -> FactorError:
@@ -161,11 +159,11 @@ def _explained(error: FactorError, run: Run) -> FactorError:
         return _blaming(
             _in_words(error, matrix, options, None), plainly_negative(matrix), matrix, run.context
         )
-    matrix = attempts.plan.job.matrix
-    with computing(blas_threads_for(matrix, attempts.context)):
+    matrix = attempts.job.matrix
+    with matrix.computing(attempts.context):
         if isinstance(error, PivotError):
-            error = _in_words(error, matrix, options, attempts.plan.engine)
-        if options.ldl or attempts.plan.overwrites:
+            error = _in_words(error, matrix, options, attempts.engine)
+        if options.ldl or attempts.overwrites:
             return error
         return _blaming(error, culprits_of_failure(matrix, lambda: attempts), matrix, run.context)
 
@@ -261,7 +259,7 @@ def _kind(matrix: Matrix, engine: Engine | None) -> str:
         return ""
     share = rounding_share(matrix, scaling) + matrix.n * EPS
     if precision := precision_of(matrix):
-        share += spectral_noise(precision.level, matrix, scaling.equilibrated.one_norm)
+        share += spectral_noise(precision.level, matrix, scaling.one_norm)
     diagonal = np.where(matrix.diagonal, matrix.diagonal * (1 + 2 * share), 1.0)
     if is_definite(engine, replace(matrix, diagonal=diagonal)):
         return _SINGULAR

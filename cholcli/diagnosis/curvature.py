@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import eigh, get_lapack_funcs
 
 from cholcli.checks.norms import least_eigenvalue, ritz_vector, scaled
-from cholcli.core.arrays import EPS, Array, euclidean, largest
+from cholcli.core.arrays import EPS, Array, as_dense, euclidean, largest
 from cholcli.core.diagnosis import MOST_LISTED
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.matrix import Matrix, submatrix
+from cholcli.core.matrix import Matrix
 from cholcli.core.records import record
 from cholcli.diagnosis.evidence import Evidence, heaviest, own_roots, reciprocal
 
@@ -118,7 +118,7 @@ class CurvatureSearch:
 
     def _block(self, rows: Array) -> Array:
         scale = self._scale[rows]
-        block = submatrix(self._matrix, rows) * np.nan_to_num(np.outer(scale, scale))
+        block = as_dense(self._matrix.submatrix(rows, rows)) * np.nan_to_num(np.outer(scale, scale))
         return np.asarray(np.nan_to_num(block, posinf=_HUGE, neginf=-_HUGE))
 
     def _on(self, rows: Array) -> Direction:

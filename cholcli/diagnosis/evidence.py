@@ -4,7 +4,6 @@ The weights rank rows in a way that does not depend on their units. Equilibratio
 of two, which is enough to pivot by and too coarse to rank by.
 """
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from cholcli.core.context import Context
 from cholcli.core.diagnosis import MOST_LISTED
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.prepare.scaling import equilibrate
 
@@ -88,7 +87,7 @@ def own_roots(matrix: Matrix) -> Array:
         roots = reached
     is_unreached = (roots == 0) & ~empty_rows(matrix)
     if is_unreached.any():
-        roots = np.where(is_unreached, 1 / equilibrate(matrix).equilibrated.scale, roots)
+        roots = np.where(is_unreached, 1 / equilibrate(matrix).scale, roots)
     return np.asarray(roots)
 
 

@@ -1,11 +1,10 @@
 """The full account of why a matrix is not positive definite."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, as_dense
 from cholcli.core.diagnosis import (
     MOST_LISTED,
     Correlation,
@@ -21,8 +20,8 @@ from cholcli.core.diagnosis import (
     numbered,
 )
 from cholcli.core.errors import ResourceError
-from cholcli.core.matrix import Matrix, SparseMatrix, submatrix
-from cholcli.core.records import record
+from cholcli.core.matrix import Matrix, SparseMatrix
+from cholcli.core.records import record, replace
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.diagnosis.culprits import with_directions
@@ -39,7 +38,7 @@ from cholcli.diagnosis.null_space import (
     moving_rows,
     weakest_rows,
 )
-from cholcli.factoring.checked_factor import CheckedFactor
+from cholcli.factoring.checked_factor import CheckedFactor, Deferred
 
 # An equation for people has at most so many terms, of so many digits.
 _MOST_WRITTEN, _DIGITS = 6, 4
@@ -103,7 +102,8 @@ def explain(checked: CheckedFactor, operand: str) -> Explained:
     elif inertia.negative and not curvature < 0:
         assessment = assessment.warned("its negative eigenvalues cannot be told from rounding")
     culprits = with_directions(checked.culprits or Culprits(), directions, matrix)
-    return Explained(replace(checked.assessed(assessment), culprits=culprits), explanation)
+    checked = replace(checked.assessed(assessment), deferred_culprits=Deferred(culprits))
+    return Explained(checked, explanation)
 
 
 def _null_space(matrix: Matrix, evidence: Evidence, is_empty: Array) -> _NullSpace:
@@ -143,7 +143,7 @@ def _affordable_basis(evidence: Evidence, layout: BasisLayout) -> NullBasis | No
 
 def _correlation(matrix: Matrix, pair: Direction) -> Correlation:
     rows = np.sort(pair.rows)
-    block = submatrix(matrix, rows)
+    block = as_dense(matrix.submatrix(rows, rows))
     entry = abs(block[0, 1]) if block.dtype.kind == "c" else block[0, 1]
     with np.errstate(divide="ignore"):
         value = entry / np.sqrt(np.abs(block.diagonal())).prod()

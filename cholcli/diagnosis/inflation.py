@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from cholcli.core.arrays import Array, random_block
 from cholcli.core.context import Progress
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.engines.protocol import Engine, Job
 from cholcli.factoring.shift import is_definite

@@ -5,8 +5,6 @@ matrix share a column, so a graph in a million pieces costs one solve.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +12,7 @@ import scipy.sparse as sp
 from cholcli.checks.norms import scaled
 from cholcli.core.arrays import Array, Sparse, largest, random_block
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.wording import Subcommand
 from cholcli.diagnosis.connectivity import Parts
 from cholcli.diagnosis.evidence import TIE, Evidence, heaviest, reciprocal

@@ -1,7 +1,6 @@
 """A nearby matrix that is definite, and how far it is from the one that was given."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from cholcli.core.errors import CheckError, FactorError, InputError, UsageError
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option, Subcommand

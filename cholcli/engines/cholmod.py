@@ -5,8 +5,6 @@ See [Chen et al. 2008].
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +17,7 @@ from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import cached_property, replace
 from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.blas import engine_blas
 from cholcli.engines.limits import least_memory, require_room

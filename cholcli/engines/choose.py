@@ -7,12 +7,12 @@ from cholcli.core.options import Options
 from cholcli.core.wording import Option
 from cholcli.engines import symbolic as analysis
 from cholcli.engines.lapack import Lapack
-from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.multifrontal.engine import Multifrontal
 from cholcli.engines.packed import PackedEngine
 from cholcli.engines.protocol import Engine
+from cholcli.engines.right_looking.engine import RightLooking
 from cholcli.engines.symbolic import Symbolic
-from cholcli.prepare.scaling import Scaling
+from cholcli.kernels._scaling import Norms
 from cholcli.system import availability
 
 
@@ -24,9 +24,7 @@ def require_engine(options: Options) -> None:
             raise ResourceError(state.complaint(str(Option("engine", options.engine))))
 
 
-def analyse(
-    matrix: Matrix, scaling: Scaling, options: Options, context: Context
-) -> Symbolic | None:
+def analyse(matrix: Matrix, scaling: Norms, options: Options, context: Context) -> Symbolic | None:
     """None where there is nothing to analyse, and for MUMPS, which keeps an analysis of its own."""
     if not isinstance(matrix, SparseMatrix) or options.engine == "mumps":
         return None
@@ -54,20 +52,26 @@ def choose(
     return _local_sparse(matrix, symbolic, options, context)
 
 
+def prefers_right_looking(symbolic: Symbolic, options: Options) -> bool:
+    if options.engine != "auto" or options.super is not None:
+        return False
+    order = symbolic.pivot_order
+    return order.is_worthwhile and symbolic.context.has_room_for(order.peak_bytes)
+
+
 def _local_sparse(
     matrix: SparseMatrix, symbolic: Symbolic, options: Options, context: Context
 ) -> Engine:
-    elimination = symbolic.elimination
-    require_room(matrix, elimination, least_memory(matrix, elimination), context)
-
     def multifrontal() -> Engine:
         return Multifrontal(matrix, symbolic, options, context)
 
+    if prefers_right_looking(symbolic, options):
+        return RightLooking(symbolic, options, multifrontal)
     # The benchmark shows the built-in engine ahead of CHOLMOD's supernodal one on every kind
     # of matrix, so only the simplicial method goes to CHOLMOD unasked.
     simplicial = options.engine == "auto" and options.super is False and availability.cholmod()
     if matrix.n and (options.engine == "cholmod" or simplicial):
         from cholcli.engines.cholmod import Cholmod
 
-        return Cholmod(matrix, elimination, options, context, multifrontal)
+        return Cholmod(matrix, symbolic.elimination, options, context, multifrontal)
     return multifrontal()

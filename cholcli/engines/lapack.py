@@ -5,31 +5,32 @@ See [Anderson et al. 1999], [Lucas 2004] and [Bunch and Kaufman 1977].
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from cholcli.core.arrays import EPS, PROBE_SLACK, Array, adjoint, largest, random_block, spans
-from cholcli.core.context import Context
+from cholcli.core.context import TOO_SMALL_FOR_THREADS, Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.layouts import TILE, dense_triangle
+from cholcli.core.layouts import TILE
 from cholcli.core.matrix import DenseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import replace
 from cholcli.core.triangle import DenseTriangle
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.kernels import _dense
+from cholcli.kernels.pivot_params import PivotParams
 from cholcli.system.threads import blas_threads, run_tasks
 
 T = TypeVar("T")
 
-# Up to this order a factorization is over before a thread could watch it.
-_SMALL = 200
-# Scale factors within this leave every product of entries far from overflow.
-_EXTREME = 2.0**200
+# Up to the first order, the BLAS starts no thread for a complex matrix. Up to the second no thread
+# pays, and up to the third a factorization is over too soon for Ctrl-C to matter.
+_UNTHREADED, _SERIAL, _BRIEF = 16, 256, 1000
 # LAPACK's own tests allow a factorization this many.
 _ROUNDINGS = 30
 # Rows of workspace beside the matrix: the kernels' panel and LAPACK's block.
@@ -40,11 +41,12 @@ class Lapack:
     """Each factor is built in the matrix's own array, and so ends the one before it."""
 
     def __init__(self, matrix: DenseMatrix, options: Options, context: Context) -> None:
-        self._pivoting, self._context = options.perm and matrix.n > 0, context
-        size = matrix.nbytes + _WORK_ROWS * matrix.n * matrix.dtype.itemsize
-        context.require_memory(
-            size, f"factoring {matrix.origin.source}", f"{Option('packed', True)} needs half"
-        )
+        n, self._context = len(matrix.diagonal), context
+        self._pivoting = options.perm and n > 0
+        size = (n + _WORK_ROWS) * n * matrix.array.itemsize
+        if not context.has_room_for(size):
+            advice = f"{Option('packed', True)} needs half"
+            context.require_memory(size, f"factoring {matrix.origin.source}", advice)
 
     def factor(self, job: Job) -> Outcome:
         if not self._pivoting:
@@ -52,111 +54,107 @@ class Lapack:
             method = Method("lapack", algorithm, job.tolerance(pivoting=False))
             return Outcome(self.blocked(job, pivoting=False), method)
         if not job.ldl:
-            matrix = job.matrix
-            # LAPACK's and R's default.
-            tol = job.tol_factor * matrix.n * EPS * max(float(matrix.diagonal.max()), 0.0)
-            tol = job.tol if job.tol >= 0 else tol
+            matrix, tol = job.matrix, job.tol
+            if tol < 0:
+                # LAPACK's and R's default.
+                top = job.scaling.largest_diagonal
+                top = top if job.scaling.may_be_definite else max(float(matrix.diagonal.max()), 0.0)
+                tol = job.tol_factor * len(matrix.diagonal) * EPS * top
+            array = _matrix_of(job).workspace()
+            _, order = self._run(array, _dense.pstrf, tol)
             method = Method("lapack", "pivoted Cholesky (pstrf)", tol, finds_rank=True)
-            return Outcome(self._pstrf(job, None, tol), method)
-        factor, algorithm = self._pivoted_ldl(job)
-        method = Method("lapack", algorithm, job.tolerance(pivoting=True), pivoting=True)
-        return Outcome(factor, method)
+            return Outcome(ExplicitFactor(DenseTriangle(array), None, order), method)
+        tol = job.tolerance(pivoting=True)
+        factor, algorithm = self._pivoted_ldl(job, tol)
+        return Outcome(factor, Method("lapack", algorithm, tol, pivoting=True))
 
     def try_cholesky(self, job: Job) -> None:
         self.blocked(job, pivoting=False)
 
-    def _pivoted_ldl(self, job: Job) -> tuple[ExplicitFactor, str]:
-        tol = job.tolerance(pivoting=True)
+    def _pivoted_ldl(self, job: Job, tol: float) -> tuple[ExplicitFactor, str]:
+        matrix = _matrix_of(job)
         if job.scaling.may_be_definite:
-            scale = job.scale if job.tol < 0 else None
-            factor = self._pstrf(job, scale, tol)
-            if not factor.inertia.zero or _drops_no_more_than(tol, factor, job, scale):
-                return _rescaled(factor), "pivoted Cholesky (pstrf), rescaled"
+            scale = job.scale if job.tol < 0 else np.ones(matrix.n)
+            array = matrix.workspace(scale)
+            rank, order = self._run(array, _dense.pstrf, tol)
+            pivots = Pivots(np.empty(len(array)), np.zeros(len(array), array.dtype))
+            factor = _unscaled(matrix, scale, order, pivots, from_cholesky=True)
+            if rank == len(array) or _drops_no_more_than(tol, factor, job):
+                return factor, "pivoted Cholesky (pstrf), rescaled"
         if not job.strict_pivoting:
-            factor = self._sytrf(job)
-            unit = job.scale[factor.perm] if job.tol < 0 else np.ones(factor.n)
+            order, *parts = self._run(matrix.workspace(job.scale), _dense.sytrf)
+            pivots = Pivots(*parts)
+            sizes = pivots if job.tol < 0 else pivots.scaled(1 / job.scale[order])
             # Bunch-Kaufman does not find ranks, so anything near a zero pivot is done again.
-            if (np.abs(factor.pivots.scaled(unit).eigenvalues()) > tol).all():
-                return factor, "Bunch-Kaufman (sytrf)"
+            if np.abs(sizes.eigenvalues()).min() > tol:
+                return _unscaled(matrix, job.scale, order, pivots), "Bunch-Kaufman (sytrf)"
         factor = self.blocked(replace(job, strict_pivoting=True), pivoting=True)
         return factor, "blocked LDL, threshold pivoting"
 
-    def _pstrf(self, job: Job, scale: Array | None, tol: float) -> ExplicitFactor:
-        array = _workspace(job, scale)
-        # pstrf never tests its first pivot against tol, and leaves old values past the rank.
-        rank, perm = 0, np.arange(len(array))
-        if array.diagonal().real.max() > tol:
-            rank, perm = self._run(lambda: _dense.pstrf(array, tol), len(array))
-        for column in range(rank, len(array)):
-            array[column:, column] = 0
-        if scale is not None:
-            _unscale(array, scale[perm], ldl=False)
-        return ExplicitFactor(DenseTriangle(array), None, perm)
-
-    def _sytrf(self, job: Job) -> ExplicitFactor:
-        array = _workspace(job, job.scale)
-        perm, below = self._run(lambda: _dense.sytrf(array), len(array))
-        pivots = Pivots(np.array(array.diagonal().real), below)
-        _unscale(array, job.scale[perm], ldl=True)
-        return ExplicitFactor(DenseTriangle(array), pivots.scaled(1 / job.scale[perm]), perm)
-
     def blocked(self, job: Job, *, pivoting: bool) -> ExplicitFactor:
-        params, scale = job.params(pivoting=pivoting), job.scale
+        matrix, params = _matrix_of(job), job.params(pivoting=pivoting)
         # Without pivoting, scaling changes no digit and only matters near overflow.
-        scaled = pivoting or largest(scale) > _EXTREME or largest(1 / scale) > _EXTREME
-        if not scaled:
-            params, scale = replace(params, unit=params.unit / scale), np.ones(len(scale))
-        array = _workspace(job, scale if scaled else None)
-        stop, done, n = np.zeros(1, np.int32), np.zeros(1), len(array)
-        reached, perm, diagonal, below = self._run(
-            lambda: _dense.factor_panel(array, params, stop, done),
-            n,
-            lambda: self._context.progress.advance(3 * float(done[0]) / n**3),
-            lambda: stop.fill(1),
-        )
-        scale = scale[perm]
-        if reached < n:
-            pivot = float(array[reached, reached].real) / scale[reached] / scale[reached]
-            raise PivotError(int(perm[reached]), pivot)
-        if scaled:
-            _unscale(array, scale, ldl=job.ldl)
-        pivots = Pivots(diagonal, below).scaled(1 / scale) if job.ldl else None
-        return ExplicitFactor(DenseTriangle(array), pivots, perm)
+        scale = job.scale if pivoting or not job.scaling.is_moderate else None
+        if scale is None and params.tol:
+            params = replace(params, unit=params.unit / job.scale)
+        array = matrix.workspace(scale)
+        if len(array) <= _BRIEF:
+            reached, order, *parts = self._run(array, _dense.factor_panel, params)
+        else:
+            reached, order, *parts = self._watched(array, params)
+        if reached < len(array):
+            unit = 1.0 if scale is None else scale[order[reached]]
+            raise PivotError(int(order[reached]), float(array[reached, reached].real) / unit / unit)
+        pivots = Pivots(*parts) if job.ldl else None
+        if scale is None:
+            return ExplicitFactor(DenseTriangle(array), pivots, order)
+        return _unscaled(matrix, scale, order, pivots)
 
-    def _run(self, task: Callable[[], T], n: int, *watchers: Callable[[], None]) -> T:
-        if n <= _SMALL:
-            with blas_threads(1):
-                return task()
+    def _run(self, array: Array, kernel: Callable[..., T], *arguments: object) -> T:
+        n = len(array)
+        if n <= _UNTHREADED or (array.dtype.kind != "c" and array.size <= TOO_SMALL_FOR_THREADS):
+            return kernel(array, *arguments)
+        with blas_threads(1 if n <= _SERIAL else self._context.threads):
+            task = partial(kernel, array, *arguments)
+            return task() if n <= _BRIEF else run_tasks([task])[0]
+
+    def _watched(self, array: Array, params: PivotParams) -> tuple[int, Array, Array, Array]:
+        """On another thread, while this one shows the progress and can stop it."""
+        stop, done = np.zeros(1, np.int32), np.zeros(1)
         with blas_threads(self._context.threads):
-            return run_tasks([task], *watchers)[0]
+            return run_tasks(
+                [partial(_dense.factor_panel, array, params, stop, done)],
+                lambda: self._context.progress.advance(3 * float(done[0]) / len(array) ** 3),
+                lambda: stop.fill(1),
+            )[0]
 
 
-def _workspace(job: Job, scale: Array | None) -> Array:
+def _matrix_of(job: Job) -> DenseMatrix:
     assert isinstance(job.matrix, DenseMatrix)
-    return job.matrix.workspace(scale)
+    return job.matrix
 
 
-def _unscale(array: Array, scale: Array, *, ldl: bool) -> None:
-    """From the L of S A S to that of A."""
-    dense_triangle(array, upper=False).rescale(1 / scale, scale if ldl else np.ones(len(scale)))
-    np.fill_diagonal(array, 1 if ldl else array.diagonal().real / scale)
+def _unscaled(
+    matrix: DenseMatrix,
+    scale: Array,
+    order: Array,
+    pivots: Pivots | None,
+    *,
+    from_cholesky: bool = False,
+) -> ExplicitFactor:
+    """The factor of A, from that of S A S in the matrix's array. The pivots are overwritten."""
+    order = order.astype(np.int32, copy=False)
+    diagonal, below = (pivots.diagonal, pivots.below) if pivots else (None, None)
+    matrix.kernels.unscale_lower(scale, order, diagonal, below, from_cholesky)
+    return ExplicitFactor(DenseTriangle(matrix.array), pivots, order)
 
 
-def _rescaled(factor: ExplicitFactor) -> ExplicitFactor:
-    """The LDL form, in place."""
-    assert isinstance(factor.L, DenseTriangle)
-    array, roots, pivots = factor.L.array, factor.L.diagonal, factor.pivots
-    factor.L.columns.rescale(np.ones(len(roots)), 1 / np.where(roots == 0, 1, roots))
-    np.fill_diagonal(array, 1)
-    return ExplicitFactor(DenseTriangle(array), pivots, factor.perm)
-
-
-def _drops_no_more_than(tol: float, factor: ExplicitFactor, job: Job, scale: Array | None) -> bool:
+def _drops_no_more_than(tol: float, factor: ExplicitFactor, job: Job) -> bool:
     """pstrf also stops on an indefinite matrix, and then leaves more than small entries behind."""
-    if scale is None:
-        assert isinstance(job.matrix, DenseMatrix)
-        excess = largest(excess_left(job.matrix, factor, tol, job.scale))
-        return excess <= _ROUNDINGS * job.eps * job.scaling.equilibrated.one_norm
+    scale = job.scale
+    if job.tol >= 0:
+        excess = largest(excess_left(_matrix_of(job), factor.as_cholesky(), tol, scale))
+        return excess <= _ROUNDINGS * job.eps * job.scaling.one_norm
     probes = scale[:, None] * random_block(factor.n, 4, seed=0)
     expected = scale[:, None] * job.matrix.multiply(probes)
     left = largest(expected - scale[:, None] * factor.multiply(probes))

@@ -1,7 +1,5 @@
 """Unpivoted factorization in packed storage, a dense panel at a time."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
@@ -12,6 +10,7 @@ from cholcli.core.factor import ExplicitFactor
 from cholcli.core.layouts import TILE, Packed
 from cholcli.core.matrix import PackedMatrix
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import replace
 from cholcli.core.triangle import PackedTriangle
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.kernels import _dense

@@ -6,10 +6,9 @@ See [Duff and Pralet 2005].
 import numpy as np
 
 from cholcli.core.matrix import SparseMatrix
-from cholcli.kernels._entries import Entries
+from cholcli.kernels._scaling import Norms
 from cholcli.ordering import _symbolic
 from cholcli.ordering.pairs import Pairs
-from cholcli.prepare.scaling import Scaling
 
 # A diagonal entry under this share of its row's largest would fail as a pivot.
 _WEAK = 0.01
@@ -19,23 +18,23 @@ _USEFUL = 0.05
 _FEWER = 1.5
 
 
-def find_pairs(matrix: SparseMatrix, scaling: Scaling) -> Pairs | None:
+def find_pairs(matrix: SparseMatrix, scaling: Norms) -> Pairs | None:
     """A greedy matching of the rows with weak diagonals, the heaviest entries first."""
     if scaling.may_be_definite:
         return None
-    scale, maxima = scaling.equilibrated.scale, scaling.equilibrated.row_maxima
+    scale, maxima = scaling.scale, scaling.row_maxima
     diagonal = np.abs(matrix.diagonal) * scale * scale
     is_weak = diagonal < _WEAK * maxima
     if not is_weak.any():
         return None
     needed = np.where(is_weak, _USEFUL * maxima, np.inf)
     entries = matrix.kernels
-    if not isinstance(entries, Entries):
-        entries = Entries(matrix.lower.indptr, matrix.lower.indices, np.abs(matrix.lower.data))
+    if entries.is_complex:
+        entries = entries.with_values(np.abs(entries.values))
     mate = _symbolic.heavy_matching(entries.rows, entries.columns, entries.values, scale, needed)
     # An ordering takes a row of far lower degree first, and a strong one then mends its partner's
     # diagonal. Tying the two would only add fill.
-    degrees = np.bincount(entries.rows, minlength=matrix.n) + np.diff(matrix.lower.indptr)
+    degrees = np.bincount(entries.rows, minlength=matrix.n) + np.diff(entries.indptr)
     # Also in the user's units, or it would cost digits in their norm.
     is_strong = ~is_weak & (diagonal * scale[mate] >= _WEAK * maxima * scale)
     goes_first = np.flatnonzero((mate >= 0) & is_strong & (_FEWER * degrees < degrees[mate]))

@@ -9,8 +9,18 @@ from cholcli.core.arrays import EPS, Array
 from cholcli.core.factor import Factor
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import record
+from cholcli.kernels._scaling import Norms
 from cholcli.kernels.pivot_params import STRICT_THRESHOLD, THRESHOLD, PivotParams
-from cholcli.prepare.scaling import Scaling
+
+# Threshold pivoting may lose a few digits for speed, but no more than this.
+GOOD_ERROR = 3e-12
+# A small matrix gains no speed by it, and is held to this many roundings a row.
+_ROUNDINGS_A_ROW = 4
+
+
+def good_error(n: int) -> float:
+    """The relative error past which stricter pivots are worth their cost."""
+    return min(GOOD_ERROR, _ROUNDINGS_A_ROW * (n + 2) * EPS)
 
 
 def default_tolerance(roundings: float, eps: float) -> float:
@@ -23,7 +33,7 @@ class Job:
     """One numeric factorization. The matrix may be a shifted copy of the one analysed."""
 
     matrix: Matrix
-    scaling: Scaling
+    scaling: Norms
     ldl: bool
     # As the user gave it: negative asks for the default.
     tol: float
@@ -46,30 +56,38 @@ class Job:
     zero_roots: Array | None = None
     # The scale under which pivots are chosen, if not the one under which the factor is judged.
     pivot_scale: Array | None = None
+    # Use the fronts, which can delay a pivot, where the right-looking method would come first.
+    by_fronts: bool = False
 
     @property
     def scale(self) -> Array:
-        return self.scaling.equilibrated.scale if self.pivot_scale is None else self.pivot_scale
+        return self.scaling.scale if self.pivot_scale is None else self.pivot_scale
 
-    def tolerance(self, *, pivoting: bool) -> float:
+    def pivoted_tolerance(self) -> float:
         """The user's is in the matrix's units, and the default in the equilibrated matrix's."""
         if self.tol >= 0:
             return self.tol
         if self.zero_roots is not None:
             return float(self.zero_roots.min()) ** 2
+        return default_tolerance(self.tol_factor * len(self.matrix.diagonal), self.eps)
+
+    def tolerance(self, *, pivoting: bool) -> float:
+        """By default, Cholesky takes every pivot that is positive."""
         like_cholesky = not self.ldl or (not pivoting and self.scaling.may_be_definite)
-        if like_cholesky and not self.trial:
+        if like_cholesky and self.tol < 0 and not self.trial:
             return 0.0
-        return default_tolerance(self.tol_factor * self.matrix.n, self.eps)
+        return self.pivoted_tolerance()
 
     def params(self, *, pivoting: bool, order: Array | None = None) -> PivotParams:
-        unit = self.scale if self.tol >= 0 else np.ones(self.matrix.n)
+        tol = self.tolerance(pivoting=pivoting)
+        # Any unit serves a tolerance of zero.
+        unit = self.scale if self.tol >= 0 or not tol else np.ones(self.matrix.n)
         if self.zero_roots is not None:
             unit = self.zero_roots / self.zero_roots.min()
         return PivotParams(
             ldl=self.ldl,
             pivoting=pivoting,
-            tol=self.tolerance(pivoting=pivoting),
+            tol=tol,
             unit=unit if order is None else unit[order],
             threshold=STRICT_THRESHOLD if self.strict_pivoting else THRESHOLD,
             lenient=self.scaling.may_be_definite and not self.strict_pivoting,
@@ -95,6 +113,10 @@ class Method:
     finds_rank: bool = False
     # Whether stricter pivots could make L dense, so that a reliable factor had better stand.
     spared_fill: bool = False
+    # Where pivots came in a fixed order: the relative errors, after scaling and in the user's
+    # units, past which the fronts should take over. Only its error vouches for a relaxed factor.
+    good_errors: tuple[float, float] | None = None
+    is_relaxed: bool = False
 
 
 @record()

@@ -12,7 +12,7 @@ from cholcli.ordering.elimination import Elimination
 
 def promises_pattern(matrix: SparseMatrix, *, pivoting: bool, may_be_definite: bool) -> bool:
     """Pivoting promises no pattern, unless the user is likely to be counting on one."""
-    return not pivoting or may_be_definite or not matrix.lower.data.all()
+    return not pivoting or may_be_definite or not matrix.entries.values.all()
 
 
 def structural_indptr(elimination: Elimination, perm: Array) -> Array:

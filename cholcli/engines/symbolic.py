@@ -1,25 +1,28 @@
 """The symbolic factorization: all that depends only on the pattern, and so is made only once."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cached_property
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.engines.multifrontal.relaxation import DenseRows
 from cholcli.engines.multifrontal.schedule import Schedule, for_factoring, for_sweeps
 from cholcli.engines.multifrontal.updates import Updates
 from cholcli.engines.multifrontal.workspace import WorkspaceSizes
 from cholcli.engines.pairing import find_pairs
+from cholcli.engines.protocol import good_error
 from cholcli.engines.right_looking.pivot_order import PivotOrder
 from cholcli.kernels import _reorder
+from cholcli.kernels._entries import Entries
+from cholcli.kernels._scaling import Norms
 from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
@@ -27,12 +30,18 @@ from cholcli.ordering.libraries import suitesparse_order
 from cholcli.ordering.pairs import Pairs
 from cholcli.ordering.tree import AssemblyTree
 from cholcli.prepare.pattern import Pattern
-from cholcli.prepare.scaling import Scaling
+from cholcli.prepare.validate import Layouts
 from cholcli.system import availability
 from cholcli.system.threads import run_parallel
 
 # From this many entries of A on, mapping them takes longer than starting a thread for it.
 _THREADED_ENTRIES = 100_000
+# Up to this order, every factor must be good in the user's units too, as in LAPACK's own tests.
+_TINY_ORDER = 100
+# Stricter pivots could make L dense, so these digits are enough.
+_ERROR_BESIDE_DENSE_ROWS = 1e-10
+# A factor may have this many times the error of the one whose order of pivots it took.
+_ERROR_SLACK = 4
 
 
 class EntryMap(NamedTuple):
@@ -51,10 +60,25 @@ class Symbolic:
     large to hold.
     """
 
-    pattern: Pattern
+    # Only their pattern counts.
+    entries: Entries
     elimination: Elimination
     pairs: Pairs | None
-    threads: int
+    context: Context
+    # Whether an earlier matrix was factored on it.
+    is_reused: bool = False
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.entries.indptr, self.entries.rows)
+
+    @property
+    def threads(self) -> int:
+        return self.context.threads
+
+    @cached_property
+    def layouts(self) -> Layouts:
+        return Layouts(self.entries)
 
     @cached_property
     def tree(self) -> AssemblyTree:
@@ -97,14 +121,38 @@ class Symbolic:
         elimination = self.elimination
         n = len(elimination.perm)
         if self.pairs is None or elimination.is_fixed:
-            return PivotOrder(elimination, np.zeros(n, np.uint8))
-        return PivotOrder(elimination, np.take(self.pairs.tied(n), elimination.perm))
+            return PivotOrder(self.entries, elimination, np.zeros(n, np.uint8))
+        return PivotOrder(self.entries, elimination, np.take(self.pairs.tied(n), elimination.perm))
 
-    def pivot_order_of(self, factor: ExplicitFactor) -> PivotOrder:
-        elimination = Elimination.of("given", self.elimination.graph, factor.perm)
-        leads = np.zeros(factor.n, np.uint8)
-        leads[factor.perm[factor.pivots.blocks]] = 1
-        return PivotOrder(elimination, np.take(leads, elimination.perm))
+    @cached_property
+    def good_errors(self) -> tuple[float, float]:
+        """Of a factor in `pivot_order`: after scaling, and in the user's units.
+
+        Other pivots for the sake of those units repay their time for a tiny matrix, and for the
+        first of its pattern.
+        """
+        n, is_crowded = self.entries.n, self.dense_rows.could_ruin_l
+        good = _ERROR_BESIDE_DENSE_ROWS if is_crowded else good_error(n)
+        good = max(good, _ERROR_SLACK * self.pivot_order.known_error)
+        is_worthwhile = n <= _TINY_ORDER or not (is_crowded or self.is_reused)
+        return good, good if is_worthwhile else math.sqrt(EPS) / 2
+
+    def following(self, factor: ExplicitFactor | None = None, error: float = 0.0) -> "Symbolic":
+        """For the next matrices, which first try the pivots of a factor that has this error."""
+        successor = copy(self)
+        vars(successor).update(is_reused=True)
+        vars(successor).pop("good_errors", None)
+        if factor is not None and self.pivot_order.is_worthwhile:
+            order = replace(self.pivot_order, known_error=error)
+            if factor.has_blocks or not np.array_equal(factor.perm, self.unpivoted_order):
+                elimination = Elimination.of("given", self.elimination.graph, factor.perm)
+                leads = np.zeros(factor.n, np.uint8)
+                leads[factor.perm[factor.pivots.blocks]] = 1
+                moved = PivotOrder(self.entries, elimination, leads[elimination.perm], error)
+                # Delays may have filled L too much for the right-looking engine.
+                order = moved if moved.is_worthwhile else order
+            vars(successor).update(pivot_order=order)
+        return successor
 
     @property
     def workers(self) -> int:
@@ -127,19 +175,19 @@ class Symbolic:
             run_parallel(tasks, self.threads if is_large else 1, brief=True)
 
 
-def analyse(matrix: SparseMatrix, scaling: Scaling, options: Options, context: Context) -> Symbolic:
+def analyse(matrix: SparseMatrix, scaling: Norms, options: Options, context: Context) -> Symbolic:
     orderings = orderings_of(matrix, scaling, options, context)
     elimination = eliminate(orderings, options.ordering_asked, options, context)
-    return Symbolic(Pattern.of(matrix), elimination, orderings.pairs, context.threads)
+    return Symbolic(matrix.entries, elimination, orderings.pairs, context)
 
 
 def orderings_of(
-    matrix: SparseMatrix, scaling: Scaling, options: Options, context: Context
+    matrix: SparseMatrix, scaling: Norms, options: Options, context: Context
 ) -> Orderings:
     # An automatic shift makes the matrix definite, and then no row needs a partner.
     needs_pairs = options.may_pivot and options.imult != "auto"
     pairs = find_pairs(matrix, scaling) if needs_pairs else None
-    return Orderings(Graph.of(matrix), context.threads, pairs)
+    return Orderings(Graph.of(matrix), context, pairs)
 
 
 def eliminate(

@@ -1,25 +1,26 @@
 """What a factorization tells the user besides its verdict: what it ignored, and what to try."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cholcli.checks.judge import Assessment
 from cholcli.core.diagnosis import RowList
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.wording import Option, Subcommand
-from cholcli.factoring.attempts import Attempt, SingularJob
-from cholcli.factoring.plan import Plan
+from cholcli.factoring.attempts import Attempt, Attempts, SingularJob
 
 
-def advised(assessment: Assessment, attempt: Attempt, plan: Plan, options: Options) -> Assessment:
+def advised(assessment: Assessment, attempt: Attempt, attempts: Attempts) -> Assessment:
     """With the cause of its failure, or else with what the factor shows of the matrix."""
+    options = attempts.options
     if assessment.message and not assessment.is_sound:
         return replace(assessment, message=_with_cause(assessment.message, options, attempt))
     if options.imult == "auto" and options.mass is None:
-        assessment = assessment.warned(*_swamping_warnings(plan))
-    return assessment.warned(*_rank_warnings(attempt, options))
+        assessment = assessment.warned(*_swamping_warnings(attempts.pencil.matrix, attempts.shift))
+    if attempt.inertia.zero:
+        return assessment.warned(*_rank_warnings(attempt, options))
+    return assessment
 
 
 def about_method(attempt: Attempt, options: Options) -> tuple[str, ...]:
@@ -29,21 +30,22 @@ def about_method(attempt: Attempt, options: Options) -> tuple[str, ...]:
     return attempt.warnings
 
 
-def _swamping_warnings(plan: Plan) -> list[str]:
+def _swamping_warnings(matrix: Matrix, shift: float) -> list[str]:
     """A variance that the shift more than doubles is lost in it."""
-    rows = np.flatnonzero((plan.given_diagonal > 0) & (plan.given_diagonal < plan.shift))
+    rows = np.flatnonzero((matrix.diagonal > 0) & (matrix.diagonal < shift))
     if not len(rows):
         return []
-    names = RowList.of(rows).named(plan.job.matrix.origin.labels)
+    names = RowList.of(rows).named(matrix.origin.labels)
     return [
-        f"the shift {plan.shift:.3g} swamps the diagonal in {names}; {Subcommand('repair')} "
+        f"the shift {shift:.3g} swamps the diagonal in {names}; {Subcommand('repair')} "
         "changes each row in its own scale"
     ]
 
 
 def idle_options(matrix: Matrix, options: Options) -> list[str]:
-    dense = matrix.storage != "sparse"
-    if not (dense or options.gram or options.norm != "fro"):
+    dense, asks_sparse = matrix.storage != "sparse", options.super is not None
+    asks_sparse |= options.ordering_name != "auto"
+    if not ((dense and asks_sparse) or (options.gram and options.uplo) or options.norm != "fro"):
         return []
     only_sparse = (
         f"applies only to sparse matrices, and was ignored ({Option('storage', 'sparse')} "
@@ -67,7 +69,7 @@ def idle_options(matrix: Matrix, options: Options) -> list[str]:
 
 def _rank_warnings(attempt: Attempt, options: Options) -> list[str]:
     inertia, n = attempt.inertia, attempt.job.matrix.n
-    if not inertia.zero or ((options.ldl or options.semidefinite) and options.tol <= 0):
+    if (options.ldl or options.semidefinite) and options.tol <= 0:
         return []
     if options.ldl:
         return [f"at {Option('tol', format(options.tol, 'g'))} the rank is {inertia.rank} of {n}"]

@@ -1,29 +1,34 @@
-"""One attempt: a job is factored by the plan's engine, and the factor is measured."""
+"""One attempt: a job is factored by the matrix's engine, and the factor is measured."""
 
-from dataclasses import replace
-from functools import cached_property
+import math
 
 import numpy as np
 
-from cholcli.checks.judge import Assessment, Measures, Tolerance
-from cholcli.checks.measure import Checker
-from cholcli.core.arrays import Array, ratio
+from cholcli.checks.judge import SURE_SLACK, Assessment, Measures, Tolerance
+from cholcli.checks.measure import HARMLESS_ERROR, Checker
+from cholcli.core.arrays import EPS, PROBE_SLACK, Array, first_true, largest, ratio
 from cholcli.core.context import Context
-from cholcli.core.errors import FactorError
+from cholcli.core.errors import FactorError, PivotError
 from cholcli.core.factor import ExplicitFactor, Factor, Inertia
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
-from cholcli.engines.choose import choose
-from cholcli.engines.protocol import Engine, Job, Method, Outcome
-from cholcli.factoring.plan import Plan
-from cholcli.factoring.shift import is_definite
-from cholcli.prepare.scaling import equilibrate
+from cholcli.core.records import cached_property, record, replace
+from cholcli.engines.choose import analyse, choose
+from cholcli.engines.protocol import Engine, Job, Method, Outcome, good_error
+from cholcli.engines.symbolic import Symbolic
+from cholcli.factoring.shift import is_definite, least_shift
+from cholcli.kernels._scaling import Norms
+from cholcli.prepare.pencil import Pencil
+from cholcli.prepare.scaling import equilibrate, inherit_scale
 from cholcli.system.stopwatch import Stopwatch
 
 # After equilibration, a pivot this small may be what rounding left of a zero.
 _SUSPECT_PIVOT = 1e-7
-_PIVOTED = Options(ldl=True)
+_BY_FRONTS = Options(ldl=True, engine="multifrontal")
+# Up to this order a dense factorization is cheap, in time and in memory.
+CHEAP_ORDER = 2000
+# Static pivots may cost half the digits. A solve is held to the usual limit all the same.
+_STATIC_ROUNDING = math.sqrt(EPS)
 
 
 @record(kw_only=True)
@@ -57,29 +62,78 @@ class Attempt:
 
 
 class Attempts:
-    """Runs jobs on one plan, and holds the factor of the latest."""
+    """Runs every job for one matrix on one analysis and engine, and holds the latest factor.
 
-    def __init__(self, plan: Plan, options: Options, context: Context, watch: Stopwatch) -> None:
-        self.plan, self.options, self.context, self._watch = plan, options, context, watch
+    An earlier factor may lend its `symbolic`. It may also lend its scaling as a start, which is
+    `last`, or impose its `scale`. Without `keep_matrix`, the factor may overwrite the matrix.
+    """
+
+    def __init__(
+        self,
+        pencil: Pencil,
+        options: Options,
+        context: Context,
+        watch: Stopwatch,
+        *,
+        symbolic: Symbolic | None = None,
+        last: Norms | None = None,
+        scale: Array | None = None,
+        keep_matrix: bool = True,
+    ) -> None:
+        self.pencil, self.options, self.context, self._watch = pencil, options, context, watch
         self._latest: tuple[Job, Factor] | None = None
-        with watch.stage("check"):
-            self.checker = Checker(plan.job.matrix, plan.job.scaling, options, context)
+        watch.begin("analyze")
+        is_automatic = options.imult == "auto"
+        self.shift = 0.0 if is_automatic else float(options.imult)
+        matrix = pencil.shifted(self.shift)
+        scaling = equilibrate(matrix, last) if scale is None else inherit_scale(matrix, scale)
+        if not (scaling.may_be_definite or options.ldl or is_automatic):
+            _refuse_negative_diagonal(matrix)
+        self.symbolic = symbolic or analyse(matrix, scaling, options, context)
+        self.overwrites = not keep_matrix and _is_worth_overwriting(matrix, options)
+        self.engine = choose(matrix, self.symbolic, options, context, overwrite=self.overwrites)
+        if is_automatic:
+            watch.begin("factor")
+            self.shift = least_shift(self.engine, pencil, scaling, options.tol)
+            matrix = pencil.shifted(self.shift)
+            scaling = equilibrate(matrix)
+        eps = _STATIC_ROUNDING if options.is_static else EPS
+        # The first attempt's.
+        self.job = Job(matrix, scaling, options.ldl, options.tol, eps=eps)
+        self.checker = Checker(matrix, scaling, options, context)
 
     def run(self, job: Job) -> Attempt:
         outcome = self._factor(job)
-        factor = outcome.factor
-        with self._watch.stage("check"):
-            if job.scaling is not self.checker.scaling:
-                self.checker = Checker(job.matrix, job.scaling, self.options, self.context)
-            measures, assessment = self.checker.assess(factor, _tolerance(job))
+        factor, method, tolerance = outcome.factor, outcome.method, _tolerance(job)
+        self._watch.begin("check")
+        if job.scaling is not self.checker.scaling:
+            self.checker = Checker(job.matrix, job.scaling, self.options, self.context)
+        good = self._good_error(job, method, tolerance)
+        measures, assessment = self.checker.assess(factor, tolerance, good, method.is_relaxed)
         return Attempt(
             job=job,
-            method=outcome.method,
+            method=method,
             measures=measures,
             assessment=assessment,
             has_suspect_pivot=assessment.unreliable_reason is not None
+            and assessment.is_measured
             and _has_suspect_pivot(job, factor),
             warnings=outcome.warnings,
+        )
+
+    def _good_error(self, job: Job, method: Method, tolerance: Tolerance) -> float:
+        """In the user's units. No remedy and no verdict depends on an error under this."""
+        good = HARMLESS_ERROR
+        if method.good_errors is not None:
+            good = method.good_errors[1]
+        elif method.pivoting:
+            good = good_error(job.matrix.n)
+        elif self.options.is_static or job.scaling.may_be_definite:
+            good = tolerance.limit / PROBE_SLACK
+        return (
+            good
+            if self.options.max_error is None
+            else min(good, self.options.max_error / SURE_SLACK)
         )
 
     def factor_of(self, attempt: Attempt) -> Factor:
@@ -94,24 +148,23 @@ class Attempts:
     def is_definite(self, diagonal: Array) -> bool:
         """Of the matrix with this diagonal in place of its own."""
         self._latest = None
-        with self._watch.stage("factor"):
-            return is_definite(self.plan.engine, replace(self.plan.job.matrix, diagonal=diagonal))
+        self._watch.begin("factor")
+        return is_definite(self.engine, replace(self.job.matrix, diagonal=diagonal))
 
     def _factor(self, job: Job) -> Outcome:
         self._latest, matrix = None, job.matrix
-        is_local_cholesky = not job.ldl and self.options.engine != "mumps"
-        with self._watch.stage("factor"):
-            if job.last_rows is not None:
-                outcome = self._engine_with_last(job.last_rows).factor(job)
-            elif job.second_opinion:
-                outcome = self._pivoting_engine.factor(self._unpacked(job))
-            elif isinstance(job, SingularJob):
-                outcome = self._factor_without(job, job.dependent)
-            elif is_local_cholesky and _is_sparse_diagonal(matrix):
-                outcome = self._factor_diagonal(job)
-            else:
-                outcome = self.plan.engine.factor(job)
-        if isinstance(outcome.factor, ExplicitFactor) and not outcome.factor.is_finite:
+        self._watch.begin("factor")
+        if job.last_rows is not None:
+            outcome = self._engine_with_last(job.last_rows).factor(job)
+        elif job.second_opinion:
+            outcome = self._pivoting_engine.factor(self._unpacked(job))
+        elif isinstance(job, SingularJob):
+            outcome = self._factor_without(job, job.dependent)
+        elif not job.ldl and self.symbolic is not None and _is_diagonal(job):
+            outcome = self._factor_diagonal(job)
+        else:
+            outcome = self.engine.factor(job)
+        if sum(outcome.factor.inertia) != len(matrix.diagonal):
             raise FactorError(
                 f"{matrix.origin.source}: a pivot does not fit a double; rescale the matrix"
             )
@@ -121,14 +174,14 @@ class Attempts:
     @cached_property
     def _pivoting_engine(self) -> Engine:
         if self.options.engine == "mumps":
-            return self.plan.engine
-        matrix = self._unpacked(self.plan.job).matrix
-        return choose(matrix, self.plan.symbolic, _PIVOTED, self.context, overwrite=False)
+            return self.engine
+        matrix = self._unpacked(self.job).matrix
+        return choose(matrix, self.symbolic, _BY_FRONTS, self.context, overwrite=False)
 
     def _engine_with_last(self, rows: Array) -> Engine:
-        assert self.plan.symbolic is not None
-        symbolic = self.plan.symbolic.with_last(rows)
-        return choose(self.plan.job.matrix, symbolic, _PIVOTED, self.context, overwrite=False)
+        assert self.symbolic is not None
+        symbolic = self.symbolic.with_last(rows)
+        return choose(self.job.matrix, symbolic, _BY_FRONTS, self.context, overwrite=False)
 
     def _unpacked(self, job: Job) -> Job:
         """No method pivots in packed storage."""
@@ -149,7 +202,7 @@ class Attempts:
         diagonal = job.matrix.diagonal
         raised = np.where(diagonal > 0, 2 * diagonal, 1.0)
         stand_in = replace(job.matrix, diagonal=np.where(is_dependent, raised, diagonal))
-        outcome = self.plan.engine.factor(Job(stand_in, equilibrate(stand_in), ldl=False, tol=-1))
+        outcome = self.engine.factor(Job(stand_in, equilibrate(stand_in), ldl=False, tol=-1))
         assert isinstance(outcome.factor, ExplicitFactor)
         lower, perm = outcome.factor.L, outcome.factor.perm
         kept = ~is_dependent[perm]
@@ -157,15 +210,26 @@ class Attempts:
         return replace(outcome, factor=factor.as_ldl() if job.ldl else factor)
 
 
-def _is_sparse_diagonal(matrix: Matrix) -> bool:
-    return isinstance(matrix, SparseMatrix) and not matrix.lower.data.any()
+def _refuse_negative_diagonal(matrix: Matrix) -> None:
+    """Cholesky is sure to fail on one, which spares the analysis of a sparse matrix."""
+    if isinstance(matrix, SparseMatrix) and (row := first_true(matrix.diagonal < 0)) is not None:
+        raise PivotError(row, float(matrix.diagonal[row]))
+
+
+def _is_worth_overwriting(matrix: Matrix, options: Options) -> bool:
+    needs_matrix = options.imult == "auto" or options.error == "exact" or options.norm != "fro"
+    is_large = options.packed and matrix.n > CHEAP_ORDER
+    return is_large and not (needs_matrix or options.wants_semidefinite or options.prove)
+
+
+def _is_diagonal(job: Job) -> bool:
+    return largest(job.scaling.row_maxima) == 0
 
 
 def _tolerance(job: Job) -> Tolerance:
     """R's default is not in any row's own scale, so Cholesky is held to that of the LDL."""
-    tol = replace(job, ldl=True).tolerance(pivoting=True)
     by_vectors = job.last_rows is not None or job.zero_roots is not None
-    return Tolerance(tol, is_given=job.tol >= 0, eps=job.eps, is_by_vectors=by_vectors)
+    return Tolerance(job.pivoted_tolerance(), job.tol >= 0, job.eps, by_vectors)
 
 
 def _has_suspect_pivot(job: Job, factor: Factor) -> bool:

@@ -1,31 +1,29 @@
 """A factor together with what is known about it: what every operation starts from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import field, replace
-from functools import cached_property
+from dataclasses import field
 from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from cholcli.checks.judge import LIMIT, Assessment, Tolerance
+from cholcli.checks.judge import LIMIT, Assessment, half_the_digits
 from cholcli.checks.measure import Figures
-from cholcli.checks.probe import product_error, row_sizes, scale_of
-from cholcli.core.arrays import EPS, Array, largest
+from cholcli.checks.probe import product_error, row_sizes
+from cholcli.core.arrays import EPS, Array, largest, scale_of
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits
 from cholcli.core.errors import CheckError, UsageError
 from cholcli.core.factor import ExplicitFactor, Factor, Inertia
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
 from cholcli.engines.symbolic import Symbolic
-from cholcli.factoring.step import Step
+from cholcli.kernels._scaling import Norms
 from cholcli.prepare.precision import Precision, apparent_precision, of_type
-from cholcli.prepare.scaling import Scaling
-from cholcli.system.threads import computing
+from cholcli.system.threads import quietly
 
 T = TypeVar("T")
 
@@ -36,15 +34,14 @@ class Deferred(Generic[T]):
     Threads that ask at once may each do the work. It comes out the same.
     """
 
-    def __init__(self, source: T | Callable[[], T], threads: int = 1) -> None:
-        self._source, self._threads = source, threads
+    def __init__(self, source: T | Callable[[], T]) -> None:
+        self._source = source
 
     def get(self) -> T:
         source = self._source
         if not callable(source):
             return source
-        with computing(self._threads):
-            value: T = source()
+        value: T = quietly(source)
         self._source = value
         return value
 
@@ -61,7 +58,8 @@ class Provenance:
     mass_source: str | None
     method: Method
     blas: str | None
-    threads: int
+    # None stands for those of the factor's context.
+    threads: int | None = None
     # The rounding that the factor was allowed: a double's, unless the input's was excused.
     eps: float
     # The relative error that it was allowed in the norm.
@@ -69,10 +67,10 @@ class Provenance:
     # If not, `options` has only what a saved factor keeps.
     has_all_options: bool = True
 
-    def inherited(self, algorithm: str, labels: tuple[str, ...] | None) -> Self:
+    def inherited(self, algorithm: str, labels: tuple[str, ...] | None, error_limit: float) -> Self:
         """For the factor of another matrix, which this algorithm has made."""
         given = self.options
-        options = Options(
+        options = Options.shared(
             ldl=given.ldl,
             semidefinite=given.semidefinite,
             perm=given.perm and not given.packed,
@@ -85,6 +83,7 @@ class Provenance:
             origin=replace(self.origin, labels=labels),
             options=options,
             method=replace(self.method, algorithm=algorithm),
+            error_limit=error_limit,
             has_all_options=False,
         )
 
@@ -100,14 +99,17 @@ class AccumulatedError:
     # Of the factor at the start of the chain.
     is_measured: bool
     is_reliable: bool
+    # A diagonal that the matrix exceeds, in the order of semidefinite matrices. Updates and
+    # deletions keep that so. It is as rough as one step of inverse iteration.
+    floor: Array | None = None
 
     def in_own_scale(self, sizes: Array) -> Array:
-        return np.where(sizes > 0, self.rows / np.where(sizes > 0, sizes, 1), 0.0)
+        return np.divide(self.rows, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
 
 
 @record(kw_only=True)
 class CheckedFactor:
-    deferred_factor: Deferred[Factor]
+    factor: Factor
     # The matrix that was factored, shift included, where it is at hand.
     matrix: Matrix | None
     origin: Origin
@@ -122,31 +124,22 @@ class CheckedFactor:
     seconds: Mapping[str, float] = field(default_factory=dict)
     symbolic: Symbolic | None = None
     # The equilibration under which the factor was checked, where the matrix is at hand.
-    scaling: Scaling | None = None
+    scaling: Norms | None = None
+    # The validated mass, on the pattern of the matrix, for the next one like it.
+    mass: Matrix | None = None
     # Where a modification or a saved factor told them.
     known_sizes: Array | None = None
     accumulated_error: AccumulatedError | None = None
     # What diagnosis has found, where it was asked.
-    culprits: Culprits | None = None
+    deferred_culprits: Deferred[Culprits | None] | None = None
     pseudo_logdet: float | None = None
     proof: ProofSection | None = None
-    # If a step made the factor. It knows the verdict and the inertia, and can solve.
-    step: Step | None = None
-
-    @property
-    def factor(self) -> Factor:
-        return self.deferred_factor.get()
 
     @property
     def inertia(self) -> Inertia:
-        return self.step.measures.inertia if self.step else self.factor.inertia
+        return self.factor.inertia
 
-    @property
-    def quick_assessment(self) -> Assessment:
-        """The assessment, for those who need none of its estimates."""
-        return self.step.assessment if self.step else self.assessment
-
-    @property
+    @cached_property
     def assessment(self) -> Assessment:
         return self.deferred_assessment.get()
 
@@ -155,12 +148,15 @@ class CheckedFactor:
         return self.deferred_figures.get()
 
     @property
+    def culprits(self) -> Culprits | None:
+        return self.deferred_culprits.get() if self.deferred_culprits else None
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        late = self.step.loop.warnings_of(self.step) if self.step else self.assessment.warnings
-        return (*self.early_warnings, *late)
+        return self.early_warnings + self.assessment.warnings
 
     def assessed(self, assessment: Assessment) -> Self:
-        return replace(self, deferred_assessment=Deferred(assessment), step=None)
+        return replace(self, deferred_assessment=Deferred(assessment))
 
     def timed(self, stages: Mapping[str, float]) -> Self:
         """With these seconds added to those of their stages."""
@@ -169,7 +165,7 @@ class CheckedFactor:
 
     @property
     def n(self) -> int:
-        return self.operator.n
+        return self.factor.sweeps.n
 
     @property
     def options(self) -> Options:
@@ -181,13 +177,11 @@ class CheckedFactor:
 
     @property
     def is_ldl(self) -> bool:
-        if self.step is None and isinstance(self.factor, ExplicitFactor):
-            return self.factor.D is not None
-        return self.options.ldl
+        return self.factor.is_ldl if isinstance(self.factor, ExplicitFactor) else self.options.ldl
 
     @property
     def is_complex(self) -> bool:
-        return self.matrix.is_complex if self.matrix else self.explicit_factor.L.dtype.kind == "c"
+        return self.matrix.is_complex if self.matrix else self.factor.sweeps.is_complex
 
     @property
     def explicit_factor(self) -> ExplicitFactor:
@@ -207,15 +201,15 @@ class CheckedFactor:
         factor = self.explicit_factor
         if ldl == self.is_ldl:
             return self
-        with computing(self.context.threads):
-            converted = factor.as_ldl() if ldl else factor.as_cholesky()
+        converted = factor.as_ldl() if ldl else factor.as_cholesky()
+        with self.context.computing(factor.size):
             error = product_error(converted, factor.multiply, self.sizes)
         if not error <= LIMIT:
             raise CheckError(
                 f"{self.origin.source}: the other form misses this one by {error:.3g}, past the "
                 f"limit {LIMIT:.3g}; rescale the matrix"
             )
-        return replace(self, deferred_factor=Deferred(converted), step=None)
+        return replace(self, factor=converted)
 
     @cached_property
     def sizes(self) -> Array:
@@ -225,7 +219,7 @@ class CheckedFactor:
         if self.matrix is not None and not self.factor.inertia.negative:
             return np.abs(self.matrix.diagonal)
         if self.matrix is not None and self.scaling is not None:
-            view = self.scaling.equilibrated
+            view = self.scaling
             is_filled = (view.row_maxima > 0) | (self.matrix.diagonal != 0)
             return np.asarray(is_filled / view.scale / view.scale)
         return row_sizes(self.explicit_factor)
@@ -233,17 +227,57 @@ class CheckedFactor:
     @cached_property
     def scale(self) -> Array:
         """S, such that every row of S A S weighs alike."""
-        return self.scaling.equilibrated.scale if self.scaling else scale_of(self.sizes)
+        return self.scaling.scale if self.scaling else scale_of(self.sizes)
 
     @cached_property
     def precision(self) -> Precision | None:
         """However coarse. `precision_of` has those that may excuse an eigenvalue."""
         return apparent_precision(self.matrix) if self.matrix else of_type(self.origin.eps)
 
+    @cached_property
+    def row_error(self) -> float:
+        """Of the worst row. A modified factor knows it without an assessment."""
+        if self.accumulated_error is None:
+            return self.assessment.row_error
+        return largest(self.row_errors)
+
+    @cached_property
+    def row_errors(self) -> Array:
+        """Of a modified factor."""
+        assert self.accumulated_error is not None
+        return self.accumulated_error.in_own_scale(self.sizes)
+
+    @cached_property
+    def next_options(self) -> Options:
+        """For the next matrices, which get the storage, the form and the order of this one."""
+        options, matrix = self.options, self.matrix
+        is_sparse = matrix.storage == "sparse" if matrix else self.explicit_factor.is_sparse
+        storage = None if options.packed else "sparse" if is_sparse else "dense"
+        asked = (options.storage, options.ldl, options.select, options.input_format)
+        if asked != (storage, self.is_ldl, None, None):
+            options = replace(
+                options, storage=storage, ldl=self.is_ldl, select=None, input_format=None
+            )
+        if is_sparse and options.perm and not self.provenance.has_all_options:
+            return replace(options, ordering=self.explicit_factor.perm.tolist())
+        return options
+
+    @cached_property
+    def next_symbolic(self) -> Symbolic | None:
+        """For the next matrices of this pattern, which first try the pivots that served here."""
+        symbolic, factor, method = self.symbolic, self.factor, self.provenance.method
+        if not (symbolic and method.pivoting and method.good_errors is None):
+            return symbolic if symbolic is None or symbolic.is_reused else symbolic.following()
+        assert isinstance(factor, ExplicitFactor)
+        is_clear = self.assessment.is_reliable and not factor.inertia.zero
+        return symbolic.following(factor, self.assessment.equilibrated_error if is_clear else 0.0)
+
     @property
     def rcond_for_refinement(self) -> float:
-        """Without its matrix, a solution cannot be refined for digits, so it is not asked for."""
-        return self.assessment.equilibrated_rcond if self.matrix else 1.0
+        """Refining for digits needs the matrix. Static pivots near singular promise none."""
+        if self.matrix is None or (self.options.is_static and self.assessment.is_close):
+            return 1.0
+        return self.assessment.equilibrated_rcond
 
     @property
     def input_error(self) -> float:
@@ -263,17 +297,14 @@ class CheckedFactor:
     @cached_property
     def failure_reason(self) -> str | None:
         """Why nothing may be built on this factor, if so."""
-        tolerance = Tolerance(eps=self.eps)
-        if self.accumulated_error is not None:
-            row_error = self.accumulated_error.in_own_scale(self.sizes).max(initial=0)
-            if tolerance.admits(row_error):
-                return None
-        assessment = self.quick_assessment
+        if self.accumulated_error is not None and self.row_error <= half_the_digits(self.eps):
+            return None
+        assessment = self.assessment
         if not assessment.is_sound or assessment.is_past_max_error:
             return assessment.message or "it is too far from the matrix"
         if assessment.is_checked_by_rows or self.is_cut_by_tol or not self.factor.inertia.zero:
             return None
-        if assessment.equilibrated_error > tolerance.limit:
+        if assessment.equilibrated_error > half_the_digits(self.eps):
             return (
                 f"its rank of {self.factor.inertia.rank} is wrong, because the release that saved "
                 "it took small rows for zeros; factor the matrix again (in a baseline, with "

@@ -1,13 +1,12 @@
 """Settling what an attempt leaves open: by a second opinion, or by the input's precision."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cholcli.checks.zero_pivots import is_exactly_singular
 from cholcli.core.arrays import EPS
 from cholcli.core.errors import FactorError, ResourceError
 from cholcli.core.factor import Inertia
+from cholcli.core.records import replace
 from cholcli.core.wording import Option
 from cholcli.factoring.attempts import Attempt, Attempts
 from cholcli.factoring.remedies import best_attempt
@@ -20,9 +19,9 @@ _ROUNDINGS_A_ROW = 100
 
 
 def final_attempt(attempts: Attempts) -> Attempt:
-    first = best_attempt(attempts.plan.job, attempts)
+    first = best_attempt(attempts.job, attempts)
     job, assessment = first.job, first.assessment
-    if job.tol >= 0 or not assessment.is_measured or attempts.plan.overwrites:
+    if job.tol >= 0 or not assessment.is_measured or attempts.overwrites:
         return first
     if first.method.pivoting:
         return _within_rounding(
@@ -32,7 +31,7 @@ def final_attempt(attempts: Attempts) -> Attempt:
     if assessment.is_reliable or not (assessment.is_sound or may_be_semidefinite):
         return first
     try:
-        pivoted = replace(attempts.plan.job, ldl=True, second_opinion=True)
+        pivoted = replace(attempts.job, ldl=True, second_opinion=True)
         second = best_attempt(pivoted, attempts)
     except ResourceError:
         return first
@@ -43,7 +42,7 @@ def final_attempt(attempts: Attempts) -> Attempt:
 
 def pivoted_opinion(attempts: Attempts) -> Attempt:
     """A pivoted LDL on the same analysis, of a matrix that was meant to be semidefinite."""
-    job = replace(attempts.plan.job, ldl=True, second_opinion=True)
+    job = replace(attempts.job, ldl=True, second_opinion=True)
     attempt = best_attempt(job, attempts)
     return attempt if job.tol >= 0 else _within_rounding(attempt, attempts, needs_semidefinite=True)
 
@@ -84,16 +83,16 @@ def _excused(attempt: Attempt, attempts: Attempts, *, needs_semidefinite: bool) 
     Text is otherwise taken as it is written, since its digits are only inferred.
     """
     job, matrix = attempt.job, attempt.job.matrix
-    if not attempt.inertia.negative or (matrix.diagonal < 0).any():
+    if not (attempt.inertia.negative and attempts.job.scaling.may_be_definite):
         return attempt
     precision = precision_of(matrix) if needs_semidefinite else binary_precision(matrix)
-    if precision is None or not attempts.plan.job.scaling.may_be_definite:
+    if precision is None:
         return attempt
-    noise = spectral_noise(precision.level, matrix, job.scaling.equilibrated.one_norm)
+    noise = spectral_noise(precision.level, matrix, job.scaling.one_norm)
     if not attempts.is_definite(np.where(matrix.diagonal, matrix.diagonal * (1 + noise), 1.0)):
         return attempt
     coarser = replace(
-        attempts.plan.job,
+        attempts.job,
         ldl=True,
         second_opinion=job.second_opinion,
         eps=precision.level,

@@ -2,21 +2,17 @@
 
 import time
 
-import numpy as np
-
 from cholcli.core.context import Context
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.records import Verdict, optional, record
 from cholcli.core.report import MatrixSection
 from cholcli.core.table import Table
-from cholcli.engines.choose import require_engine
+from cholcli.engines.choose import prefers_right_looking, require_engine
 from cholcli.engines.limits import least_memory
 from cholcli.engines.multifrontal.engine import predicted_memory
 from cholcli.engines.protocol import Job
 from cholcli.engines.symbolic import Symbolic, eliminate, orderings_of
-from cholcli.factoring.sparse_loop import suits_a_sparse_step
-from cholcli.prepare.pattern import Pattern
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
 from cholcli.system import availability
@@ -52,8 +48,7 @@ def forecast(table: Table, options: Options, context: Context) -> Forecast:
         costs = [_mumps_cost(matrix, options, context)]
         chosen = costs[0].ordering
     else:
-        with np.errstate(all="ignore"):
-            costs, chosen = _sparse_costs(matrix, options, context)
+        costs, chosen = _sparse_costs(matrix, options, context)
     return Forecast(
         warnings=warnings, matrix=MatrixSection.of(matrix), orderings=tuple(costs), chosen=chosen
     )
@@ -80,9 +75,9 @@ def _sparse_costs(
         ordering = options.ordering_asked if name == "given" else name
         elimination = eliminate(orderings, ordering, options, context)
         seconds = round(time.perf_counter() - start, 6)
-        symbolic = Symbolic(Pattern.of(matrix), elimination, orderings.pairs, context.threads)
+        symbolic = Symbolic(matrix.entries, elimination, orderings.pairs, context)
         memory = least_memory(matrix, elimination)
-        if suits_a_sparse_step(matrix, options) and symbolic.pivot_order.is_worthwhile:
+        if prefers_right_looking(symbolic, options):
             memory = symbolic.pivot_order.peak_bytes
         elif memory <= context.max_memory:
             memory = predicted_memory(matrix, symbolic, context.threads)

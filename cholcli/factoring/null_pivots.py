@@ -47,7 +47,7 @@ def _is_suspect(factor: ExplicitFactor, lengths: Array, job: Job) -> Array:
 
 def zero_level(job: Job) -> float:
     """v* A v / |v|² counts as zero up to this."""
-    return _SLACK * ZERO_ROUNDINGS * job.eps * job.scaling.equilibrated.one_norm
+    return _SLACK * ZERO_ROUNDINGS * job.eps * job.scaling.one_norm
 
 
 def pins(factor: ExplicitFactor, job: Job) -> Array | None:

@@ -1,40 +1,27 @@
 """Factoring another matrix of the same pattern, on the same `Symbolic`."""
 
-from dataclasses import replace
-
 from cholcli.core.errors import FactorError, ResourceError, UsageError
-from cholcli.core.matrix import SparseMatrix
+from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.factoring.attempts import Attempts
-from cholcli.factoring.checked_factor import CheckedFactor, Deferred
+from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.confirm_inertia import may_hide_zeros
 from cholcli.factoring.driver import factor_and_check
-from cholcli.factoring.plan import blas_threads_for, make_plan, prepare
-from cholcli.factoring.sparse_loop import SparseLoop
-from cholcli.factoring.step import Loop
 from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.precision import precision_of
 from cholcli.system.stopwatch import Stopwatch
-from cholcli.system.threads import computing
 
 
 def options_like(earlier: CheckedFactor, imult: float | str | None, mass: Table | None) -> Options:
     """Those that made the factor. None keeps its shift, or its mass."""
-    options, matrix = earlier.options, earlier.matrix
-    is_sparse = isinstance(matrix, SparseMatrix) if matrix else earlier.explicit_factor.is_sparse
-    lends_order = is_sparse and options.perm and not earlier.provenance.has_all_options
-    options = replace(
-        options,
-        ldl=earlier.is_ldl,
-        imult=options.imult if imult is None else imult,
-        mass=mass or options.mass,
-        ordering=earlier.explicit_factor.perm.tolist() if lends_order else options.ordering,
-        storage=None if options.packed else "sparse" if is_sparse else "dense",
-        select=None,
-        input_format=None,
-    )
+    options = earlier.next_options
+    if mass is not None:
+        options = replace(options, mass=mass)
+    if imult is not None:
+        options = replace(options, imult=imult)
     if earlier.provenance.mass_source and options.imult and options.mass is None:
         raise UsageError(f"this factor has not kept its mass matrix; pass {Option('mass')} again")
     return options
@@ -47,16 +34,13 @@ def with_rank_of_digits(checked: CheckedFactor) -> CheckedFactor:
         return checked
     if not may_hide_zeros(precision_of(matrix), checked.assessment.equilibrated_rcond):
         return checked
-    origin = matrix.origin
-    table = replace(
-        Table.of(matrix.explicit(), origin.source, owned=True),
-        eps=origin.eps,
-        labels=origin.labels,
-        format=origin.format,
-        rounding=origin.rounding,
-    )
+    context, origin = checked.context, replace(matrix.origin, warnings=())
+    if isinstance(matrix, PackedMatrix):
+        matrix = DenseMatrix(matrix.diagonal, origin, matrix.explicit())
+    # A dense factor lies in its matrix's array, so another one needs a copy.
+    copy = matrix.copied(origin)
     options = Options(ldl=True).taking_singular()
-    return factor_and_check(lambda: table, options, checked.context, symbolic=checked.symbolic)
+    return factor_and_check(lambda: copy, options, context, symbolic=checked.symbolic)
 
 
 def with_stricter_pivots(checked: CheckedFactor) -> CheckedFactor | None:
@@ -68,30 +52,34 @@ def with_stricter_pivots(checked: CheckedFactor) -> CheckedFactor | None:
     if not (isinstance(matrix, SparseMatrix) and checked.inertia.negative):
         return None
     options = Options(ldl=True, tol=checked.options.tol, engine="multifrontal")
+    watch = Stopwatch(context.progress.stage)
     try:
-        with computing(blas_threads_for(matrix, context)):
-            start = prepare(Pencil(matrix), options, context, symbolic=checked.symbolic)
-            plan = make_plan(start, options, context)
-            attempts = Attempts(plan, options, context, Stopwatch(context.progress.stage))
-            job = replace(plan.job, scaling=checked.scaling or start.scaling, eps=checked.eps)
+        with matrix.computing(context):
+            attempts = Attempts(Pencil(matrix), options, context, watch, symbolic=checked.symbolic)
+            scaling = checked.scaling or attempts.job.scaling
+            job = replace(attempts.job, scaling=scaling, eps=checked.eps)
             attempt = attempts.run(replace(job, strict_pivoting=True, may_fill=True))
     except (FactorError, ResourceError):
         return None
     if not attempt.assessment.is_sound or attempt.inertia != checked.inertia:
         return None
-    factor = Deferred(attempts.factor_of(attempt))
-    return replace(checked, deferred_factor=factor, symbolic=plan.symbolic, step=None)
+    return replace(checked, factor=attempts.factor_of(attempt), symbolic=attempts.symbolic)
 
 
-def refactor(
-    earlier: CheckedFactor, table: Table, options: Options, loop: Loop | None
-) -> CheckedFactor:
-    order = table.values.shape[-1]
+def aligned(table: Table, earlier: CheckedFactor, options: Options) -> Table:
+    """With its variables in the order of the earlier matrix's."""
+    order, labels = table.values.shape[-1], earlier.origin.labels
     if not options.packed and order != earlier.n:
         raise table.fail(f"is of order {order}, and the factor of {earlier.n}; factor it afresh")
-    labels = earlier.origin.labels
-    table = table.with_variables_as(labels) if options.is_square else table.with_columns_as(labels)
-    kept = loop if isinstance(loop, SparseLoop) else None
+    return table.with_variables_as(labels) if options.is_square else table.with_columns_as(labels)
+
+
+def refactor(earlier: CheckedFactor, given: Table | Matrix, options: Options) -> CheckedFactor:
     return factor_and_check(
-        lambda: table, options, earlier.context, symbolic=earlier.symbolic, loop=kept
+        lambda: given,
+        options,
+        earlier.context,
+        mass=earlier.mass if options.mass is earlier.options.mass else None,
+        symbolic=earlier.next_symbolic,
+        last=earlier.scaling,
     )

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
-from cholcli.checks.judge import GOOD_ERROR, LIMIT, good_error
+from cholcli.checks.judge import LIMIT
 from cholcli.core.arrays import EPS
 from cholcli.core.errors import ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix
-from cholcli.core.records import record
-from cholcli.engines.protocol import Job
+from cholcli.core.records import record, replace
+from cholcli.engines.protocol import GOOD_ERROR, Job, good_error
 from cholcli.factoring import null_pivots
 from cholcli.factoring.attempts import Attempt, Attempts
-from cholcli.kernels._scaling import powers_of_two
+from cholcli.kernels._scaling import Norms, powers_of_two
 from cholcli.prepare.matching import matched_scaling
-from cholcli.prepare.scaling import Scaling, saddle_scaling, scale_within_units
+from cholcli.prepare.scaling import saddle_scaling, scale_within_units
 
 # Threshold pivoting can magnify what rounding leaves of a zero by about this much.
 _MAGNIFICATION = 1000
@@ -39,6 +38,16 @@ class Remedy:
     change: Callable[[Attempt, Attempts], Job | None]
     # Given the new attempt and the best one before it.
     has_helped: Callable[[Attempt, Attempt], bool]
+
+
+def _needs_delays(attempt: Attempt) -> bool:
+    """Pivots in a fixed order stand only if nothing is in doubt, and no digit is lost."""
+    inertia, assessment = attempt.inertia, attempt.assessment
+    if attempt.method.good_errors is None:
+        return False
+    scaled, plain = attempt.method.good_errors
+    is_accurate = assessment.equilibrated_error <= scaled and assessment.frobenius_error <= plain
+    return not (is_accurate and assessment.is_reliable) or bool(inertia.zero and inertia.negative)
 
 
 def _stopped_at_small_rows(attempt: Attempt) -> bool:
@@ -65,13 +74,13 @@ def _may_depend_on_units(attempt: Attempt) -> bool:
 
 
 def _rescaled(
-    scaling_of: Callable[[Matrix], Scaling | None], attempt: Attempt, _: Attempts
+    scaling_of: Callable[[Matrix], Norms | None], attempt: Attempt, _: Attempts
 ) -> Job | None:
     job = attempt.job
     scaling = None if job.scaling.is_inherited else scaling_of(job.matrix)
     if scaling is None:
         return None
-    change = scaling.equilibrated.scale / job.scale
+    change = scaling.scale / job.scale
     is_same = change.max() < _SAME_SCALING and change.min() > 1 / _SAME_SCALING
     return None if is_same else replace(job, scaling=scaling)
 
@@ -94,6 +103,8 @@ def _is_accurate(attempt: Attempt, good: float) -> bool:
     job, assessment = attempt.job, attempt.assessment
     if attempt.inertia.zero and (job.tol > 0 or job.eps > EPS):
         return assessment.is_sound
+    if attempt.method.good_errors is not None:
+        return not _needs_delays(attempt)
     if attempt.method.spared_fill:
         # A sparse factor within the limit beats a dense one with three more digits.
         return assessment.is_reliable
@@ -173,12 +184,18 @@ def _is_wrong_in_given_units(attempt: Attempt) -> bool:
 
 def _pivoted_in_given_units(share: float, attempt: Attempt, _: Attempts) -> Job:
     """Under a scale that goes this share of the way from the rows' own to the user's units."""
-    job, own = attempt.job, attempt.job.scaling.equilibrated.scale
+    job, own = attempt.job, attempt.job.scaling.scale
     scale = powers_of_two(own ** (1 - share) * scale_within_units(job.matrix, job.scaling) ** share)
     return replace(job, pivot_scale=scale, strict_pivoting=True, tol_factor=0, zero_roots=None)
 
 
 REMEDIES = (
+    Remedy(
+        name="the fronts",
+        symptom=_needs_delays,
+        change=lambda attempt, _: replace(attempt.job, by_fronts=True),
+        has_helped=lambda new, old: True,
+    ),
     Remedy(
         name="past R's tolerance",
         symptom=_stopped_at_small_rows,
@@ -243,10 +260,20 @@ REMEDIES = (
 )
 
 
+def _has_no_symptom(attempt: Attempt) -> bool:
+    """Spares the usual attempt the whole table."""
+    assessment, method = attempt.assessment, attempt.method
+    if attempt.measures.inertia.zero or not method.pivoting:
+        return not attempt.measures.inertia.zero
+    scaled, plain = method.good_errors or (math.inf, good_error(attempt.job.matrix.n))
+    is_accurate = assessment.equilibrated_error <= scaled and assessment.frobenius_error <= plain
+    return is_accurate and assessment.is_reliable and assessment.equilibrated_rcond >= _POOR_RCOND
+
+
 def best_attempt(job: Job, attempts: Attempts) -> Attempt:
     """Each remedy is tried once, in order, on the best attempt so far."""
     best = attempts.run(job)
-    if not best.assessment.is_measured:
+    if not best.assessment.is_measured or _has_no_symptom(best):
         return best
     for remedy in REMEDIES:
         changed = remedy.change(best, attempts) if remedy.symptom(best) else None

@@ -1,11 +1,10 @@
 """What is made from a checked factor: its values, and how they were checked."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from cholcli.core.arrays import Array
 from cholcli.core.diagnosis import RepairSection
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.report import Report, ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
@@ -25,8 +24,11 @@ class Result:
     restate: Callable[[Report], Report] | None = None
 
     def warned_by(self, *operands: Table | None) -> "Result":
-        warnings = (warning for table in operands if table for warning in table.named_warnings)
-        return replace(self, warnings=(*self.warnings, *warnings))
+        result = self
+        for table in operands:
+            if table and table.warnings:
+                result = replace(result, warnings=(*result.warnings, *table.named_warnings))
+        return result
 
     @property
     def failure(self) -> str | None:

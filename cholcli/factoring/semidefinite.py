@@ -1,12 +1,11 @@
 """Cholesky of a semidefinite matrix, with a zero column in L for each dependent row."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import FactorError, PivotError, UsageError
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.records import replace
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Job
 from cholcli.factoring.attempts import Attempt, Attempts, SingularJob
@@ -93,7 +92,7 @@ def _dependent(job: Job, count: int, attempts: Attempts) -> Array:
         assert isinstance(factor, ExplicitFactor)
         return factor.to_user_order(factor.L.diagonal)
 
-    share = _ROUNDINGS * job.eps * max(job.scaling.equilibrated.one_norm, 1.0)
+    share = _ROUNDINGS * job.eps * max(job.scaling.one_norm, 1.0)
     while True:
         try:
             growth = 1 / pivots(share) * pivots(_GROWTH * share)

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +11,12 @@ from cholcli.checks.norms import scaled, spectrum_ends
 from cholcli.core.arrays import EPS, largest
 from cholcli.core.errors import FactorError, PivotError
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import replace
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Engine, Job
+from cholcli.kernels._scaling import Norms
 from cholcli.prepare.pencil import Pencil
-from cholcli.prepare.scaling import Scaling, equilibrate, uniform
+from cholcli.prepare.scaling import equilibrate, uniform
 
 # The answer is ROOM times a shift that works, which is at most BRACKET times one that fails.
 _BRACKET = 1.5
@@ -37,12 +38,12 @@ def is_definite(engine: Engine, matrix: Matrix, tol: float = -1.0) -> bool:
     return True
 
 
-def rounding_share(matrix: Matrix, scaling: Scaling) -> float:
+def rounding_share(matrix: Matrix, scaling: Norms) -> float:
     """The share of its own diagonal by which a matrix must be definite to be reliably so."""
-    return _ROUNDINGS * EPS * (scaling.equilibrated.one_norm + math.sqrt(matrix.n))
+    return _ROUNDINGS * EPS * (scaling.one_norm + math.sqrt(matrix.n))
 
 
-def least_shift(engine: Engine, pencil: Pencil, scaling: Scaling, tol: float) -> float:
+def least_shift(engine: Engine, pencil: Pencil, scaling: Norms, tol: float) -> float:
     """Bounds give a shift that is too small, and trial factorizations close in from there."""
     kept = 1 - rounding_share(pencil.matrix, scaling)
 
@@ -65,7 +66,7 @@ def least_shift(engine: Engine, pencil: Pencil, scaling: Scaling, tol: float) ->
     return _ROOM * high
 
 
-def _bounds(matrix: Matrix, scaling: Scaling, tol: float) -> tuple[float, float]:
+def _bounds(matrix: Matrix, scaling: Norms, tol: float) -> tuple[float, float]:
     """A shift that is too small or means nothing even to the smallest row, and one that works."""
     view = uniform(matrix, scaling)
     unit = float(view.scale[0])
@@ -77,8 +78,8 @@ def _bounds(matrix: Matrix, scaling: Scaling, tol: float) -> tuple[float, float]
     return low, _BRACKET * max(norm + max(tol, 0), low)
 
 
-def _floor(scaling: Scaling) -> float:
-    finest = largest(scaling.equilibrated.scale)
+def _floor(scaling: Norms) -> float:
+    finest = largest(scaling.scale)
     return max(EPS / finest / finest, sys.float_info.min)
 
 

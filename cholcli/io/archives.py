@@ -2,13 +2,13 @@
 
 import zipfile
 from collections.abc import Callable
-from dataclasses import replace
 from enum import IntEnum, auto
 from functools import partial
 from pathlib import PurePosixPath
 from typing import TypeAlias
 
 from cholcli.core.errors import CholError, InputError
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io import npy
 from cholcli.io.catalog import Candidate, read_chosen, several

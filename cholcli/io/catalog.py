@@ -1,10 +1,9 @@
 """Choosing one of the variables, sheets or datasets of a file."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from cholcli.core.errors import InputError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.io.source import Source
 from cholcli.io.text import shorten

@@ -1,11 +1,10 @@
 """Sparse matrices from a file's index arrays, which are checked since SciPy's loops trust them."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import EPS, MAX_ORDER, Array, Sparse, adjoint
+from cholcli.core.records import replace
 from cholcli.core.table import ROUNDINGS, Table, require_indexable
 from cholcli.io.request import Role
 from cholcli.io.source import Source

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cholcli.core.arrays import Array, adjoint
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.labels import Names
 from cholcli.io.request import Role

@@ -2,12 +2,12 @@
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.entries import is_whole
 from cholcli.io.request import Role

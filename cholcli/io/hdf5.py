@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from cholcli.core.arrays import Array, Sparse, working_dtype
 from cholcli.core.errors import ResourceError
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_columns

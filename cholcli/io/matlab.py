@@ -9,7 +9,6 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -20,7 +19,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import Array, Sparse, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import UsageError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_columns

@@ -3,13 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cholcli.core.arrays import Array, Sparse
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_coordinates

@@ -1,10 +1,10 @@
 """Parquet tables. The index that pandas stores, or a column of names, labels the rows."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.grids import label_columns, labelled, with_other_triangle
 from cholcli.io.labels import Names

@@ -9,13 +9,13 @@ import sys
 import zipfile
 import zlib
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
+from cholcli.core.records import replace
 from cholcli.core.table import WHOLE_DOUBLES, Table
 from cholcli.io import npy
 from cholcli.io.archives import read_tar, read_zip

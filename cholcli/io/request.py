@@ -1,11 +1,10 @@
 """What a caller wants from a file, where its content allows more than one reading."""
 
 import os
-from dataclasses import replace
 from enum import Enum, auto
 
 from cholcli.core.choices import INPUT_FORMATS
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.wording import Option
 
 

@@ -1,91 +1,157 @@
-"""Single passes over tall blocks of vectors, where NumPy would make several slow ones.
-
-Blocks are stored row by row. A complex one is passed as its real view.
-"""
+"""Single passes over vectors, where NumPy would make several slow ones."""
 
 import numpy as np
+from numpy import array, ascontiguousarray, empty, zeros
 
-from libc.math cimport sqrt
-from libc.stdint cimport uint32_t
+from libc.math cimport INFINITY, fma, sqrt
+from libc.stdint cimport INT64_MAX, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
-from cholcli.kernels cimport step
 from cholcli.kernels.random cimport PROBES, draw_row
+from cholcli.kernels.scalar cimport address
+
+# A sum of squares within this factor of 1 has lost nothing to overflow or underflow.
+cdef double SAFE_SQUARES = 1e280
+# The bits of a double's exponent, and the lowest of them.
+cdef uint64_t EXPONENT = 0x7FFULL << 52, LEAST_EXPONENT = 1ULL << 52
+
+cdef enum:
+    # So many rows stay in cache while each of their columns is read.
+    ROWS_AT_ONCE = 32
+
+cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
 
 
-def probes(const double[:] scale, uint32_t seed):
-    """S times four seeded vectors, whose entries are independent, of mean 0 and variance 1."""
-    cdef Py_ssize_t i, n = scale.shape[0]
-    block = np.empty((n, PROBES))
-    cdef double[:, ::1] x = block
-    with nogil:
-        for i in range(n):
-            draw_row(seed, i, scale[i], &x[i, 0])
+def random_block(Py_ssize_t rows, Py_ssize_t columns, uint32_t seed):
+    """Seeded, independent entries of mean 0 and variance 1."""
+    block = empty((rows, columns))
+    cdef double* x = <double*>address(block)
+    cdef double last[PROBES]
+    cdef Py_ssize_t i, count = rows * columns, whole = count // PROBES
+    for i in range(whole):
+        draw_row(seed, i, 1, x + PROBES * i)
+    draw_row(seed, whole, 1, last)
+    for i in range(count % PROBES):
+        x[PROBES * whole + i] = last[i]
     return block
 
 
-def row_distances(const double[:, ::1] one, const double[:, ::1] other, const double[:] scale):
-    """The length of each row of S (one - other), over the root of the number of probes.
+cdef object as_sizes(values):
+    """Contiguous doubles, whose magnitudes are those of the values."""
+    if values.dtype is REAL and values.flags.forc:
+        return values
+    return ascontiguousarray(abs(values), REAL)
 
-    `other` may be None, for zero.
-    """
-    cdef Py_ssize_t i, lane, n = one.shape[0], lanes = one.shape[1]
-    cdef bint has_other = other is not None
-    assert scale.shape[0] == n
-    assert not has_other or (other.shape[0] == n and other.shape[1] == lanes)
-    result = np.empty(n)
-    cdef double[::1] lengths = result
-    cdef double gap, squares
-    with nogil:
-        for i in range(n):
-            squares = 0
-            for lane in range(lanes):
-                gap = (one[i, lane] - (other[i, lane] if has_other else 0)) * scale[i]
-                squares += gap * gap
-            lengths[i] = sqrt(squares / PROBES)
+
+cdef double largest_of(double* x, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
+    """Without its sign, a double's bits rise with its magnitude, and those of a NaN are highest."""
+    cdef int64_t bits, top = 0
+    cdef double size
+    cdef Py_ssize_t i
+    for i in range(count):
+        memcpy(&bits, x + i * step, sizeof(double))
+        top = max(top, bits & INT64_MAX)
+    memcpy(&size, &top, sizeof(double))
+    return size
+
+
+def largest(values):
+    """The largest magnitude; 0 for an empty array."""
+    sizes = as_sizes(values)
+    return largest_of(<double*>address(sizes), sizes.size, 1)
+
+
+def column_sizes(block):
+    """The largest magnitude in each column."""
+    sizes = as_sizes(block)
+    cdef Py_ssize_t i, j, rows, columns
+    rows, columns = sizes.shape
+    result = zeros(columns)
+    cdef double* x = <double*>address(sizes)
+    cdef double* tops = <double*>address(result)
+    cdef double pair[2]
+    if sizes.flags.f_contiguous:
+        for j in range(columns):
+            tops[j] = largest_of(x + j * rows, rows, 1)
+        return result
+    for i in range((rows + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE):
+        for j in range(columns):
+            pair[0] = tops[j]
+            pair[1] = largest_of(x + i * ROWS_AT_ONCE * columns + j,
+                                 min(rows - i * ROWS_AT_ONCE, <Py_ssize_t>ROWS_AT_ONCE), columns)
+            tops[j] = largest_of(pair, 2, 1)
     return result
 
 
-cdef inline void weigh_rows(double[:, ::1] block, Py_ssize_t lanes, const double[:] left,
-                            const double[:] right, const double* factors,
-                            double* squares) noexcept nogil:
-    cdef Py_ssize_t i, lane
-    cdef double value
-    cdef double sums[2 * PROBES]
-    for lane in range(lanes):
-        sums[lane] = 0
-    for i in range(block.shape[0]):
-        for lane in range(lanes):
-            value = block[i, lane] * factors[lane] * (left[i] if 2 * lane < lanes else right[i])
-            block[i, lane] = value
-            sums[lane] += value * value
-    for lane in range(lanes):
-        squares[lane] = sums[lane]
+def scale_of(sizes):
+    """One over the root of each size, and 1 for a size that is not positive."""
+    result = array(sizes, REAL)
+    cdef double* x = <double*>address(result)
+    cdef Py_ssize_t i
+    for i in range(<Py_ssize_t>result.size):
+        x[i] = 1 / sqrt(x[i] if x[i] > 0 else 1)
+    return result
 
 
-def weigh_halves(double[:, ::1] block, const double[:] left, const double[:] right,
-                 const double[::1] factors):
-    """In place: the halves of row i times left[i] and right[i], and each column by its factor.
+def euclidean(values):
+    """The root of the sum of squares, without overflow or underflow."""
+    sizes = as_sizes(values)
+    cdef double* x = <double*>address(sizes)
+    cdef double top, squares = 0
+    cdef Py_ssize_t i, count = sizes.size
+    for i in range(count):
+        squares += x[i] * x[i]
+    if 1 / SAFE_SQUARES < squares < SAFE_SQUARES:
+        return sqrt(squares)
+    top, squares = largest(sizes), 0
+    if not 0 < top < INFINITY:
+        return top
+    for i in range(count):
+        squares += (x[i] / top) * (x[i] / top)
+    return top * sqrt(squares)
 
-    Returns each column's sum of squares.
-    """
-    cdef Py_ssize_t lane, n = block.shape[0], lanes = block.shape[1]
-    assert left.shape[0] == right.shape[0] == n and factors.shape[0] == lanes <= 2 * PROBES
-    cdef double squares[2 * PROBES]
+
+def column_products(left, right):
+    """The real part of x* y, for each column x of one block and the same column y of the other."""
+    assert left.shape == right.shape
+    dtype = COMPLEX if left.dtype.kind == "c" or right.dtype.kind == "c" else REAL
+    left, right = ascontiguousarray(left, dtype), ascontiguousarray(right, dtype)
+    cdef Py_ssize_t i, j, rows, columns, words = 1 + (dtype is COMPLEX)
+    rows, columns = left.shape
+    result = zeros(columns * words)
+    cdef double* x = <double*>address(left)
+    cdef double* y = <double*>address(right)
+    cdef double* totals = <double*>address(result)
+    columns *= words
+    for i in range(rows):
+        for j in range(columns):
+            totals[j] += x[i * columns + j] * y[i * columns + j]
+    return result if words == 1 else result[::2] + result[1::2]
+
+
+def plus_multiple(base, double multiplier, values):
+    """base + multiplier · values, rounded once, for two arrays of one shape."""
+    assert base.shape == values.shape
+    dtype = np.result_type(base, values)
+    base, values = ascontiguousarray(base, dtype), ascontiguousarray(values, dtype)
+    result = empty(base.shape, base.dtype)
+    cdef double* first = <double*>address(base)
+    cdef double* second = <double*>address(values)
+    cdef double* total = <double*>address(result)
+    cdef Py_ssize_t i, count = result.nbytes // sizeof(double)
     with nogil:
-        # A constant width keeps the sums in registers.
-        if lanes == PROBES:
-            weigh_rows(block, PROBES, left, right, &factors[0], squares)
-        else:
-            weigh_rows(block, lanes, left, right, &factors[0], squares)
-    return np.array([squares[lane] for lane in range(lanes)])
+        for i in range(count):
+            total[i] = fma(multiplier, second[i], first[i])
+    return result
 
 
-def worst_share(const double[::1] parts, const double[::1] wholes):
-    """The largest |part| / whole. A zero part counts as 0, and a NaN is the worst of all."""
-    assert parts.shape[0] == wholes.shape[0]
-    if not parts.shape[0]:
-        return 0.0
-    cdef double worst
-    with nogil:
-        worst = step.worst_share(<double*>&parts[0], <double*>&wholes[0], parts.shape[0])
-    return worst
+def is_finite(values):
+    """Whether every part of every entry of a real or complex array is."""
+    parts = values if values.flags.forc else values.copy()
+    cdef uint64_t* bits = <uint64_t*>address(parts)
+    cdef uint64_t carries = 0
+    cdef Py_ssize_t i
+    for i in range(<Py_ssize_t>(parts.nbytes // sizeof(double))):
+        # Only an exponent of all ones carries into the sign.
+        carries |= (bits[i] & EXPONENT) + LEAST_EXPONENT
+    return carries <= <uint64_t>INT64_MAX

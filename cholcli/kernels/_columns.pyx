@@ -6,8 +6,9 @@ from libc.math cimport fabs, floor
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from cholcli.kernels._scaling cimport OffDiagonal
-from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, divide, multiply, quad
+from cholcli.kernels._scaling cimport OffDiagonal, Product
+from cholcli.kernels.cell cimport QUAD, cell, quad, sweep_column
+from cholcli.kernels.pair_products cimport add_pair
 from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, scalar
 
 cdef struct Storage:
@@ -39,7 +40,7 @@ cdef class Columns(OffDiagonal):
     cdef void* data
     cdef tuple index_arrays
     cdef readonly object values
-    cdef readonly bint is_complex, is_upper
+    cdef readonly bint is_upper
     cdef readonly int64_t size
 
     def __init__(self, values, start, count, rows, row_start, bint is_upper=False):
@@ -59,83 +60,53 @@ cdef class Columns(OffDiagonal):
             <int64_t*>address(start), <int64_t*>address(count),
         )
 
-    cdef int run(self, Sweep sweep, const double[::1] diagonal, block) except -1:
-        """A block is stored row by row. A real one has one column, or a multiple of LANES."""
+    def sweep(self, diagonal, block, bint adjoint, bint solve):
+        """In place: block = M block or M^-1 block, for M = diagonal + triangle or its adjoint.
+
+        The block has n rows. A real one has one column, or a multiple of LANES.
+        """
         assert len(block) == len(diagonal) == self.layout.n and block.flags.c_contiguous
         assert block.dtype == self.values.dtype
-        sweep.layout, sweep.data = self.layout, self.data
-        sweep.vectors, sweep.lanes = address(block), block.shape[1]
-        assert self.is_complex or sweep.lanes == 1 or sweep.lanes % QUAD == 0
-        if self.layout.n == 0:
-            return 0
-        sweep.diagonal = &diagonal[0]
+        cdef double* d = <double*>address(diagonal)
+        cdef void* x = address(block)
+        cdef Py_ssize_t lanes = block.shape[1]
+        assert self.is_complex or lanes == 1 or lanes % QUAD == 0
         with nogil:
             if self.is_complex:
-                sweep_columns(&sweep, <complex128*>self.data, <complex128*>sweep.vectors,
-                              sweep.lanes)
+                sweep_columns(self, d, <complex128*>self.data, <complex128*>x, lanes, adjoint,
+                              solve)
+            elif lanes == 1:
+                sweep_columns(self, d, <double*>self.data, <double*>x, 1, adjoint, solve)
             else:
-                sweep_real(&sweep)
-        return 0
+                sweep_columns(self, d, <double*>self.data, <quad*>x, lanes // QUAD, adjoint, solve)
 
-    def sweep(self, diagonal, block, bint adjoint, bint solve):
-        """In place: block = M block or M^-1 block, for M = diagonal + triangle or its adjoint."""
-        cdef Sweep sweep
-        sweep.product, sweep.adjoint, sweep.solve = NULL, adjoint, solve
-        sweep.ascending = (self.is_upper == adjoint) == solve
-        self.run(sweep, diagonal, block)
-
-    def hermitian_product(self, diagonal, block):
-        """(triangle + diagonal + triangle*) block."""
-        product = np.zeros(block.shape, block.dtype)
-        cdef Sweep sweep
-        sweep.product, sweep.adjoint, sweep.solve = address(product), False, False
-        sweep.ascending = True
-        self.run(sweep, diagonal, block)
-        return product
+    cdef void add_off_diagonal(self, Product job) noexcept nogil:
+        if self.is_complex:
+            add_columns(self.layout, <complex128*>self.data, job)
+        else:
+            add_columns(self.layout, <double*>self.data, job)
 
     cdef double add_sizes(self, double* scale, double* sums, double* maxima) noexcept nogil:
         if self.is_complex:
             return add_sizes(self.layout, <complex128*>self.data, scale, sums, maxima)
         return add_sizes(self.layout, <double*>self.data, scale, sums, maxima)
 
-    def absolute_product(self, vector, bint plain, bint transposed):
-        """|triangle| vector, |triangle|' vector, or their sum."""
-        vector = np.ascontiguousarray(vector, np.float64)
-        assert vector.shape == (self.layout.n,)
-        product = np.zeros_like(vector)
-        cdef double* x = <double*>address(vector)
-        cdef double* y = <double*>address(product)
-        with nogil:
-            if self.is_complex:
-                absolute_product(self.layout, <complex128*>self.data, x, y, plain, transposed)
-            else:
-                absolute_product(self.layout, <double*>self.data, x, y, plain, transposed)
-        return product
+    def row_sums(self, weights, int power, bint of_adjoint=False):
+        """For each row i of the lower triangle, the sum of |entry (i, j) times weights[j]|^power.
 
-    def row_squares(self, weights):
-        """The squared length of each row of the lower triangle, with its columns weighted."""
-        weights = np.ascontiguousarray(weights, np.float64)
-        assert weights.shape == (self.layout.n,)
-        totals = np.zeros_like(weights)
+        The power is 0, 1 or 2. A zero entry adds nothing.
+        """
+        weights, totals = np.ascontiguousarray(weights, np.float64), np.zeros(self.layout.n)
+        assert weights.shape == totals.shape
         cdef double* w = <double*>address(weights)
         cdef double* y = <double*>address(totals)
+        cdef bint transposed = of_adjoint != self.is_upper
         with nogil:
             if self.is_complex:
-                row_squares(self.layout, <complex128*>self.data, w, y, self.is_upper)
+                add_powers(self.layout, <complex128*>self.data, w, y, power, transposed)
             else:
-                row_squares(self.layout, <double*>self.data, w, y, self.is_upper)
+                add_powers(self.layout, <double*>self.data, w, y, power, transposed)
         return totals
-
-    def row_counts(self):
-        """The nonzeros in each row of a lower triangle."""
-        assert not self.is_upper
-        cdef double[::1] counts = np.zeros(self.layout.n)
-        with nogil:
-            if self.is_complex:
-                count_rows(self.layout, <complex128*>self.data, counts)
-            else:
-                count_rows(self.layout, <double*>self.data, counts)
-        return np.asarray(counts)
 
     def rescale(self, const double[::1] by_row, const double[::1] by_column):
         """In place: entry (i, j) times by_row[i] times by_column[j]."""

@@ -1,44 +1,57 @@
 """Dense factorizations in place on a lower triangle, without the GIL."""
 
 import numpy as np
+from numpy import ascontiguousarray, empty, zeros
 
+cimport cython
 from blas_integer cimport blas_int
-from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, NAN, copysign, hypot
 from scipy.linalg cimport cython_lapack as lapack
+
+from cholcli.kernels._scaling cimport OffDiagonal, Product, doubles, single_precision_hint
+from cholcli.kernels.sizes cimport add_column_sizes
 
 cdef enum:
     # Columns of workspace for sytrf. It gets one more, as OpenBLAS's zgemv may read past the last.
     SYTRF_BLOCK = 64
 
-# Of the pivots that LAPACK writes.
-cdef object BLAS_INT = np.dtype(f"i{sizeof(blas_int)}")
+# Of the pivots that LAPACK writes, and of ours.
+cdef object BLAS_INT = np.dtype(f"i{sizeof(blas_int)}"), INDEX = np.dtype(np.int32)
 
 include "front.pxi"
-include "small.pxi"
+include "square.pxi"
 
 
 cdef void* storage(array) except? NULL:
-    assert array.ndim == 2 and array.flags.f_contiguous and array.dtype.char in "dD"
-    assert array.flags.writeable
+    flags = array.flags
+    assert array.ndim == 2 and flags.f_contiguous and flags.writeable and array.dtype.char in "dD"
     return address(array)
 
 
-def factor_panel(panel, params, stop, double[::1] flops_done):
-    """Factor a trapezoid by the rules: the columns eliminated, the row order and D."""
+def factor_panel(panel, params, stop=None, flops_done=None):
+    """Factor a trapezoid by the rules: the columns eliminated, the row order and D.
+
+    Another thread may set the one entry of `stop`, and read that of `flops_done`.
+    """
     cdef void* a = storage(panel)
-    cdef PivotControl control = read_params(params, stop)
-    rows, columns = panel.shape
+    cdef int32_t never = 0
+    cdef double unread = 0
+    cdef PivotControl control = read_params(params, &never if stop is None
+                                            else <int32_t*>address(stop))
+    cdef int i, reached, rows = panel.shape[0], columns = panel.shape[1]
     assert columns <= rows == len(params.unit)
-    ids = np.arange(rows, dtype=np.int32)
-    pivots, below = np.zeros(columns), np.zeros(columns, panel.dtype)
-    work = np.empty(work_size(rows, columns), panel.dtype)
+    ids, pivots, below = empty(rows, INDEX), zeros(columns), zeros(columns, panel.dtype)
+    work = empty(work_size(rows, columns), panel.dtype)
     cdef Front front = Front(
         &control, rows, columns, rows, <int32_t*>address(ids), <double*>address(pivots),
-        address(below), address(work), True, False, &flops_done[0], NULL, NULL,
+        address(below), address(work), True, False, &unread, NULL, NULL,
     )
+    if flops_done is not None:
+        front.flops_done = <double*>address(flops_done)
     cdef bint is_complex = panel.dtype.kind == "c"
-    cdef int reached
     with nogil:
+        for i in range(rows):
+            front.ids[i] = i
         if is_complex:
             reached = factor_front(&front, <complex128*>a)
         else:
@@ -47,18 +60,40 @@ def factor_panel(panel, params, stop, double[::1] flops_done):
 
 
 def pstrf(array, double tol):
-    """LAPACK's pivoted Cholesky: the rank and the row order."""
+    """Pivoted Cholesky, with LAPACK's pivots: the rank and the row order. The rest of L is zero."""
     cdef void* a = storage(array)
-    cdef blas_int n = len(array), rank = 0, info = 0
-    cdef blas_int[::1] order = np.zeros(n, BLAS_INT)
-    cdef double[::1] work = np.empty(2 * n)
+    cdef blas_int rank, n = len(array)
+    rows, scratch = empty(n, INDEX), empty(3 * n)
+    cdef int32_t* order = <int32_t*>address(rows)
+    cdef double* work = <double*>address(scratch)
     cdef bint is_complex = array.dtype.kind == "c"
     with nogil:
         if is_complex:
-            lapack.zpstrf(b"L", &n, <complex128*>a, &n, &order[0], &rank, &tol, &work[0], &info)
+            rank = pivoted_cholesky(n, <complex128*>a, tol, order, work)
         else:
-            lapack.dpstrf(b"L", &n, <double*>a, &n, &order[0], &rank, &tol, &work[0], &info)
-    return rank, np.asarray(order).astype(np.intc) - 1
+            rank = pivoted_cholesky(n, <double*>a, tol, order, work)
+    return rank, rows
+
+
+cdef int pivoted_cholesky(blas_int n, scalar* a, double tol, int32_t* order,
+                          double* work) noexcept nogil:
+    """`order` has n entries, and `work` 3 n."""
+    cdef blas_int* pivots = <blas_int*>(work + 2 * n)
+    cdef blas_int j, rank = 0, info = 0
+    cdef double top = 0
+    for j in range(n):
+        pivots[j], top = j + 1, max(top, real_part(a[j * (<Py_ssize_t>n + 1)]))
+    # pstrf never tests its first pivot against tol, and leaves old values past the rank.
+    if top > tol:
+        if scalar is double:
+            lapack.dpstrf(b"L", &n, a, &n, pivots, &rank, &tol, work, &info)
+        else:
+            lapack.zpstrf(b"L", &n, a, &n, pivots, &rank, &tol, work, &info)
+    for j in range(n):
+        order[j] = pivots[j] - 1
+        if j >= rank:
+            memset(a + j * (<Py_ssize_t>n + 1), 0, (n - j) * sizeof(scalar))
+    return rank
 
 
 cdef bint bunch_kaufman(blas_int n, scalar* a, blas_int* order, scalar* below,
@@ -85,17 +120,34 @@ cdef bint bunch_kaufman(blas_int n, scalar* a, blas_int* order, scalar* below,
 
 
 def sytrf(array):
-    """Bunch-Kaufman: the row order, and D's subdiagonal."""
+    """Bunch-Kaufman: the row order, and D's diagonal and subdiagonal."""
     cdef void* a = storage(array)
     cdef int n = len(array)
-    cdef blas_int[::1] order = np.zeros(n, BLAS_INT)
-    scratch, below = np.empty((SYTRF_BLOCK + 1) * n, array.dtype), np.zeros(n, array.dtype)
+    rows, below = empty(n, BLAS_INT), zeros(n, array.dtype)
+    scratch = empty((SYTRF_BLOCK + 1) * n, array.dtype)
+    cdef blas_int* order = <blas_int*>address(rows)
     cdef void* work = address(scratch)
     cdef void* e = address(below)
     cdef bint is_complex = array.dtype.kind == "c"
     with nogil:
         if is_complex:
-            bunch_kaufman(n, <complex128*>a, &order[0], <complex128*>e, <complex128*>work)
+            bunch_kaufman(n, <complex128*>a, order, <complex128*>e, <complex128*>work)
         else:
-            bunch_kaufman(n, <double*>a, &order[0], <double*>e, <double*>work)
-    return np.asarray(order).astype(np.int64), below
+            bunch_kaufman(n, <double*>a, order, <double*>e, <double*>work)
+    return rows, array.diagonal().real.copy(), below
+
+
+def eigenvalues(diagonal, below):
+    """Of D, which has n entries on its diagonal and below. A block's larger one comes first."""
+    result, sizes = np.array(diagonal), np.abs(below)
+    cdef double* values = <double*>address(result)
+    cdef double* links = doubles(sizes, len(result))
+    cdef double p, q, larger
+    cdef Py_ssize_t j
+    for j in range(len(result)):
+        if links[j] != 0:
+            # In units of the link, no determinant overflows.
+            p, q = values[j] / links[j], values[j + 1] / links[j]
+            larger = (p + q) / 2 + copysign(hypot((p - q) / 2, 1), p + q)
+            values[j], values[j + 1] = larger * links[j], (p * q - 1) / larger * links[j]
+    return result

@@ -1,4 +1,4 @@
-"""Loops over the entries of a real sparse symmetric matrix, one after another.
+"""Loops over the entries of a sparse Hermitian matrix, one after another.
 
 A column often holds an entry or two, and the processor then spends longer guessing where it ends
 than on its arithmetic. These loops do not know of columns.
@@ -9,168 +9,120 @@ from numpy import empty
 
 cimport cython
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcmp
 
-from cholcli.kernels._scaling cimport doubles
-from cholcli.kernels.cell cimport QUAD, add_product, cell, multiply, quad
-from cholcli.kernels.scalar cimport address
+from cholcli.kernels._scaling cimport Product, single_precision_hint
+from cholcli.kernels.cell cimport QUAD
+from cholcli.kernels.pair_products cimport add_pair
+from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, real_part, scalar
 from cholcli.kernels.search cimport find_row
-from cholcli.kernels.step cimport SHORT_BITS, Gaps, single_precision_hint, worst_share
-
-SHORT_SINGLE_BITS = SHORT_BITS
-
-
-cdef inline void product(Coordinates a, double* diagonal, cell* x, cell* y,
-                         Py_ssize_t step) noexcept nogil:
-    cdef Py_ssize_t t, i, j, lane
-    cdef double value
-    cdef cell own
-    for i in range(a.n):
-        for lane in range(i * step, (i + 1) * step):
-            own = x[lane]
-            multiply(&own, diagonal[i])
-            y[lane] = own
-    for t in range(a.count):
-        i, j, value = a.rows[t] * step, a.columns[t] * step, a.values[t]
-        for lane in range(step):
-            add_product(y + i + lane, value, x + j + lane)
-            add_product(y + j + lane, value, x + i + lane)
-
-
-cdef struct Residual:
-    Coordinates a
-    Py_ssize_t lanes
-    double* diagonal
-    double* x
-    double* b
-    double* residual
-    double* terms
-
 
 cdef extern from *:
     """
-    #include <math.h>
-    static inline void subtract_terms(ptrdiff_t lanes, double value, const double *__restrict x,
-                                      double *__restrict residual, double *__restrict terms) {
-        for (ptrdiff_t lane = 0; lane < lanes; lane++) {
-            residual[lane] -= value * x[lane];
-            terms[lane] += fabs(value * x[lane]);
-        }
-    }
-    static inline void find_residual_body(void *job);
-    DISPATCHED(find_residual, (void *job), (job))
+    #include "cholcli/kernels/vectors.h"
+    static inline void multiply_entries_body(void *job);
+    DISPATCHED(multiply_entries, (void *job), (job))
     """
-    void subtract_terms(Py_ssize_t lanes, double value, double* x, double* residual,
-                        double* terms) noexcept nogil
-    void find_residual(void* job) noexcept nogil
+    void multiply_entries(void* job) noexcept nogil
 
 
-cdef inline void residual_in_lanes(Residual job, Py_ssize_t lanes) noexcept nogil:
-    cdef Py_ssize_t t, i, j
-    cdef double term
-    for i in range(job.a.n):
-        for t in range(i * lanes, (i + 1) * lanes):
-            term = job.diagonal[i] * job.x[t]
-            job.residual[t] = job.b[t] - term
-            job.terms[t] = fabs(job.b[t]) + fabs(term)
-    for t in range(job.a.count):
-        i, j = job.a.rows[t] * lanes, job.a.columns[t] * lanes
-        subtract_terms(lanes, job.a.values[t], job.x + j, job.residual + i, job.terms + i)
-        subtract_terms(lanes, job.a.values[t], job.x + i, job.residual + j, job.terms + j)
+cdef struct EntryProduct:
+    Coordinates a
+    bint is_complex
+    Product product
 
 
-cdef inline void find_residual_body "find_residual_body"(void* argument) noexcept nogil:
-    cdef Residual job = (<Residual*>argument)[0]
-    if job.lanes == 1:
-        residual_in_lanes(job, 1)
+cdef inline void add_pairs(Coordinates a, scalar* values, Product job, Py_ssize_t lanes,
+                           bint has_terms) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(a.count):
+        add_pair(&job, lanes, has_terms, a.rows[t], a.columns[t], values[t])
+
+
+cdef inline void add_all_pairs(Coordinates a, scalar* values, Product job) noexcept nogil:
+    """The two commonest products get loops of their own: a solve's residual, and the probes."""
+    cdef Py_ssize_t probes = QUAD * sizeof(double) // sizeof(scalar)
+    if job.lanes == 1 and job.terms != NULL:
+        add_pairs(a, values, job, 1, True)
+    elif job.lanes == probes and job.terms == NULL:
+        add_pairs(a, values, job, probes, False)
     else:
-        residual_in_lanes(job, job.lanes)
+        add_pairs(a, values, job, job.lanes, job.terms != NULL)
 
 
-cdef inline double scaled_size(Coordinates a, Py_ssize_t t, double* scale) noexcept nogil:
-    """One factor at a time, since their product may overflow where the scaled entry does not."""
-    return fabs(a.values[t]) * scale[a.rows[t]] * scale[a.columns[t]]
+cdef inline void multiply_entries_body "multiply_entries_body"(void* argument) noexcept nogil:
+    cdef EntryProduct* job = <EntryProduct*>argument
+    if job.is_complex:
+        add_all_pairs(job.a, <complex128*>job.a.values, job.product)
+    else:
+        add_all_pairs(job.a, <double*>job.a.values, job.product)
 
 
 @cython.final
 cdef class Entries(OffDiagonal):
-    """From the strict lower triangle in CSC. It stands in for Columns, whose methods it shares."""
+    """The strict lower triangle in CSC: n + 1 starts, and each entry's row, column and value."""
 
-    is_complex = False
-
-    def __init__(self, const int32_t[::1] indptr, rows, values):
-        cdef Py_ssize_t j, t, n = len(indptr) - 1, count = indptr[n]
-        self.rows, self.values = np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(values)
+    def __init__(self, indptr, rows, values):
+        self.indptr, self.rows = (np.ascontiguousarray(part, np.int32) for part in (indptr, rows))
+        cdef int32_t* starts = <int32_t*>address(self.indptr)
+        cdef Py_ssize_t j, t, n = len(indptr) - 1, count = starts[n]
         self.columns = np.zeros(count + 1, np.int32)[:count]
-        self.n = n
         self.a = Coordinates(n, count, <int32_t*>address(self.rows),
-                             <int32_t*>address(self.columns), doubles(self.values, count))
+                             <int32_t*>address(self.columns), NULL)
+        take_values(self, np.ascontiguousarray(values))
         cdef int32_t* columns = self.a.columns
         cdef int32_t column = 0
         with nogil:
             for j in range(n):
-                columns[indptr[j]] = j
+                columns[starts[j]] = j
             for t in range(count):
                 column = max(column, columns[t])
                 columns[t] = column
 
-    def hermitian_product(self, diagonal, block):
-        """For one vector, or a multiple of four."""
-        cdef Py_ssize_t lanes = block.shape[1]
-        assert lanes == 1 or lanes % QUAD == 0
-        result = np.empty(block.shape)
-        cdef double* d = doubles(diagonal, self.a.n)
-        cdef double* x = doubles(block, self.a.n)
-        cdef double* y = doubles(result, self.a.n)
-        with nogil:
-            if lanes == 1:
-                product(self.a, d, x, y, 1)
-            elif lanes == QUAD:
-                product(self.a, d, <quad*>x, <quad*>y, 1)
-            else:
-                product(self.a, d, <quad*>x, <quad*>y, lanes // QUAD)
-        return result
+    cpdef Entries with_values(self, values):
+        """Another matrix on the same pattern. The values must be contiguous."""
+        cdef Entries other = Entries.__new__(Entries)
+        other.indptr, other.rows, other.columns = self.indptr, self.rows, self.columns
+        other.a = self.a
+        take_values(other, values)
+        return other
 
-    def residual(self, diagonal, solution, right):
-        """b - A x, |A| |x| + |b|, and the largest share that the one is of the other."""
-        shape = right.shape
-        assert solution.shape == shape
-        cdef Py_ssize_t n = self.a.n, lanes = shape[1] if len(shape) == 2 else 1
-        residual, terms = empty(shape), empty(shape)
-        cdef Residual job = Residual(self.a, lanes, doubles(diagonal, n), doubles(solution, n),
-                                     doubles(right, n), <double*>address(residual),
-                                     <double*>address(terms))
-        cdef double error
-        with nogil:
-            find_residual(&job)
-            error = worst_share(job.residual, job.terms, n * lanes)
-        return residual, terms, error
+    cdef void add_off_diagonal(self, Product job) noexcept nogil:
+        cdef EntryProduct whole = EntryProduct(self.a, self.is_complex, job)
+        multiply_entries(&whole)
 
-    def may_be_single(self, diagonal):
-        """False where the values were clearly not rounded to single precision."""
-        cdef int beside, on = single_precision_hint(doubles(diagonal, self.n), self.n)
-        if on < 0:
-            return False
-        beside = single_precision_hint(self.a.values, self.a.count)
-        return beside >= 0 and on + beside > 0
+    cdef int single_hint(self) noexcept:
+        return single_precision_hint(<double*>self.a.values, self.a.count * (1 + self.is_complex))
 
     cdef double add_sizes(self, double* scale, double* sums, double* maxima) noexcept nogil:
+        if self.is_complex:
+            return add_entry_sizes(self.a, <complex128*>self.a.values, scale, sums, maxima)
         # A constant NULL takes its test out of the loop.
         if sums == NULL:
-            return add_entry_sizes(self.a, scale, NULL, maxima)
+            return add_entry_sizes(self.a, <double*>self.a.values, scale, NULL, maxima)
         if maxima == NULL:
-            return add_entry_sizes(self.a, scale, sums, NULL)
-        return add_entry_sizes(self.a, scale, sums, maxima)
+            return add_entry_sizes(self.a, <double*>self.a.values, scale, sums, NULL)
+        return add_entry_sizes(self.a, <double*>self.a.values, scale, sums, maxima)
 
 
-cdef inline double add_entry_sizes(Coordinates a, double* scale, double* sums,
+cdef int take_values(Entries entries, values) except -1:
+    kind = values.dtype.char
+    assert len(values) == entries.a.count and kind in "dD"
+    entries.n, entries.is_complex = entries.a.n, kind == "D"
+    entries.values, entries.a.values = values, address(values)
+    return 0
+
+
+cdef inline double add_entry_sizes(Coordinates a, scalar* values, double* scale, double* sums,
                                    double* maxima) noexcept nogil:
     cdef double size, squares = 0
     cdef Py_ssize_t t, i, j
     for t in range(a.count):
-        i, j, size = a.rows[t], a.columns[t], scaled_size(a, t, scale)
+        i, j = a.rows[t], a.columns[t]
+        # One factor at a time, since their product may overflow where the scaled entry does not.
+        size = magnitude(values[t]) * scale[i] * scale[j]
         if sums != NULL:
             sums[i] += size
             sums[j] += size

@@ -5,27 +5,34 @@ row. Real ones are one, or a multiple of four.
 """
 
 import numpy as np
+from numpy import ascontiguousarray, empty
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from cholcli.kernels.blas cimport add_multiple, gemm
-from cholcli.kernels.cell cimport QUAD, add_product, cell, clear, divide, multiply, prefetch, quad
+from cholcli.kernels._sweeps cimport SOLVES, WITH_D, WITH_ROOT, Sweeps, goes_down, goes_up
+from cholcli.kernels.blas cimport add_multiple, divide_right, gemm, multiply_right
+from cholcli.kernels.cell cimport (
+    QUAD, add_product, apply_block, apply_pivot, cell, clear, divide, multiply, prefetch, quad,
+    sweep_column,
+)
 from cholcli.kernels.panel cimport WIDEST_PACKED, WIDEST_PANEL, Panel, column_offset
-from cholcli.kernels.scalar cimport address, complex128, conjugate, real_part, scalar
+from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, real_part, scalar
+from cholcli.kernels.transfer cimport Span, Transfer, transfer_rows
 
 cdef extern from *:
     """
-    static inline void sweep_real_body(void *sweep);
-    DISPATCHED(sweep_real, (void *sweep), (sweep))
+    static inline void sweep_panels_body(void *sweep);
+    DISPATCHED(sweep_panels, (void *sweep), (sweep))
     """
-    void sweep_real(void* sweep) noexcept nogil
+    void sweep_panels(void* sweep) noexcept nogil
 
 ctypedef const int32_t[:, ::1] Ranges
 
 PANEL_WIDTHS = (WIDEST_PACKED, WIDEST_PANEL)
+cdef object INDEX = np.dtype(np.int32)
 
 cdef enum:
     # From this many vectors on, the BLAS is faster than the loops.
@@ -36,17 +43,13 @@ cdef struct PanelSweep:
     Panel* panels
     Py_ssize_t count
     void* vectors
+    # The doubles in a row of the vectors.
     Py_ssize_t lanes
+    bint is_complex
     bint adjoint
     bint solve
     # Room for BATCH_ROWS rows of the vectors, or NULL to leave the BLAS out.
     double* batch
-
-
-cdef void* optional_address(array) except? NULL:
-    if array is None:
-        return NULL
-    return address(array)
 
 
 cdef inline bint is_ascending(PanelSweep* sweep) noexcept nogil:
@@ -54,43 +57,51 @@ cdef inline bint is_ascending(PanelSweep* sweep) noexcept nogil:
 
 
 include "panel_sweeps.pxi"
-include "panel_rows.pxi"
 include "panel_export.pxi"
+include "panel_factor.pxi"
 
 
 cdef inline Panel* panel_at(PanelSweep* sweep, Py_ssize_t turn) noexcept nogil:
     return sweep.panels + (turn if is_ascending(sweep) else sweep.count - 1 - turn)
 
 
-cdef inline void sweep_real_body "sweep_real_body"(void* argument) noexcept nogil:
+cdef inline void sweep_each(PanelSweep* sweep, scalar* _, cell* x, Py_ssize_t step) noexcept nogil:
+    cdef Py_ssize_t turn
+    cdef Panel* panel
+    cdef scalar* column
+    for turn in range(sweep.count):
+        panel = panel_at(sweep, turn)
+        # A panel of one column is too short to repay the groups.
+        if panel.width == 1 and step == 1:
+            column = <scalar*>panel.values
+            sweep_column(panel.height - 1, panel.rows + 1, column + 1, real_part(column[0]),
+                         x + panel.rows[0], x, 1, sweep.adjoint, sweep.solve)
+        else:
+            sweep_panel(sweep, panel, <scalar*>panel.values, panel.height, x, step)
+
+
+cdef inline void sweep_panels_body "sweep_panels_body"(void* argument) noexcept nogil:
     cdef PanelSweep sweep = (<PanelSweep*>argument)[0]
     cdef Py_ssize_t turn
     cdef Panel* panel
     cdef bint by_blas
-    if sweep.lanes == 1:
+    if sweep.is_complex and sweep.lanes % QUAD:
+        sweep_each(&sweep, <complex128*>NULL, <complex128*>sweep.vectors, sweep.lanes // 2)
+    elif sweep.is_complex:
+        sweep_each(&sweep, <complex128*>NULL, <quad*>sweep.vectors, sweep.lanes // QUAD)
+    elif sweep.lanes == 1:
+        sweep_each(&sweep, <double*>NULL, <double*>sweep.vectors, 1)
+    else:
         for turn in range(sweep.count):
             panel = panel_at(&sweep, turn)
-            sweep_panel(&sweep, panel, <double*>panel.values, panel.height,
-                        <double*>sweep.vectors, 1)
-        return
-    for turn in range(sweep.count):
-        panel = panel_at(&sweep, turn)
-        by_blas = sweep.batch != NULL and panel.width > WIDEST_PACKED
-        if by_blas and not is_ascending(&sweep):
-            multiply_below(&sweep, panel)
-        sweep_panel(&sweep, panel, <double*>panel.values, panel.width if by_blas else panel.height,
-                    <quad*>sweep.vectors, sweep.lanes // QUAD)
-        if by_blas and is_ascending(&sweep):
-            multiply_below(&sweep, panel)
-
-
-cdef void sweep_complex(PanelSweep* sweep) noexcept nogil:
-    cdef Py_ssize_t turn
-    cdef Panel* panel
-    for turn in range(sweep.count):
-        panel = panel_at(sweep, turn)
-        sweep_panel(sweep, panel, <complex128*>panel.values, panel.height,
-                    <complex128*>sweep.vectors, sweep.lanes)
+            by_blas = sweep.batch != NULL and panel.width > WIDEST_PACKED
+            if by_blas and not is_ascending(&sweep):
+                multiply_below(&sweep, panel)
+            sweep_panel(&sweep, panel, <double*>panel.values,
+                        panel.width if by_blas else panel.height, <quad*>sweep.vectors,
+                        sweep.lanes // QUAD)
+            if by_blas and is_ascending(&sweep):
+                multiply_below(&sweep, panel)
 
 
 @cython.final
@@ -98,15 +109,16 @@ cdef class Panels:
     """`table` holds Panel records, whose pointers lead into `owners`. They use `height` rows."""
 
     cdef Panel* panels
-    cdef object table, owners
+    cdef readonly object table, owners, dtype
     cdef bint is_complex
-    cdef readonly object dtype
     cdef readonly Py_ssize_t count, height
+    # The column-major square in which all the panels lie, or NULL.
+    cdef void* square
 
     def __init__(self, table, owners, dtype, Py_ssize_t height):
         self.table, self.owners, self.dtype, self.height = table, owners, dtype, height
         self.panels = <Panel*>address(table)
-        self.count = table.nbytes // sizeof(Panel)
+        self.count = len(table) // sizeof(Panel)
         self.is_complex = dtype.kind == "c"
 
     @staticmethod
@@ -115,14 +127,35 @@ cdef class Panels:
         assert array.flags.f_contiguous and array.dtype.char in "dD"
         cdef Py_ssize_t index, left, n = len(array), item = array.itemsize
         cdef Py_ssize_t count = (n + WIDEST_PANEL - 1) // WIDEST_PANEL
-        rows, table = np.arange(n, dtype=np.int32), np.empty(count * sizeof(Panel), np.uint8)
-        cdef Panels result = Panels(table, (array, rows), array.dtype, n)
+        # The rows 0, 1, 2, ... follow the panels in the table.
+        table = bytearray(count * sizeof(Panel) + n * sizeof(int32_t))
+        cdef Panels result = Panels(table, array, array.dtype, n)
+        cdef int32_t* rows = <int32_t*>(result.panels + count)
+        result.count, result.square = count, address(array)
+        for index in range(n):
+            rows[index] = index
         for index in range(count):
             left = index * WIDEST_PANEL
             result.panels[index] = Panel(
-                <char*>address(array) + left * (n + 1) * item, <int32_t*>address(rows) + left,
+                <char*>result.square + left * (n + 1) * item, rows + left,
                 min(n - left, <Py_ssize_t>WIDEST_PANEL), n - left, n, False,
             )
+        return result
+
+    @staticmethod
+    def of_columns(const int64_t[::1] indptr, rows, values):
+        """A panel for each column of a CSC triangle, whose columns start with the diagonal."""
+        cdef Py_ssize_t j, n = len(indptr) - 1, item = values.itemsize
+        assert rows.dtype == INDEX and len(rows) == len(values) == indptr[n]
+        cdef Panels result = Panels(empty(n * sizeof(Panel), np.uint8), [rows, values],
+                                    values.dtype, n)
+        cdef char* first_value = <char*>address(values)
+        cdef int32_t* first_row = <int32_t*>address(rows)
+        cdef int32_t height
+        for j in range(n):
+            height = indptr[j + 1] - indptr[j]
+            result.panels[j] = Panel(first_value + indptr[j] * item, first_row + indptr[j], 1,
+                                     height, height, False)
         return result
 
     cdef void* checked(self, vectors) except? NULL:
@@ -141,8 +174,9 @@ cdef class Panels:
 
     def sweep(self, Ranges ranges, vectors, bint adjoint, bint solve):
         """In place: these panels' part in L x, L* x, or a solve with either."""
-        cdef PanelSweep sweep = PanelSweep(NULL, 0, self.checked(vectors), vectors.shape[1],
-                                           adjoint, solve, NULL)
+        cdef PanelSweep sweep = PanelSweep(NULL, 0, self.checked(vectors),
+                                           vectors.shape[1] * (1 + self.is_complex),
+                                           self.is_complex, adjoint, solve, NULL)
         cdef Py_ssize_t turn, index, count = ranges.shape[0]
         if sweep.lanes >= BLAS_LANES:
             batch = np.empty((BATCH_ROWS, sweep.lanes))
@@ -152,10 +186,7 @@ cdef class Panels:
                 index = turn if is_ascending(&sweep) else count - 1 - turn
                 sweep.panels = self.panels + ranges[index, 0]
                 sweep.count = ranges[index, 1] - ranges[index, 0]
-                if self.is_complex:
-                    sweep_complex(&sweep)
-                else:
-                    sweep_real(&sweep)
+                sweep_panels(&sweep)
 
     def transfer(self, Ranges ranges, vectors, block, order, bint is_outward):
         """Copy row order[i] of the block to row i of the vectors, or the other way.
@@ -164,33 +195,15 @@ cdef class Panels:
         """
         assert block.dtype == self.dtype and block.shape[1] <= vectors.shape[1]
         assert block.shape[1] == 1 or block.strides[1] == block.itemsize
-        assert order is None or (order.dtype == np.int32 and order.flags.c_contiguous)
+        assert order.dtype == np.int32 and order.flags.c_contiguous
         cdef Py_ssize_t index, words = 2 if self.is_complex else 1
         cdef Transfer job = Transfer(
             <double*>self.checked(vectors), words * vectors.shape[1], <char*>address(block),
-            block.strides[0], words * block.shape[1],
-            <int32_t*>optional_address(order), is_outward,
+            block.strides[0], words * block.shape[1], <int32_t*>address(order), is_outward,
         )
         with nogil:
             for index in range(ranges.shape[0]):
                 transfer_rows(job, own_rows(self.panels, ranges[index, 0], ranges[index, 1]))
-
-    def weigh(self, Ranges ranges, vectors, const double[::1] diagonal, below):
-        """In place: D x, for D's diagonal and the scalars under it, which may be None."""
-        assert below is None or (below.dtype == self.dtype and below.flags.c_contiguous)
-        cdef void* x = self.checked(vectors)
-        cdef void* under = optional_address(below)
-        cdef Py_ssize_t index, lanes = vectors.shape[1]
-        cdef Span span
-        with nogil:
-            for index in range(ranges.shape[0]):
-                span = own_rows(self.panels, ranges[index, 0], ranges[index, 1])
-                if self.is_complex:
-                    weigh_rows(span, &diagonal[0], <complex128*>under, <complex128*>x, lanes)
-                elif lanes == 1:
-                    weigh_rows(span, &diagonal[0], <double*>under, <double*>x, 1)
-                else:
-                    weigh_rows(span, &diagonal[0], <double*>under, <quad*>x, lanes // QUAD)
 
     def export(self, Py_ssize_t first, Py_ssize_t last, const int32_t[::1] labels,
                const int64_t[::1] indptr, int64_t offset, rows, values):

@@ -1,14 +1,36 @@
+# y += sign A x, and terms += |A| |x|. Each block has n rows of `lanes` entries, stored row by row.
+cdef struct Product:
+    Py_ssize_t lanes
+    double sign
+    # In the matrix's own type.
+    void* x
+    void* y
+    # |x| and the terms are real. Both are NULL if no terms are wanted.
+    double* sizes
+    double* terms
+
+
 cdef class OffDiagonal:
-    cdef Py_ssize_t n
+    cdef readonly Py_ssize_t n
+    cdef readonly bint is_complex
     cdef double add_sizes(self, double* scale, double* sums, double* maxima) noexcept nogil
+    cdef void add_off_diagonal(self, Product job) noexcept nogil
+    cdef void add_product(self, double* diagonal, Product job) noexcept nogil
+    cdef int single_hint(self) noexcept
 
 
 cdef class Norms:
     cdef readonly object scale, row_maxima
-    cdef readonly double one_norm, frobenius, least_scale
-    cdef readonly bint may_be_definite
+    cdef readonly double one_norm, frobenius, least_scale, largest_diagonal
+    cdef public bint may_be_definite, is_inherited
     cdef bint is_balanced
     cdef double* scale_data
 
 
 cdef double* doubles(object array, Py_ssize_t rows) except? NULL
+cdef int single_precision_hint(double* values, Py_ssize_t count) noexcept nogil
+
+
+cdef inline bint is_moderate(double scale) noexcept nogil:
+    """Under such scale factors nothing overflows or underflows, so no value need be scaled."""
+    return 1e-30 < scale < 1e30

@@ -1,6 +1,9 @@
 from cholcli.kernels.types import Array
 
+SHORT_SINGLE_BITS: int
+
 def powers_of_two(scale: Array) -> Array: ...
+def worst_ratio(parts: Array, wholes: Array) -> float: ...
 
 class Norms:
     scale: Array
@@ -8,9 +11,20 @@ class Norms:
     one_norm: float
     frobenius: float
     least_scale: float
+    largest_diagonal: float
     may_be_definite: bool
+    is_inherited: bool
+    is_moderate: bool
 
 class OffDiagonal:
+    n: int
+    is_complex: bool
+    def multiply(self, diagonal: Array, block: Array) -> Array: ...
+    def residual(
+        self, diagonal: Array, solution: Array, right: Array
+    ) -> tuple[Array, Array, float]: ...
+    def absolute_product(self, diagonal: Array, sizes: Array) -> Array: ...
+    def may_be_single(self, diagonal: Array) -> bool: ...
     def row_norms(self, scale: Array) -> tuple[Array, Array, float]: ...
     def norms(self, diagonal: Array, scale: Array) -> Norms: ...
     def by_diagonal(self, diagonal: Array) -> Norms | None: ...

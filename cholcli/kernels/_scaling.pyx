@@ -1,9 +1,10 @@
-"""Equilibration by powers of two, for a matrix in any storage.
+"""What a Hermitian matrix in any storage can do: products, residuals and equilibration.
 
 See [van der Sluis 1969], [Ruiz 2001] and [Knight, Ruiz and Ucar 2014].
 """
 
-from numpy import empty, ones
+import numpy as np
+from numpy import array, ascontiguousarray, empty, ones, zeros
 
 cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
@@ -11,13 +12,19 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from cholcli.kernels.scalar cimport address
+from cholcli.kernels.scalar cimport address, complex128, magnitude, scalar
+
+include "block_products.pxi"
 
 cdef enum:
     MOST_MAXIMUM_SWEEPS = 40
     MOST_SUM_SWEEPS = 12
     FRACTION_BITS = 52
     EXPONENT_BIAS = 1023
+    # Of single precision's 24 bits, a rounded number seldom needs only these.
+    SHORT_BITS = 20
+
+SHORT_SINGLE_BITS = SHORT_BITS
 
 # A sweep that moves no row by more than this factor ends its phase.
 cdef double SUM_SLACK = 1.1, MAXIMUM_SLACK = 1.3
@@ -41,6 +48,20 @@ cdef double* doubles(object array, Py_ssize_t rows) except? NULL:
     PyBuffer_Release(&view)
     assert fits
     return first
+
+
+cdef int single_precision_hint(double* values, Py_ssize_t count) noexcept nogil:
+    """-1 if some value is no float32. Else 1 if one has a long fraction, as if rounded to it."""
+    cdef uint64_t bits, past_the_short = (1ULL << (FRACTION_BITS + 1 - SHORT_BITS)) - 1
+    cdef int hint = 0
+    cdef Py_ssize_t t
+    for t in range(count):
+        if <double><float>values[t] != values[t]:
+            return -1
+        memcpy(&bits, values + t, sizeof(double))
+        if bits & past_the_short and values[t] != <double><long long>values[t]:
+            hint = 1
+    return hint
 
 
 cdef inline double clipped(double scale) noexcept nogil:
@@ -80,14 +101,60 @@ def powers_of_two(const double[:] scale):
 
 @cython.final
 cdef class Norms:
-    """Of S A S. `row_maxima` leaves the diagonal out.
+    """A diagonal S, as the n entries of `scale`, and the norms of S A S.
 
+    `row_maxima` leaves the diagonal out, and `largest_diagonal` is that of A itself.
     `may_be_definite` says that no diagonal entry and no 2×2 minor rules out a semidefinite matrix.
+    `is_inherited` says that S was taken over from a factor, and must not be changed.
     """
+
+    @property
+    def is_moderate(self):
+        """Whether a factorization may leave the values as they are, with no fear of overflow."""
+        cdef Py_ssize_t i
+        for i in range(len(self.scale)):
+            if not is_moderate(self.scale_data[i]):
+                return False
+        return True
 
 
 cdef class OffDiagonal:
-    """The entries beside the diagonal of a Hermitian matrix of order n."""
+    """The entries beside the diagonal of a Hermitian matrix of order n.
+
+    Each method takes the n entries of the real diagonal. A block is a vector of n entries, or an
+    array of n rows.
+    """
+
+    cdef void add_off_diagonal(self, Product job) noexcept nogil:
+        """Add the part that these entries have in the product."""
+
+    cdef int single_hint(self) noexcept:
+        """As `single_precision_hint`, for these entries."""
+        return 1
+
+    cdef void add_product(self, double* diagonal, Product job) noexcept nogil:
+        add_diagonal(self.n, diagonal, job, self.is_complex)
+        self.add_off_diagonal(job)
+
+    def multiply(self, diagonal, block):
+        """A block."""
+        return subtracted(self, diagonal, block, None, False)[0]
+
+    def residual(self, diagonal, solution, right):
+        """b - A x, |A| |x| + |b|, and the largest share that the one is of the other."""
+        return subtracted(self, diagonal, solution, right, True)
+
+    def absolute_product(self, diagonal, sizes):
+        """|A| sizes."""
+        return subtracted(self, diagonal, sizes, None, True)[1]
+
+    def may_be_single(self, diagonal):
+        """False where the values were clearly not rounded to single precision."""
+        cdef int beside, on = single_precision_hint(doubles(diagonal, self.n), self.n)
+        if on < 0:
+            return False
+        beside = self.single_hint()
+        return beside >= 0 and on + beside > 0
 
     cdef double add_sizes(self, double* scale, double* sums, double* maxima) noexcept nogil:
         """Take each entry of |S A S| into its row's sum and maximum, of which one may be NULL.
@@ -155,6 +222,7 @@ cdef Norms norms_under(OffDiagonal entries, double* diagonal, object scale, doub
     cdef double* sums = <double*>address(row_sums)
     cdef double* maxima = <double*>address(found.row_maxima)
     cdef double own, top, squares, one_norm = 0, least = 1, most = 1, least_scale = LARGEST_SCALE
+    cdef double largest_diagonal = 0
     cdef bint has_negative_minor = False
     cdef Py_ssize_t i
     with nogil:
@@ -167,8 +235,9 @@ cdef Norms norms_under(OffDiagonal entries, double* diagonal, object scale, doub
             one_norm = max(one_norm, sums[i] + own)
             least, most = min(least, max(own, top)), max(most, max(own, top))
             least_scale = min(least_scale, s[i])
+            largest_diagonal = max(largest_diagonal, fabs(diagonal[i]))
     found.one_norm, found.frobenius, found.least_scale = one_norm, sqrt(squares), least_scale
-    found.may_be_definite = not has_negative_minor
+    found.may_be_definite, found.largest_diagonal = not has_negative_minor, largest_diagonal
     found.is_balanced = least > 1 / BALANCED and most < BALANCED
     return found
 

@@ -17,10 +17,7 @@ def update_dense(
     definite: bool,
 ) -> int: ...
 def update_sparse(
-    rows_at: Array,
-    values_at: Array,
-    counts: Array,
-    diagonal: Array,
+    table: Array,
     pivots: Array,
     vector_rows: Array,
     vector: Array,
@@ -30,4 +27,5 @@ def update_sparse(
     definite: bool,
     arena: Arena,
 ) -> int: ...
-def gather(sources: Array, indptr: Array, target: Array) -> None: ...
+def column_starts(table: Array) -> Array: ...
+def gather(table: Array, indptr: Array, rows: Array, values: Array) -> None: ...

@@ -10,10 +10,11 @@ import numpy as np
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
-from libc.stdint cimport int32_t, int64_t, uintptr_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memcpy
 
 from cholcli.kernels.blas cimport axpy, dot
+from cholcli.kernels.panel cimport Panel
 from cholcli.kernels.scalar cimport address, conjugate, over, real_part, scalar, squared
 
 include "cholcli/kernels/arena.pxi"
@@ -102,47 +103,63 @@ cdef int merge(int count, int32_t* rows, scalar* values, int w_count, int32_t* w
     return size
 
 
-def update_sparse(uintptr_t[::1] rows_at, uintptr_t[::1] values_at, int32_t[::1] counts,
-                  double[::1] diagonal, double[::1] pivots, const int32_t[::1] vector_rows,
+def update_sparse(table, double[::1] pivots, const int32_t[::1] vector_rows,
                   const scalar[::1] vector, double weight, scalar[:, ::1] probes, bint ldl,
                   bint definite, Arena arena):
-    """Only the columns on the path from the vector's first row change, into new memory."""
+    """Only the columns on the path from the vector's first row change, into new memory.
+
+    `table` has a Panel for each of the n columns. Returns the column that failed, or -1.
+    """
     cdef Py_ssize_t n = len(pivots), j
+    cdef Panel* columns = <Panel*>address(table)
     cdef scalar[:, ::1] buffers = np.empty((2, n + 1), np.asarray(vector).dtype)
     cdef int count = len(vector), side = 0
     cdef int32_t* w_rows = <int32_t*>&vector_rows[0]
     cdef int32_t* rows
     cdef scalar* w = &buffers[0, 0]
     cdef scalar* column
+    cdef Panel old
     memcpy(w, &vector[0], count * sizeof(scalar))
     while count:
         j = w_rows[0]
-        rows = <int32_t*>rows_at[j]
-        add_probe(counts[j], rows, <scalar*>values_at[j], pivots[j], &probes[0, 0], &probes[1, 0])
-        if count == counts[j] and memcmp(rows, w_rows, count * sizeof(int32_t)) == 0:
+        old, rows = columns[j], columns[j].rows
+        add_probe(old.height, rows, <scalar*>old.values, pivots[j], &probes[0, 0], &probes[1, 0])
+        if count == old.height and memcmp(rows, w_rows, count * sizeof(int32_t)) == 0:
             column = <scalar*>arena.take(count * sizeof(scalar))
-            memcpy(column, <void*>values_at[j], count * sizeof(scalar))
+            memcpy(column, old.values, count * sizeof(scalar))
         else:
             side = 1 - side
-            rows = <int32_t*>arena.take((count + counts[j]) * sizeof(int32_t))
-            column = <scalar*>arena.take((count + counts[j]) * sizeof(scalar))
-            count = merge(counts[j], <int32_t*>rows_at[j], <scalar*>values_at[j], count, w_rows, w,
-                          rows, column, &buffers[side, 0])
+            rows = <int32_t*>arena.take((count + old.height) * sizeof(int32_t))
+            column = <scalar*>arena.take((count + old.height) * sizeof(scalar))
+            count = merge(old.height, old.rows, <scalar*>old.values, count, w_rows, w, rows, column,
+                          &buffers[side, 0])
             arena.shorten(column, count * sizeof(scalar))
             w = &buffers[side, 0]
         if not change_column(count, column, w, &pivots[j], &weight, ldl, definite):
             return j
         add_probe(count, rows, column, pivots[j], &probes[0, 0], &probes[2, 0])
-        rows_at[j], values_at[j], counts[j] = <uintptr_t>rows, <uintptr_t>column, count
-        diagonal[j] = real_part(column[0])
+        columns[j] = Panel(column, rows, 1, count, count, False)
         w_rows, w, count = rows + 1, w + 1, count - 1
     return -1
 
 
-def gather(const uintptr_t[::1] sources, const int64_t[::1] indptr, target):
-    """Copy each column from its address to its place in one array."""
-    cdef char* base = <char*>address(target)
-    cdef Py_ssize_t j, item = target.itemsize
+def column_starts(table):
+    """Where each of the table's columns would start in CSC."""
+    cdef Panel* columns = <Panel*>address(table)
+    cdef Py_ssize_t j, n = len(table) // sizeof(Panel)
+    cdef int64_t[::1] indptr = np.zeros(n + 1, np.int64)
+    for j in range(n):
+        indptr[j + 1] = indptr[j] + columns[j].height
+    return np.asarray(indptr)
+
+
+def gather(table, const int64_t[::1] indptr, rows, values):
+    """Copy each column of the table to its place in the CSC arrays."""
+    cdef Panel* columns = <Panel*>address(table)
+    cdef int32_t* first_row = <int32_t*>address(rows)
+    cdef char* first_value = <char*>address(values)
+    cdef Py_ssize_t j, item = values.itemsize
     with nogil:
-        for j in range(len(sources)):
-            memcpy(base + indptr[j] * item, <void*>sources[j], (indptr[j + 1] - indptr[j]) * item)
+        for j in range(len(indptr) - 1):
+            memcpy(first_row + indptr[j], columns[j].rows, columns[j].height * sizeof(int32_t))
+            memcpy(first_value + indptr[j] * item, columns[j].values, columns[j].height * item)

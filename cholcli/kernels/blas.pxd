@@ -23,6 +23,18 @@ cdef inline void gemm(char op_a, char op_b, blas_int m, blas_int n, blas_int k, 
         blas.zgemm(&op_a, &op_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
 
 
+cdef inline void gemv(char op, blas_int m, blas_int n, scalar alpha, scalar* a, blas_int lda,
+                      scalar* x, scalar* y) noexcept nogil:
+    """y += alpha op(A) x, for an m × n matrix A."""
+    cdef blas_int step = 1
+    cdef scalar one = 1
+    if scalar is double:
+        blas.dgemv(&op, &m, &n, &alpha, a, &lda, x, &step, &one, y, &step)
+    else:
+        gemm(op, c"N", m if op == c"N" else n, 1, n if op == c"N" else m, alpha, a, lda, x,
+             max(m, n), one, y, max(m, n))
+
+
 cdef inline void subtract_gram(blas_int n, blas_int k, scalar* a, blas_int lda, double beta,
                                scalar* c, blas_int ldc) noexcept nogil:
     """The lower triangle of C = beta C - A A*."""
@@ -51,16 +63,6 @@ cdef inline void multiply_right(char op, blas_int m, blas_int n, scalar* l, blas
         blas.dtrmm(b"R", b"L", &op, b"N", &m, &n, &one, l, &ldl, b, &ldb)
     else:
         blas.ztrmm(b"R", b"L", &op, b"N", &m, &n, &one, l, &ldl, b, &ldb)
-
-
-cdef inline void multiply_hermitian(blas_int m, blas_int n, scalar* a, scalar* b,
-                                    scalar* c) noexcept nogil:
-    """C = B A, from the upper triangle of A. No column is padded."""
-    cdef scalar one = 1, zero = 0
-    if scalar is double:
-        blas.dsymm(b"R", b"U", &m, &n, &one, a, &n, b, &m, &zero, c, &m)
-    else:
-        blas.zhemm(b"R", b"U", &m, &n, &one, a, &n, b, &m, &zero, c, &m)
 
 
 cdef inline void axpy(blas_int n, scalar alpha, scalar* x, scalar* y) noexcept nogil:

@@ -1,13 +1,18 @@
 # A cell is what one instruction works on in a row of a block of vectors: a scalar, or the
-# entries of four real vectors. One source then serves one vector and many.
+# entries of four real vectors or of two complex ones. One source then serves one vector and many.
+from libc.math cimport sqrt
 from libc.string cimport memset
 
-from cholcli.kernels.scalar cimport complex128, over, scalar
+from libc.stdint cimport int32_t
+
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, over, scalar
 
 cdef extern from "cholcli/kernels/vectors.h" nogil:
     ctypedef struct quad:
         pass
     void quad_add_product(quad* total, double factor, quad* x)
+    # total += i factor x, where x holds two complex numbers.
+    void quad_add_turned(quad* total, double factor, quad* x)
     void quad_multiply(quad* x, double factor)
     void quad_divide(quad* x, double divisor)
     void prefetch(void* address)
@@ -28,7 +33,7 @@ cdef inline void clear(cell* x) noexcept nogil:
 
 
 cdef inline void add_product(cell* total, scalar factor, cell* x) noexcept nogil:
-    """Real cells never meet a complex factor."""
+    """A single real cell never meets a complex factor."""
     if cell is complex128:
         total[0] = total[0] + factor * x[0]
     elif scalar is double:
@@ -36,6 +41,9 @@ cdef inline void add_product(cell* total, scalar factor, cell* x) noexcept nogil
             quad_add_product(total, factor, x)
         else:
             total[0] += factor * x[0]
+    elif cell is quad:
+        quad_add_product(total, factor.real, x)
+        quad_add_turned(total, factor.imag, x)
 
 
 cdef inline void multiply(cell* x, double factor) noexcept nogil:
@@ -58,3 +66,51 @@ cdef inline void divide(cell* x, double pivot) noexcept nogil:
         quad_divide(x, pivot)
     else:
         x[0] = over(x[0], pivot)
+
+
+cdef inline void apply_pivot(cell* x, double pivot, bint solve, bint root) noexcept nogil:
+    """Multiply by a 1×1 pivot or by its square root, or divide by either."""
+    if root:
+        pivot = sqrt(pivot)
+    if solve:
+        divide(x, pivot)
+    else:
+        multiply(x, pivot)
+
+
+cdef inline void apply_block(cell* upper, cell* lower, double p, scalar link, double q,
+                             bint solve) noexcept nogil:
+    """Multiply two rows by the pivot [p, link*; link, q], or by its inverse."""
+    cdef cell first = upper[0], second = lower[0]
+    cdef double size, determinant = 1
+    if solve:
+        # The link's magnitude is divided out, so that the determinant cannot overflow.
+        size = magnitude(link)
+        p, q, link = q / size, p / size, over(-link, size)
+        determinant = (p * q - 1) * size
+    multiply(upper, p)
+    add_product(upper, conjugate(link), &second)
+    multiply(lower, q)
+    add_product(lower, link, &first)
+    divide(upper, determinant)
+    divide(lower, determinant)
+
+
+cdef inline void sweep_column(Py_ssize_t count, int32_t* rows, scalar* values, double diagonal,
+                              cell* own, cell* x, Py_ssize_t step, bint adjoint,
+                              bint solve) noexcept nogil:
+    """One column's part in a product or a solve with a triangle, or with its adjoint."""
+    cdef cell source = own[0], total = own[0]
+    cdef Py_ssize_t t
+    multiply(&total, -1 if solve else diagonal)
+    # From the far end, so that the row that was solved last is needed last.
+    for t in range(count - 1 if adjoint else -1, -1, -1):
+        add_product(&total, conjugate(values[t]), x + rows[t] * step)
+    if solve:
+        if diagonal != 1:
+            divide(&total, diagonal)
+        source = total
+        multiply(&total, -1)
+    own[0] = total
+    for t in range(0 if adjoint else count):
+        add_product(x + rows[t] * step, values[t], &source)

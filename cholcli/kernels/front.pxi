@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from cholcli.kernels.blas cimport axpy, gemm, largest, subtract_gram
+from cholcli.kernels.blas cimport axpy, gemm, gemv, largest, subtract_gram
 from cholcli.kernels.scalar cimport (
     address, complex128, conjugate, magnitude, over, real_part, scalar, squared,
 )
@@ -88,9 +88,9 @@ cdef int factor_front(Front* f, scalar* a) noexcept nogil:
     return ldl(f, a) if f.params.ldl else cholesky(f, a)
 
 
-cdef PivotControl read_params(object params, object stop):
+cdef PivotControl read_params(object params, int32_t* stop):
     return PivotControl(
         params.ldl, params.pivoting, params.threshold, params.lenient, params.tol,
         <double*>address(params.unit), min(max(params.leaf, 2), TILE),
-        <int32_t*>address(stop),
+        stop,
     )

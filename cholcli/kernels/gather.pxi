@@ -12,15 +12,17 @@ cdef class Gather:
     # The caller's index arrays, to know them again by.
     cdef bytes indptr, indices
     cdef Py_ssize_t stored
+    cdef bint reads_lower
     # Places in `data`: of the diagonal, of the triangle that is read, and of the other one.
     cdef int32_t[::1] diagonal, read, mirror
     # If not, an entry is stored twice, or lies outside the pattern.
     cdef readonly bint is_possible
 
-    def __init__(self, Entries pattern, const int32_t[::1] own_indptr, indptr, indices,
-                 bint reads_later_indices):
-        """`own_indptr` is the pattern's, and `indptr` the caller's."""
-        self.pattern, self.stored = pattern, len(indices)
+    def __init__(self, Entries pattern, indptr, indices, bint is_by_rows, bint reads_lower):
+        """`indptr` and `indices` are the caller's, in CSR if `is_by_rows` and else in CSC."""
+        self.pattern, self.stored, self.reads_lower = pattern, len(indices), reads_lower
+        cdef const int32_t[::1] own_indptr = pattern.indptr
+        cdef bint reads_later_indices = is_by_rows != reads_lower
         self.indptr, self.indices = indptr.tobytes(), indices.tobytes()
         self.diagonal = np.full(pattern.n, ABSENT, np.int32)
         self.read, self.mirror = np.full((2, pattern.a.count + 1), ABSENT, np.int32)
@@ -51,56 +53,68 @@ cdef class Gather:
     def fits(self, indptr, indices):
         return has_bytes(indptr, self.indptr) and has_bytes(indices, self.indices)
 
-    def load(self, data, double shift):
-        """The entries and the shifted diagonal, and how far the triangles differ.
+    def load(self, data):
+        """The entries and the diagonal, and how far the triangles differ.
 
         That is given as a share of the largest entry, and in the scale of the entries' own rows.
-        It is NaN if a value is not finite.
+        It is NaN if a value is not finite, or if the diagonal is not real.
         """
-        cdef Coordinates a = self.pattern.a
-        cdef double* given = doubles(data, self.stored)
-        cdef Entries loaded = Entries.__new__(Entries)
-        loaded.rows, loaded.columns = self.pattern.rows, self.pattern.columns
-        loaded.n, loaded.a, loaded.values, diagonal = a.n, a, empty(a.count), empty(a.n)
-        loaded.a.values = a.values = <double*>address(loaded.values)
+        assert len(data) == self.stored
+        cdef Entries loaded = self.pattern.with_values(empty(self.pattern.a.count, data.dtype))
+        diagonal = empty(loaded.n)
         cdef double* d = <double*>address(diagonal)
-        cdef double value
-        cdef bint is_plain = True
-        cdef Gaps gaps = Gaps(0, 0)
-        cdef Py_ssize_t t
+        cdef void* given = address(data)
+        cdef Gaps gaps
         with nogil:
-            # Only a finite number less itself is zero.
-            for t in range(a.n):
-                d[t] = value = value_at(given, self.diagonal[t]) + shift
-                is_plain &= value - value == 0
-            for t in range(a.count):
-                a.values[t] = value = value_at(given, self.read[t])
-                is_plain &= value - value_at(given, self.mirror[t]) == 0
-            if not is_plain:
-                gaps = compare_triangles(self, given, shift)
+            if loaded.is_complex:
+                gaps = gather_values(self, <complex128*>given, <complex128*>loaded.a.values, d)
+            else:
+                gaps = gather_values(self, <double*>given, <double*>loaded.a.values, d)
         return loaded, diagonal, gaps.plain, gaps.own
 
 
-cdef Gaps compare_triangles(Gather gather, double* given, double shift) noexcept nogil:
+cdef struct Gaps:
+    double plain
+    double own
+
+
+cdef Gaps gather_values(Gather gather, scalar* given, scalar* values,
+                        double* diagonal) noexcept nogil:
     cdef Coordinates a = gather.pattern.a
-    cdef double read, mirror, gap, roots, widest = 0, worst = 0, top = 0, total = 0
+    cdef scalar value
+    cdef double gap, size, widest = 0, worst = 0, top = 0, total = 0
+    cdef bint is_plain = True
     cdef Py_ssize_t t
+    # Only a finite number less itself is zero.
     for t in range(a.n):
-        read = value_at(given, gather.diagonal[t])
-        top, total = max(top, fabs(read)), total + fabs(read + shift)
+        value = value_at(given, gather.diagonal[t])
+        diagonal[t] = real_part(value)
+        is_plain &= value - conjugate(value) == 0
+    if not is_plain:
+        return Gaps(NAN, NAN)
     for t in range(a.count):
-        read, mirror = value_at(given, gather.read[t]), value_at(given, gather.mirror[t])
-        gap = fabs(read - mirror)
-        top, widest, total = max(top, fabs(read), fabs(mirror)), max(widest, gap), total + gap
-        if gap > worst * fabs(read):
-            roots = (sqrt(fabs(value_at(given, gather.diagonal[a.rows[t]])))
-                     * sqrt(fabs(value_at(given, gather.diagonal[a.columns[t]]))))
-            worst = max(worst, gap / max(fabs(read), fabs(mirror), roots))
+        value = value_at(given, gather.read[t])
+        values[t] = value if scalar is double or gather.reads_lower else conjugate(value)
+        is_plain &= value - conjugate(value_at(given, gather.mirror[t])) == 0
+    if is_plain:
+        return Gaps(0, 0)
+    for t in range(a.n):
+        top = max(top, magnitude(diagonal[t]))
+    for t in range(a.count):
+        value = conjugate(value_at(given, gather.mirror[t]))
+        gap = magnitude(value_at(given, gather.read[t]) - value)
+        size = max(magnitude(values[t]), magnitude(value))
+        top, widest, total = max(top, size), max(widest, gap), total + gap
+        if gap > worst * size:
+            size = max(size, sqrt(magnitude(diagonal[a.rows[t]]))
+                       * sqrt(magnitude(diagonal[a.columns[t]])))
+            worst = max(worst, gap / size)
     return Gaps(widest / top, worst) if total < INFINITY else Gaps(NAN, NAN)
 
 
-cdef inline double value_at(double* data, int32_t place) noexcept nogil:
-    return 0 if place == ABSENT else data[place]
+cdef inline scalar value_at(scalar* data, int32_t place) noexcept nogil:
+    cdef scalar zero = 0
+    return zero if place == ABSENT else data[place]
 
 
 cdef bint has_bytes(object array, bytes expected) except -1:

@@ -99,9 +99,8 @@ cdef inline void sweep_panel(PanelSweep* sweep, Panel* panel, scalar* values, in
             first = GROUP * (turn if is_ascending(sweep) else groups - 1 - turn)
             count = panel.width - first
             # A constant count lets the compiler keep a group in registers.
-            if count >= GROUP or scalar is complex128:
-                count = min(count, <int>GROUP) if scalar is complex128 else GROUP
-                sweep_group(sweep, panel, values, first, count, height, x + lane, step)
+            if count >= GROUP:
+                sweep_group(sweep, panel, values, first, GROUP, height, x + lane, step)
             elif count == 3:
                 sweep_group(sweep, panel, values, first, 3, height, x + lane, step)
             elif count == 2:

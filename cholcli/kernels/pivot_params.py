@@ -9,7 +9,7 @@ LEAF = 16
 THRESHOLD, STRICT_THRESHOLD = 0.01, 0.25
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PivotParams:
     """Mirrors the struct in front.pxi, which explains each field."""
 

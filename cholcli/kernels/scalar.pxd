@@ -1,6 +1,6 @@
 # One source serves real symmetric and complex Hermitian matrices.
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport fabs, hypot
+from libc.math cimport fabs, hypot, sqrt
 
 ctypedef double complex complex128
 
@@ -24,9 +24,14 @@ cdef inline double real_part(scalar x) noexcept nogil:
 
 
 cdef inline double magnitude(scalar x) noexcept nogil:
+    cdef double squares
     if scalar is double:
         return fabs(x)
     else:
+        squares = x.real * x.real + x.imag * x.imag
+        # hypot is many times slower, and is needed only where a square overflows or underflows.
+        if 1e-290 < squares < 1e290 or (x.real == 0 and x.imag == 0):
+            return sqrt(squares)
         return hypot(x.real, x.imag)
 
 

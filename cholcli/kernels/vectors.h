@@ -14,6 +14,9 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 #define quad_multiply(x, factor) (*(x) *= (factor))
 #define quad_add_square(total, x) (*(total) += *(x) * *(x))
 #define quad_divide(x, divisor) (*(x) /= (divisor))
+static inline void quad_add_turned(quad *total, double factor, const quad *x) {
+    *total += (quad){-factor, factor, -factor, factor} * (quad){(*x)[1], (*x)[0], (*x)[3], (*x)[2]};
+}
 #define prefetch(address) __builtin_prefetch(address, 0, 2)
 #define FLATTENED __attribute__((flatten, unused))
 
@@ -31,6 +34,9 @@ static inline void quad_add_square(quad *total, const quad *x) {
 }
 static inline void quad_divide(quad *x, double divisor) {
     for (int i = 0; i < 4; i++) x->lane[i] /= divisor;
+}
+static inline void quad_add_turned(quad *total, double factor, const quad *x) {
+    for (int i = 0; i < 4; i++) total->lane[i] += (i % 2 ? factor : -factor) * x->lane[i ^ 1];
 }
 #define prefetch(address) ((void)0)
 #define FLATTENED

@@ -2,8 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,15 +15,25 @@ from cholcli.checks.judge import (
     logdet_rounding,
     rcond,
 )
-from cholcli.checks.measure import Figures, first_steps, settled
-from cholcli.checks.norms import InverseIteration
-from cholcli.checks.probe import scale_of, worst
-from cholcli.core.arrays import EPS, Array, euclidean, largest, or_zero, random_block, ratio
+from cholcli.checks.measure import Figures, iterated, settled, steps_for_rcond
+from cholcli.checks.probe import worst
+from cholcli.core.arrays import (
+    EPS,
+    Array,
+    euclidean,
+    largest,
+    or_zero,
+    random_block,
+    ratio,
+    scale_of,
+    worst_ratio,
+)
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Origin
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.factoring.checked_factor import AccumulatedError, CheckedFactor, Deferred, Provenance
+from cholcli.kernels._sweeps import Measurement
 
 
 @record(kw_only=True)
@@ -57,22 +65,33 @@ def accumulated_error_of(checked: CheckedFactor) -> AccumulatedError:
         dropped=dropped,
         is_measured=assessment.is_measured,
         is_reliable=assessment.is_reliable,
+        floor=_floor(checked),
     )
 
 
+def _floor(checked: CheckedFactor) -> Array | None:
+    """The scale may miss a diagonal entry by a factor of two, and so may the norm under it."""
+    if checked.inertia.positive < checked.n:
+        return None
+    return np.asarray(or_zero(checked.assessment.equilibrated_rcond) / 4 * checked.sizes)
+
+
 def _error_in_norm(checked: CheckedFactor) -> float:
-    return checked.assessment.frobenius_error * or_zero(checked.figures.norm)
+    return checked.figures.frobenius_error * or_zero(checked.figures.norm)
 
 
 def is_clearly_nonsingular(checked: CheckedFactor) -> bool:
-    """By one solve, where the assessment of a modified factor would take a dozen."""
-    assert checked.accumulated_error is not None
-    iteration = InverseIteration(checked.factor, checked.scale, checked.scale)
-    iteration.run(1)
-    noise = euclidean(checked.accumulated_error.in_own_scale(checked.sizes)) + checked.origin.eps
-    noise += checked.accumulated_error.dropped * largest(checked.scale) ** 2
+    """By one solve at most, where the assessment of a modified factor would take a dozen."""
+    accumulated, sizes = checked.accumulated_error, checked.sizes
+    assert accumulated is not None
     # No entry of the equilibrated matrix is much above 1, so n bounds its norm.
-    return not is_close_call(iteration.smallest_equilibrated, 1, noise + EPS * checked.n)
+    noise = euclidean(checked.row_errors) + checked.origin.eps + EPS * checked.n
+    noise += accumulated.dropped and accumulated.dropped * largest(checked.scale) ** 2
+    floor = accumulated.floor
+    if floor is not None and not is_close_call(ratio(1, worst_ratio(sizes, floor)), 1, noise):
+        return True
+    smallest = iterated(Measurement(checked.factor.sweeps, checked.scale), 1).smallest
+    return not is_close_call(smallest, 1, noise)
 
 
 def modified_factor(
@@ -83,15 +102,13 @@ def modified_factor(
     limit = max(tolerance.limit, or_zero(ancestor.error_limit))
     chain = _Chain(change, accumulated, tolerance, limit)
     return CheckedFactor(
-        deferred_factor=Deferred(change.factor),
+        factor=change.factor,
         matrix=None,
         origin=change.origin,
         context=context,
-        provenance=replace(
-            ancestor.inherited(change.name, change.origin.labels), error_limit=limit
-        ),
-        deferred_assessment=Deferred(chain.assess, context.threads),
-        deferred_figures=Deferred(chain.figures, context.threads),
+        provenance=ancestor.inherited(change.name, change.origin.labels, limit),
+        deferred_assessment=Deferred(chain.assess),
+        deferred_figures=Deferred(chain.figures),
         early_warnings=change.warnings,
         seconds={"factor": change.seconds},
         known_sizes=change.sizes,
@@ -110,23 +127,29 @@ class _Chain:
         _, assessment, _ = self._judged
         stretch = ratio(euclidean(self.change.sizes), self._norm)
         return concluded(
-            assessment, self.change.origin, lambda: self._error, limit=self.limit, stretch=stretch
+            assessment,
+            self.change.origin,
+            lambda: self._error,
+            limit=self.limit,
+            stretch=lambda: stretch,
         )
 
     def figures(self) -> Figures:
         start, factor = time.perf_counter(), self.change.factor
-        _, _, smallest = self._judged
+        _, assessment, smallest = self._judged
         one_norm = norms.estimate_one(norms.scaled(factor.multiply, self._plain_scale), factor.n)
         return Figures(
             storage="sparse" if factor.is_sparse else "dense",
             entries=None,
-            is_complex=factor.L.dtype.kind == "c",
+            is_complex=factor.sweeps.is_complex,
             norm=self._norm,
             trace=math.nan,
             fill=factor.nnz,
             logdet=factor.logdet,
             logdet_rounding=logdet_rounding(factor.logdet_terms),
             rcond=rcond(factor.inertia, smallest, one_norm),
+            equilibrated_rcond=assessment.equilibrated_rcond,
+            frobenius_error=self._error,
             error=self._error,
             error_norm="fro",
             error_method="estimate" if self.accumulated.is_measured else "none",
@@ -152,8 +175,8 @@ class _Chain:
         """Also the smallest singular value under the plain scale."""
         factor, accumulated = self.change.factor, self.accumulated
         scale, rows = scale_of(self.change.sizes), accumulated.in_own_scale(self.change.sizes)
-        iteration = InverseIteration(factor, scale, self._plain_scale)
-        iteration.run(first_steps(factor, factor.n))
+        iteration = Measurement(factor.sweeps, scale, self._plain_scale)
+        iterated(iteration, steps_for_rcond(factor))
         equilibrated = norms.scaled(factor.multiply, scale)
         # What `tol` dropped is noise once no zero is left to stand for it.
         dropped = 0.0 if factor.inertia.zero else accumulated.dropped
@@ -167,10 +190,10 @@ class _Chain:
             noise=euclidean(rows) + (dropped and dropped * largest(scale) ** 2),
             row_error=row_error,
             worst_row=worst_row,
-            smallest=iteration.smallest_equilibrated,
+            smallest=iteration.smallest,
             steps=iteration.steps,
             inverse_frobenius=iteration.inverse_frobenius,
             plain_error=self._error,
             has_unreliable_ancestor=not accumulated.is_reliable,
         )
-        return *settled(measures, iteration, self.tolerance), iteration.smallest_plain
+        return measures, settled(measures, iteration, self.tolerance), iteration.other_smallest

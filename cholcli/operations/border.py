@@ -10,15 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse, adjoint
+from cholcli.core.factor import ROOT, ExplicitFactor
 from cholcli.core.layouts import mirror_upper
+from cholcli.core.products import gram_matrix
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.kernels._border import Border
+from cholcli.kernels._sweeps import SOLVE
 from cholcli.operations.column_layout import THREADED_FLOPS, ColumnLayout, inverse_pivots
 from cholcli.operations.operands import column_batches, has_sparse_factor
 from cholcli.system.threads import blas_threads
 
-# Between two steps Python hears Ctrl-C.
-_STEPS = 200
+# Between two steps Python hears Ctrl-C. There are at most so many, of at least so many flops.
+_STEPS, _STEP_FLOPS = 200, 1e7
 
 
 class PrunedSolves:
@@ -49,7 +52,8 @@ class PrunedSolves:
         size = corner.nbytes + self._sizes.sum() * (self._dtype.itemsize + np.int32().itemsize)
         self._context.require_memory(size, f"carrying {len(corner):,} rows through the factor")
         self._kernel.load(np.ascontiguousarray(self._entries, self._dtype), corner)
-        ends = np.searchsorted(self._flops, np.linspace(0, self.flops, _STEPS + 1), side="right")
+        marks = np.linspace(0, self.flops, 2 + int(min(self.flops / _STEP_FLOPS, _STEPS)))
+        ends = np.searchsorted(self._flops, marks, side="right")
         by_node = np.diff(self._flops, prepend=0)
         for first, last in pairwise(np.unique(ends).tolist()):
             is_large = by_node[first:last].max() > THREADED_FLOPS
@@ -62,6 +66,8 @@ def complement(checked: CheckedFactor, border: Any, corner: Array) -> Array:
     """A is nonsingular, and B dense or sparse. The result takes the place of a column-major C."""
     if has_sparse_factor(checked) and corner.dtype == checked.explicit_factor.L.dtype:
         PrunedSolves(checked, border).subtract_from(corner)
+    elif isinstance(border, np.ndarray) and _has_a_root(checked):
+        corner -= gram_matrix(checked.factor.sweeps.apply(ROOT | SOLVE, border))
     elif checked.n:
         across = adjoint(border)
         for first, last in column_batches(checked, len(corner)):
@@ -71,8 +77,15 @@ def complement(checked: CheckedFactor, border: Any, corner: Array) -> Array:
     return hermitian(corner)
 
 
+def _has_a_root(checked: CheckedFactor) -> bool:
+    factor = checked.factor
+    is_definite = factor.inertia.positive == checked.n
+    return is_definite and isinstance(factor, ExplicitFactor) and not factor.has_blocks
+
+
 def hermitian(square: Array) -> Array:
     """In place, from the lower triangle."""
     mirror_upper(square.T)
-    np.fill_diagonal(square, square.diagonal().real)
+    if square.dtype.kind == "c":
+        np.fill_diagonal(square, square.diagonal().real)
     return square

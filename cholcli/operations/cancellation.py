@@ -50,7 +50,7 @@ class Split:
         zero = _ZERO_ROUNDINGS * EPS * errors
         inherited = self.block.input_error * squares
         sizes = self._sizes(complement, errors / _GOOD_SHARE + inherited / THREE_DIGITS)
-        doubtful = np.flatnonzero(errors > _GOOD_SHARE * sizes)
+        doubtful = (errors > _GOOD_SHARE * sizes).nonzero()[0]
         for first, last in column_batches(self.block, len(doubtful), self.whole.n):
             rows = doubtful[first:last]
             columns, errors[rows] = self._refined(rows, zero[rows])
@@ -59,7 +59,7 @@ class Split:
         if len(doubtful):
             sizes = self._sizes(complement, (errors + inherited) / THREE_DIGITS)
         is_lost = errors + inherited > np.maximum(THREE_DIGITS * sizes, zero)
-        return Digits(errors + EPS * sizes, np.flatnonzero(is_lost))
+        return Digits(errors + EPS * sizes, is_lost.nonzero()[0])
 
     def _squared_lengths(self) -> Array:
         """|x|² for each kept row after scaling, from products of every x* with random vectors."""
@@ -74,7 +74,7 @@ class Split:
     def _sizes(self, complement: Array, enough: Array) -> Array:
         """Of the rows after scaling. A diagonal entry that is `enough` stands for its row."""
         sizes = np.abs(complement.diagonal()) * self.scale * self.scale
-        small = np.flatnonzero(sizes < enough)
+        small = (sizes < enough).nonzero()[0]
         if len(small):
             entries = np.abs(complement)
             entries *= self.scale

@@ -36,9 +36,7 @@ class ColumnLayout(NamedTuple):
     @classmethod
     def compressed(cls, lower: Triangle) -> "ColumnLayout":
         assert isinstance(lower, SparseTriangle)
-        indptr, rows, values = lower.arrays
-        below = indptr[:-1] + 1
-        return cls(lower.diagonal, values, below, np.diff(indptr) - 1, rows, below)
+        return cls(lower.diagonal, *lower.compressed_layout())
 
 
 def inverse_pivots(factor: ExplicitFactor) -> Pivots:

@@ -1,17 +1,16 @@
 """The normal law of some variables, given the values of the others."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from cholcli.core.arrays import EPS, Array, adjoint, working_dtype, worst_ratio
+from cholcli.core.arrays import EPS, Array, adjoint, other_rows, working_dtype, worst_ratio
 from cholcli.core.diagnosis import RowList
 from cholcli.core.errors import CheckError
 from cholcli.core.matrix import Matrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.rows import Rows
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
@@ -77,7 +76,7 @@ def condition(
         raise given.values.fail(f"has {values.shape[1]} columns, and each row needs one value")
     known = np.zeros(n, values.dtype)
     known[rows] = values[:, 0]
-    free = np.delete(np.arange(n), rows)
+    free = other_rows(rows, n)
     by_matrix = _by_precision if precision else _by_covariance
     law, shift, warnings = by_matrix(checked, rows, free, known - centre)
     warnings += table.named_warnings + (mean.named_warnings if mean else ())
@@ -108,7 +107,7 @@ def _by_covariance(
     context, origin = checked.context, checked.origin
     matrix = checked.matrix or _multiplied_out(checked)
     require_room_for_complement(matrix, len(free), context)
-    options = Options(ldl=True, is_covariance=True, tol=checked.options.tol)
+    options = Options.shared(ldl=True, is_covariance=True, tol=checked.options.tol)
     found = partition(matrix, free, options, context, "the free rows")
     require_nonsingular(found)
     deviation[free] = 0
@@ -122,16 +121,19 @@ def _by_covariance(
     table = part_table(covariance, matrix.origin, free, f"{origin.source}, conditioned")
     rounding += 0 if table.rounding is None else table.rounding
     # The given values fix such a variable, and what is left of its variance is only rounding.
-    noise = ROUNDINGS * np.clip(rounding, EPS * variances, checked.n * EPS * variances)
-    is_fixed = (np.abs(covariance.diagonal()) <= noise) & (variances > 0)
-    covariance[is_fixed], covariance[:, is_fixed], rounding[is_fixed] = 0, 0, 0
-    warnings = moved.warnings or (() if is_fixed.any() else complement.warnings)
-    if is_fixed.any():
-        names = RowList.of(free[is_fixed]).named(origin.labels)
+    least = EPS * variances
+    noise = ROUNDINGS * np.minimum(np.maximum(rounding, least), checked.n * least)
+    (fixed,) = ((np.abs(covariance.diagonal()) <= noise) & (variances > 0)).nonzero()
+    warnings = moved.warnings or (() if len(fixed) else complement.warnings)
+    if len(fixed):
+        covariance[fixed], covariance[:, fixed], rounding[fixed] = 0, 0, 0
+        names = RowList.of(free[fixed]).named(origin.labels)
         warnings += (f"the given values leave {names} no variance but rounding, so it is zero",)
     left = np.abs(covariance.diagonal())
     table = replace(table, values=covariance, rounding=rounding)
-    options = replace(options, ldl=checked.is_ldl, semidefinite=not checked.is_ldl)
+    options = Options.shared(
+        ldl=checked.is_ldl, semidefinite=not checked.is_ldl, is_covariance=True, tol=options.tol
+    )
     law = diagnosed(partial(factor_and_check, lambda: table, options, context))
     if law.failure_reason is not None:
         at = int(np.argmax(rounding / np.where(left > 0, left, 1)))

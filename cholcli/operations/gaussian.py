@@ -7,17 +7,17 @@ See [Julier, Uhlmann and Durrant-Whyte 2000].
 """
 
 import math
-import numbers
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cholcli.checks.judge import LIMIT, half_the_digits
 from cholcli.core.arrays import (
     Array,
+    column_products,
     column_sizes,
+    is_finite,
     largest,
     or_zero,
     random_block,
@@ -25,6 +25,8 @@ from cholcli.core.arrays import (
     worst_ratio,
 )
 from cholcli.core.errors import CheckError, FactorError, UsageError
+from cholcli.core.factor import ROOT, ROOT_ADJOINT
+from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
 from cholcli.core.table import Table
@@ -33,7 +35,9 @@ from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
 from cholcli.kernels._columns import LANES
+from cholcli.kernels._sweeps import SOLVE
 from cholcli.operations.operands import (
+    PROBES,
     as_columns,
     conditioning_warnings,
     probing_scale,
@@ -52,7 +56,7 @@ _LOOSEST_MISFIT = 0.05
 
 def require_semidefinite(checked: CheckedFactor, *, precision: bool) -> None:
     factor = checked.explicit_factor
-    if factor.inertia.negative or len(factor.pivots.blocks):
+    if factor.inertia.negative or factor.has_blocks:
         raise refusal(
             checked,
             f"{checked.origin.source}: is no {'precision' if precision else 'covariance'} matrix: "
@@ -80,16 +84,13 @@ class Root:
                 f"{inertia.rank} of {factor.n}; {Option('imult')} shifts it, and "
                 f"{Subcommand('sample')} takes it with {Option('pseudo', True)}",
             )
-        self._roots = np.sqrt(factor.D.diagonal)[:, None] if factor.D else np.ones((1, 1))
-        self._inverse_roots = np.where(
-            self._roots == 0, 0, 1 / np.where(self._roots, self._roots, 1)
-        )
+        self._colouring = ROOT_ADJOINT | SOLVE if precision else ROOT
 
     def colour(self, white: Array) -> Array:
-        return self._apply(white, invert=self._precision, adjoint=self._precision)
+        return self._factor.sweeps.apply(self._colouring, white)
 
     def whiten(self, coloured: Array) -> Array:
-        return self._apply(coloured, invert=not self._precision, adjoint=self._precision)
+        return self._factor.sweeps.apply(self._colouring ^ SOLVE, coloured)
 
     def confirmed(
         self, rows: Array, white: Array, centre: Array, singular: PseudoInverse | None = None
@@ -98,57 +99,41 @@ class Root:
 
         They may be on their way out already, so a failure is raised at once.
         """
-        weights = 2 + random_block(len(rows), 1, seed=15) / 2
+        weights, limit = 4 + random_block(len(rows), 1, seed=15), root_limit(self._checked)
         combined, noise = (rows - centre).T @ weights, white.T @ weights
-        sizes, noise_sizes = np.abs(rows.T) @ weights, np.abs(white.T) @ weights
-        sizes += np.abs(centre)[:, None] * weights.sum()
+        sizes, noise_sizes = (np.abs(rows) + np.abs(centre)).T @ weights, np.abs(white.T) @ weights
+        # Only a product with the factor is stable. In G⁻¹ it kills the null space.
+        route, given, wanted, terms, given_sizes = ROOT, noise, combined, sizes, noise_sizes
         if self._precision:
-            # G⁻¹ is the product with the factor, which is stable. It kills the null space.
-            residual = self.whiten(combined) - noise * ~self._factor.dropped[:, None]
-            terms = self._bound(sizes, adjoint=True) + noise_sizes
-        else:
-            residual = combined - self._apply(noise, invert=False, adjoint=False)
-            terms = sizes + self._bound(noise_sizes, adjoint=False)
-        error = worst_ratio(np.abs(residual), terms)
+            kept = noise * ~self._factor.dropped[:, None] if singular else noise
+            route, given, wanted, terms, given_sizes = (
+                ROOT_ADJOINT,
+                combined,
+                kept,
+                noise_sizes,
+                sizes,
+            )
+        residual = self._factor.sweeps.apply(route, given) - wanted
+        if not (error := worst_ratio(residual, terms)) <= limit:
+            error = worst_ratio(residual, terms + self._factor.absolute_product(given_sizes, route))
         if singular:
             error = float(np.maximum(error, singular.slant(combined, sizes)))
-        if not error <= (limit := root_limit(self._checked)):
+        if not error <= limit:
             raise CheckError(f"the error {error:.3g} of the rows is past the limit {limit:.3g}")
         return rows
 
-    def _bound(self, sizes: Array, *, adjoint: bool) -> Array:
-        """The product of `_apply` with the magnitudes of the factor's entries."""
-        factor, sizes = self._factor, self._factor.to_factor_order(sizes)
-        if adjoint:
-            return factor.to_user_order(
-                factor.L.absolute_product(sizes, adjoint=True) * self._roots
-            )
-        return factor.to_user_order(factor.L.absolute_product(sizes * self._roots))
-
-    def summary(self, operation: str) -> ResultSection:
+    def summary(self, operation: str, **details: Any) -> ResultSection:
+        """With the error of G G* against the matrix, by probes."""
+        sweeps, checked = self._factor.sweeps, self._checked
+        probes = random_block(sweeps.n, PROBES, seed=7) * probing_scale(checked)
+        product = sweeps.apply(ROOT, sweeps.apply(ROOT_ADJOINT, probes))
         return ResultSection(
             operation=operation,
             check="error of the square root",
-            error=self._error(),
-            limit=root_limit(self._checked),
+            error=scaled_backward_error(checked, probes, product),
+            limit=root_limit(checked),
+            **details,
         )
-
-    def _error(self) -> float:
-        """Of G G* against the matrix, by probes."""
-        probes = random_block(self._factor.n, 4, seed=7) * probing_scale(self._checked)
-        half = self._apply(probes, invert=False, adjoint=True)
-        product = self._apply(half, invert=False, adjoint=False)
-        return scaled_backward_error(self._checked, probes, product)
-
-    def _apply(self, block: Array, *, invert: bool, adjoint: bool) -> Array:
-        factor = self._factor
-        sweep = factor.L.solve if invert else factor.L.multiply
-        roots = self._inverse_roots if invert else self._roots
-        block = factor.to_factor_order(block)
-        # G is L times the roots, so they come first in G and in the inverse of its adjoint.
-        if invert == adjoint:
-            return factor.to_user_order(sweep(block * roots, adjoint=adjoint))
-        return factor.to_user_order(sweep(block, adjoint=adjoint) * roots)
 
 
 def sample(
@@ -160,7 +145,7 @@ def sample(
     precision: bool,
     pseudo: bool = False,
 ) -> Result:
-    if count < 0 or (isinstance(seed, numbers.Integral) and seed < 0):
+    if count < 0 or not (seed is None or isinstance(seed, np.random.Generator) or seed >= 0):
         raise UsageError("the number of samples and the seed must not be negative")
     if pseudo and not precision:
         raise UsageError(
@@ -170,7 +155,7 @@ def sample(
     root = Root(checked, precision=precision, pseudo=pseudo)
     checked, singular = pseudo_inverse(checked) if pseudo else (checked, None)
     centre, n = mean_of(checked, mean), checked.n
-    is_complex = checked.explicit_factor.L.dtype.kind == "c"
+    is_complex = checked.factor.sweeps.is_complex
     if seed is None:
         seed = int(np.random.default_rng().integers(2**53))
     generator = np.random.default_rng(seed)
@@ -185,9 +170,9 @@ def sample(
             rows = (singular.shortest(coloured) if singular else coloured).T + centre
             yield root.confirmed(rows, white, centre, singular)
 
-    rows = Rows((count, n), working_dtype(checked.explicit_factor.L, centre), blocks())
+    rows = Rows((count, n), working_dtype(checked.explicit_factor, centre), blocks())
     warnings = conditioning_warnings(checked) if precision and not singular else ()
-    return Result(checked, rows, replace(root.summary("sample"), seed=reported), warnings)
+    return Result(checked, rows, root.summary("sample", seed=reported), warnings)
 
 
 def sigma_points(checked: CheckedFactor, mean: Table | None, scale: float | None) -> Result:
@@ -204,8 +189,8 @@ def sigma_points(checked: CheckedFactor, mean: Table | None, scale: float | None
                 white = step * np.eye(last - first, n, first)
                 yield root.confirmed(root.colour(white.T).T + centre, white, centre)
 
-    rows = Rows((2 * n, n), working_dtype(checked.explicit_factor.L, centre), blocks())
-    return Result(checked, rows, replace(root.summary("sigma-points"), scale=scale))
+    rows = Rows((2 * n, n), working_dtype(checked.explicit_factor, centre), blocks())
+    return Result(checked, rows, root.summary("sigma-points", scale=scale))
 
 
 class _Whitened(NamedTuple):
@@ -236,29 +221,38 @@ def _whitened(
     root, n = Root(checked, precision=precision), checked.n
     rows, centred = _observations_in(checked, table, mean)
     # Each variable is held to its own spread, or a large one would hide a small one's misfit.
-    spread = column_sizes(root.colour(random_block(n, 8, seed=7)).T)[:, None]
+    if precision or checked.inertia.zero:
+        spread = column_sizes(root.colour(random_block(n, 8, seed=7)).T)[:, None]
+    else:
+        spread = 1 / checked.scale[:, None]
 
-    def with_misfits(centred: Array) -> tuple[Array, Array]:
+    def with_misses(centred: Array) -> tuple[Array, Array, Array]:
+        """The white data, how far colouring it again misses, and what that is measured by."""
         white = root.whiten(centred)
-        sizes = spread * np.maximum(column_sizes(white), 1) + LIMIT * np.abs(rows.T)
-        left = np.abs(root.colour(white) - centred)
-        return white, column_sizes(np.where(left == 0, 0, left / sizes))
+        sizes = spread * np.maximum(column_sizes(white), 1)
+        if mean is not None or checked.inertia.zero:
+            sizes += LIMIT * np.abs(rows.T)
+        left = root.colour(white)
+        left -= centred
+        return white, left, sizes
 
-    (white, misfits), limit = with_misfits(centred), root_limit(checked)
-    error = largest(misfits)
+    white, left, sizes = with_misses(centred)
+    error, limit = worst_ratio(left, sizes), root_limit(checked)
     warnings: tuple[str, ...] = ()
     if checked.inertia.zero:
         # A variance that is zero to rounding leaves the data a spread of that rounding's root.
         limit = min(max(limit, math.sqrt(_ROUNDINGS * n * checked.eps)), _LOOSEST_MISFIT)
         if not error <= limit:
             centred = _onto_the_range(checked, centred, spread, limit)
-            white, misfits = with_misfits(centred)
+            white, left, sizes = with_misses(centred)
             warnings = (
                 f"{table.source} leaves the covariance's range by rounding, and was moved onto it",
             )
+        misfits = np.where(left == 0, 0, left / sizes)
         if not largest(misfits) <= limit:
+            row = int(column_sizes(misfits).argmax()) + 1
             raise FactorError(
-                f"{_singular(checked)}, and row {int(misfits.argmax()) + 1} of {table.source} lies "
+                f"{_singular(checked)}, and row {row} of {table.source} lies "
                 f"outside its range; check {Option('mean')}, or shift it with {Option('imult')}"
             )
         # Colouring does not see the entries of the zero columns.
@@ -293,7 +287,9 @@ def _observations_in(
 ) -> tuple[Array, Array]:
     """One in each row; and less their mean, one in each column."""
     rows = _one_to_a_row(checked, table)
-    if mean is None or math.prod(mean.values.shape) == checked.n or len(rows) == 1:
+    if mean is None:
+        return rows, rows.T
+    if math.prod(mean.values.shape) == checked.n or len(rows) == 1:
         return rows, (rows - mean_of(checked, mean)).T
     if mean.values.shape != table.values.shape:
         raise mean.fail(
@@ -362,39 +358,26 @@ def logpdf(
     is_complex = checked.is_complex or centred.dtype.kind == "c"
     weight, base = (1.0, math.pi) if is_complex else (0.5, 2 * math.pi)
     constant = inertia.rank * math.log(base) + (-logdet if precision else logdet)
-    with np.errstate(over="ignore"):
-        values = -weight * (constant + _squared_lengths(white))
-    if not np.isfinite(values).all():
+    values = -weight * (constant + _squared_lengths(white))
+    if not is_finite(values):
         row = int(np.isfinite(values).argmin()) + 1
         raise FactorError(f"{table.source}: the log-density of row {row} does not fit a double")
-    distances, terms = _distances_by_matrix(checked, centred, precision=precision)
+    vectors = centred if precision else checked.factor.sweeps.apply(ROOT_ADJOINT | SOLVE, white)
+    # By the matrix, a squared distance is d* Q d, or 2 d* x − x* C x for any x near C⁻¹ d.
+    product = checked.operator.multiply(vectors)
+    distances = column_products(vectors, product if precision else 2 * centred - product)
+    missed, limit = values / weight + constant + distances, root_limit(checked)
+    if not (error := worst_ratio(missed, np.abs(distances) + abs(constant))) <= limit:
+        sizes = np.abs(vectors)
+        terms = column_products(sizes, checked.operator.absolute_product(sizes))
+        error = worst_ratio(missed, terms + abs(constant))
     own = ResultSection(
-        operation="logpdf",
-        check="error of the squared distances",
-        error=worst_ratio(np.abs(values / weight + constant + distances), terms + abs(constant)),
-        limit=root_limit(checked),
+        operation="logpdf", check="error of the squared distances", error=error, limit=limit
     )
     worst = worst_check(own, *checks)
-    summary = ResultSection(
-        operation="logpdf", check=worst.check, error=worst.error, limit=worst.limit
-    )
+    summary = worst if worst is own else replace(worst, operation="logpdf")
     return Result(checked, values, summary, warnings)
 
 
 def _squared_lengths(white: Array) -> Array:
-    return _products(white, white)
-
-
-def _products(left: Array, right: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->j", left.conj(), right).real)
-
-
-def _distances_by_matrix(
-    checked: CheckedFactor, centred: Array, *, precision: bool
-) -> tuple[Array, Array]:
-    """d* Q d, or 2 d* x − x* C x for x near C⁻¹ d. Also the size of their terms."""
-    operator = checked.operator
-    vectors = centred if precision else checked.factor.solve(centred)
-    form, sizes = _products(vectors, operator.multiply(vectors)), np.abs(vectors)
-    terms = _products(sizes, operator.absolute_product(sizes))
-    return (form if precision else 2 * _products(centred, vectors) - form), terms
+    return column_products(white, white)

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from cholcli.core.arrays import (
 from cholcli.core.context import Context
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option

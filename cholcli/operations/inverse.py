@@ -1,7 +1,6 @@
 """The inverse of a factored matrix, or only its diagonal."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,17 +9,19 @@ import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 
 from cholcli.checks.judge import LIMIT
-from cholcli.core.arrays import Array, column_sizes, random_block, square_csc, worst_ratio
+from cholcli.core.arrays import Array, adjoint, column_sizes, random_block, square_csc, worst_ratio
 from cholcli.core.errors import FactorError
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import SparseMatrix
-from cholcli.core.products import gram_matrix
+from cholcli.core.products import gram_matrix, inner_products
+from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.refactor import with_stricter_pivots
 from cholcli.factoring.result import Result
+from cholcli.kernels._dense import Square
 from cholcli.operations.operands import (
     conditioning_warnings,
     require_symmetric,
@@ -90,14 +91,17 @@ def _inverse(checked: CheckedFactor, *, diagonal: bool, pseudo: bool) -> Result:
 
 def _probed(checked: CheckedFactor, values: Array, singular: PseudoInverse | None) -> ResultSection:
     probes = random_block(checked.n, 4, seed=6) / checked.scale[:, None]
-    product, check = values @ probes, "backward error of probes"
+    product, check = inner_products(adjoint(values), probes), "backward error of probes"
     if singular:
         error = singular.error_of(product, probes)
         return ResultSection(operation="inverse", check=check, error=error, limit=singular.limit)
     # The norm alone would miss a wrong entry in a part of the inverse that is small.
-    residual = np.abs(probes - checked.operator.multiply(product))
-    terms = checked.factor.absolute_product(np.abs(product)) + np.abs(probes)
-    in_rows = worst_ratio(residual.max(axis=1, initial=0), terms.max(axis=1, initial=0))
+    residual, terms, _ = checked.operator.residual(product, probes)
+    residual = column_sizes(residual.T)
+    if not (in_rows := worst_ratio(residual, column_sizes(terms.T))) <= LIMIT:
+        # The terms of the factor are at least those of its matrix.
+        terms = checked.factor.absolute_product(np.abs(product)) + np.abs(probes)
+        in_rows = worst_ratio(residual, column_sizes(terms.T))
     in_norm = scaled_backward_error(checked, product, probes)
     return worst_check(
         ResultSection(operation="inverse", check=check, error=in_norm, limit=LIMIT),
@@ -108,19 +112,19 @@ def _probed(checked: CheckedFactor, values: Array, singular: PseudoInverse | Non
 def _full(checked: CheckedFactor, singular: PseudoInverse | None) -> Array:
     factor, n = checked.explicit_factor, checked.n
     checked.context.require_memory(
-        5 * n * n * factor.L.dtype.itemsize,
+        5 * n * n * factor.dtype.itemsize,
         f"the inverse, a dense {n} × {n} matrix,",
         f"{Option('diagonal', True)} gives its diagonal, {Option('entries')} and {Option('rows')} "
         f"other parts, and {Subcommand('solve')} its product with vectors",
     )
-    is_definite = factor.inertia.positive == n > 0 and not len(factor.pivots.blocks)
+    is_definite = factor.inertia.positive == n > 0 and not factor.has_blocks
     if factor.is_sparse or not is_definite:
         return symmetrise((singular or factor).solve(np.eye(n)))
     lower = factor.as_cholesky().L.explicit()
     inverted, _ = get_lapack_funcs("trtri", (lower,))(lower, lower=True, overwrite_c=True)
     values = gram_matrix(inverted, is_lower=True)
     del lower, inverted
-    return np.asarray(values[np.ix_(factor.position, factor.position)])
+    return Square(values).submatrix(values.diagonal().real.copy(), factor.position, factor.position)
 
 
 def by_takahashi(
@@ -154,7 +158,7 @@ def by_takahashi(
     if singular or not is_against_matrix:
         errors.append(_error_by_solves(checked, values, singular))
     limit = row_limit(checked)
-    found = SparseMatrix(values, checked.origin, square_csc(below, rows, pattern.indptr))
+    found = SparseMatrix.of(values, checked.origin, square_csc(below, rows, pattern.indptr))
     return found, ResultSection(
         operation="inverse",
         check="error of diag(A Z) = 1",

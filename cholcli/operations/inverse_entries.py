@@ -1,8 +1,7 @@
 """A part of the inverse: a dense block on some rows, or the entries on a sparse pattern."""
 
 import math
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +10,7 @@ from cholcli.checks.judge import LIMIT
 from cholcli.core.arrays import Array, Sparse, random_block, worst_ratio
 from cholcli.core.errors import UsageError
 from cholcli.core.matrix import SparseMatrix
+from cholcli.core.records import cached_property, replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table, require_indexable
 from cholcli.core.wording import Option

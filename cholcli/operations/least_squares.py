@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,13 +9,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT, MARGIN
-from cholcli.core.arrays import EPS, Array, adjoint, column_sizes, euclidean, largest, worst_ratio
+from cholcli.core.arrays import (
+    EPS,
+    Array,
+    adjoint,
+    column_sizes,
+    euclidean,
+    is_finite,
+    largest,
+    worst_ratio,
+)
 from cholcli.core.context import Context
 from cholcli.core.errors import CholError, FactorError, UsageError
 from cholcli.core.exact import Doubled
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
@@ -74,29 +82,23 @@ def lstsq(design: Table, table: Table, options: Options, context: Context) -> Re
     # A* b could underflow, and with it the gradient that checks the result.
     units = np.ldexp(0.5, np.frexp(column_sizes(given))[1])
     right = given / units
-    # Overflow shows in the checks.
-    with np.errstate(all="ignore"):
-        if suits_the_rows(matrix, options):
-            # Whatever the rows cannot settle is left to the columns, which also word the failure.
-            with suppress(CholError):
-                if fit := _by_rows(design, matrix, table, right, units, options, context):
-                    return fit
-        equations, checked, unreliable_reason = _factored(design, matrix, options, context)
-        refined = equations.solve(right)
+    if suits_the_rows(matrix, options):
+        # Whatever the rows cannot settle is left to the columns, which also word the failure.
+        with suppress(CholError):
+            if fit := _by_rows(design, matrix, table, right, units, options, context):
+                return fit
+    equations, checked, unreliable_reason = _factored(design, matrix, options, context)
+    refined = equations.solve(right)
+    expected = equations.forward_error(right, refined.solution.high, refined.correction)
+    if not (expected <= _GOOD_ERROR or isinstance(equations.design, DoubledDesign)):
+        equations = replace(equations, design=DoubledDesign(matrix, checked))
+        refined = equations.refine(right, refined.solution.high)
         expected = equations.forward_error(right, refined.solution.high, refined.correction)
-        if not (expected <= _GOOD_ERROR or isinstance(equations.design, DoubledDesign)):
-            equations = replace(equations, design=DoubledDesign(matrix, checked))
-            refined = equations.refine(right, refined.solution.high)
-            expected = equations.forward_error(right, refined.solution.high, refined.correction)
-        values = shaped_like(refined.solution.high * units, table)
-        if not np.isfinite(values).all():
-            raise FactorError("the solution does not fit a double; rescale the data")
-        returned = Doubled(
-            values.reshape(refined.solution.high.shape) / units, refined.solution.low
-        )
-        summary = _check(
-            equations, right, returned, units, math.inf if unreliable_reason else expected
-        )
+    values = shaped_like(refined.solution.high * units, table)
+    if not is_finite(values):
+        raise FactorError("the solution does not fit a double; rescale the data")
+    returned = Doubled(values.reshape(refined.solution.high.shape) / units, refined.solution.low)
+    summary = _check(equations, right, returned, units, math.inf if unreliable_reason else expected)
     summary = replace(summary, refinement_steps=refined.steps)
     return Fit(checked, values, summary, _rank_warnings(checked.inertia.rank, checked.n))
 

@@ -1,21 +1,24 @@
 """The factor of A + Σ weight x x*, from the factor of A."""
 
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, adjoint, largest, random_block, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.core.triangle import DenseTriangle, SparseTriangle, Triangle
 from cholcli.kernels import _update
+from cholcli.kernels._panels import Panels
 
-_CHUNK = 2**23
+# New columns go to chunks of memory: about so many for a whole L, within these sizes in bytes.
+_CHUNKS_OF_L, _LEAST_CHUNK, _LARGEST_CHUNK = 8, 2**12, 2**23
+# A chain of changes may hold so many times its L in columns that were replaced.
+_MOST_COPIES = 3
 
 
 @record()
@@ -28,49 +31,32 @@ class Change:
 class PatchedTriangle(SparseTriangle):
     """Knows each column by its address, so a change copies only the columns that it touches."""
 
-    rows_at: Array
-    values_at: Array
-    counts: Array
-    # Keeps alive what the addresses point into.
-    owners: list[Array]
-
     def __init__(self, base: SparseTriangle, dtype: np.dtype[Any]) -> None:
-        self._dtype, self._diagonal = dtype, base.diagonal.copy()
         if isinstance(base, PatchedTriangle) and base.dtype == dtype and not base.is_bloated:
-            self.rows_at, self.values_at = base.rows_at.copy(), base.values_at.copy()
-            self.counts, self.owners = base.counts.copy(), list(base.owners)
-            return
-        indptr, rows, values = base.arrays
-        values = values.astype(dtype, copy=False)
-        offsets = indptr[:-1].astype(np.uintp)
-        self.rows_at = offsets * rows.itemsize + rows.ctypes.data
-        self.values_at = offsets * values.itemsize + values.ctypes.data
-        self.counts = np.diff(indptr).astype(np.int32)
-        self.owners = [rows, values]
+            columns = base.panels
+        else:
+            indptr, rows, values = base.arrays
+            columns = Panels.of_columns(indptr, rows, values.astype(dtype, copy=False))
+        self.panels = Panels(columns.table.copy(), list(columns.owners), dtype, columns.height)
 
     @property
     def is_bloated(self) -> bool:
-        return sum(owner.nbytes for owner in self.owners) > 3 * self.nnz * self.dtype.itemsize
+        held = sum([owner.nbytes for owner in self.panels.owners])
+        return held > _MOST_COPIES * self.nnz * self.dtype.itemsize
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return self._dtype
+        return self.panels.dtype
 
-    @property
-    def diagonal(self) -> Array:
-        return self._diagonal
-
-    @property
-    def nnz(self) -> int:
-        return int(self.counts.sum(dtype=np.int64))
+    @cached_property
+    def indptr(self) -> Array:
+        return _update.column_starts(self.panels.table)
 
     @cached_property
     def arrays(self) -> tuple[Array, Array, Array]:
-        indptr = np.concatenate([[0], np.cumsum(self.counts, dtype=np.int64)])
-        rows, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], self.dtype)
-        _update.gather(self.rows_at, indptr, rows)
-        _update.gather(self.values_at, indptr, values)
-        return indptr, rows, values
+        rows, values = np.empty(self.nnz, np.int32), np.empty(self.nnz, self.dtype)
+        _update.gather(self.panels.table, self.indptr, rows, values)
+        return self.indptr, rows, values
 
 
 def add_outer_products(
@@ -82,56 +68,64 @@ def add_outer_products(
     definite: bool,
     scale: Array | None = None,
 ) -> Change:
-    """The vectors are columns in the factor's order, and D must be diagonal and nonsingular.
+    """The vectors are dense or CSC columns, and D must be diagonal and nonsingular.
 
-    `scale` equilibrates the rows, in the same order, for measuring the error.
+    `scale` equilibrates the rows, for measuring the error.
     Raises PivotError where a pivot vanishes or, with `definite`, turns negative.
     """
-    n, dtype, ldl = factor.n, working_dtype(factor.L, vectors), factor.D is not None
+    n, dtype, ldl = factor.n, working_dtype(factor, vectors), factor.is_ldl
     pivots = factor.D.diagonal.copy() if factor.D else np.ones(n)
+    scale = np.ones(n) if scale is None else factor.to_factor_order(scale)
+    # A probe, its product with the matrix that is wanted, and that with the new factor.
     probes = np.zeros((3, n), dtype)
-    scale = np.ones(n) if scale is None else scale
-    probes[0] = scale * np.sign(random_block(n, 1, seed=8)[:, 0])
-    wanted = vectors @ (weights * (adjoint(vectors) @ probes[0]))
+    probes[0] = np.copysign(scale, random_block(1, n, seed=8))
     lower: Triangle
     if isinstance(factor.L, SparseTriangle):
         lower, failed = PatchedTriangle(factor.L, dtype), -1
-        vectors = sp.csc_array(vectors, dtype=dtype, copy=True)
-        vectors.eliminate_zeros()
-        vectors.sum_duplicates()
-        require_room_for_cliques(vectors, context)
-        chunk = min(_CHUNK, 1024 + lower.nnz * dtype.itemsize // 2)
+        chunk = min(_LARGEST_CHUNK, _LEAST_CHUNK + factor.size * dtype.itemsize // _CHUNKS_OF_L)
         arena = _update.Arena(context.allocator("the updated factor"), chunk)
-        for k in np.flatnonzero(np.diff(vectors.indptr)):
-            span = slice(vectors.indptr[k], vectors.indptr[k + 1])
-            failed = _update.update_sparse(
-                lower.rows_at, lower.values_at, lower.counts, lower.diagonal, pivots,
-                vectors.indices[span].astype(np.int32), vectors.data[span], weights[k], probes,
-                ldl, definite, arena,
-            )  # fmt: skip
-            if failed >= 0:
-                break
-        lower.owners += arena.chunks
+        for weight, (rows, values) in zip(weights, _columns(vectors, factor), strict=True):
+            if failed < 0 and len(rows):
+                require_room_for_clique(len(rows), values, context)
+                values = values.astype(dtype, copy=False)
+                probes[1, rows] += values * (weight * np.vdot(values, probes[0, rows]))
+                failed = _update.update_sparse(
+                    lower.panels.table, pivots, rows, values, weight, probes, ldl, definite, arena
+                )
+        lower.panels.owners.extend(arena.chunks)
     else:
         context.require_memory(2 * n * n * dtype.itemsize, "the updated factor")
         source = factor.L.array if isinstance(factor.L, DenseTriangle) else factor.L.explicit()
         lower = DenseTriangle(np.empty((n, n), dtype, order="F"))
-        block = np.array(vectors.toarray() if sp.issparse(vectors) else vectors, dtype, order="F")
-        source, weights = np.asfortranarray(source, dtype), np.array(weights, np.float64)
+        block = vectors if isinstance(vectors, np.ndarray) else vectors.toarray()
+        block = np.asfortranarray(factor.to_factor_order(block), dtype)
+        probes[1] = block @ (weights * (adjoint(block) @ probes[0]))
+        source, weights = np.asfortranarray(source, dtype), np.array(weights, float)
         failed = _update.update_dense(
             source, lower.array, pivots, block, weights, probes, ldl, definite
         )
     if failed >= 0:
         raise PivotError(int(factor.perm[failed]), None)
     changed = ExplicitFactor(lower, Pivots.plain(pivots) if ldl else None, factor.perm)
-    _, before, after = probes
-    return Change(changed, largest(scale * (after - before - wanted)))
+    vars(changed).update(position=factor.position)
+    return Change(changed, largest(scale * (probes[2] - probes[1])))
 
 
-def require_room_for_cliques(vectors: Any, context: Context) -> None:
+def _columns(vectors: Any, factor: ExplicitFactor) -> Iterator[tuple[Array, Array]]:
+    """The nonzeros of each, with their rows in the factor, in rising order."""
+    for k in range(vectors.shape[1]):
+        if isinstance(vectors, np.ndarray):
+            rows, values = factor.position, vectors[:, k]
+        else:
+            span = slice(vectors.indptr[k], vectors.indptr[k + 1])
+            rows, values = factor.position.take(vectors.indices[span]), vectors.data[span]
+        kept = values.nonzero()[0]
+        kept = kept[rows[kept].argsort()]
+        yield rows[kept].astype(np.int32, copy=False), values[kept]
+
+
+def require_room_for_clique(count: int, values: Any, context: Context) -> None:
     """x x* is full on the rows where x is nonzero."""
-    count = float(np.diff(vectors.indptr).max(initial=0))
-    context.require_memory(
-        count * count * (vectors.dtype.itemsize + 4),
-        f"adding a vector with {count:,.0f} nonzeros, which makes their rows dense,",
-    )
+    if not context.has_room_for(size := float(count) ** 2 * (values.dtype.itemsize + 4)):
+        what = f"adding a vector with {count:,} nonzeros, which makes their rows dense,"
+        context.require_memory(size, what)

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,13 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT
-from cholcli.checks.probe import product_error, scale_of
+from cholcli.checks.probe import product_error
 from cholcli.checks.zero_pivots import looks_exact
 from cholcli.core.arrays import (
     EPS,
     Array,
     adjoint,
+    column_products,
     column_sizes,
+    scale_of,
     working_dtype,
     worst_ratio,
 )
@@ -27,16 +28,15 @@ from cholcli.core.factor import ExplicitFactor
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import Origin
 from cholcli.core.options import Options
-from cholcli.core.pivots import Pivots
 from cholcli.core.products import gram_matrix, multiplied_out
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
 from cholcli.operations.accumulated_error import LastChange, accumulated_error_of, modified_factor
-from cholcli.operations.low_rank import Change, add_outer_products, require_room_for_cliques
+from cholcli.operations.low_rank import Change, add_outer_products, require_room_for_clique
 from cholcli.operations.operands import as_columns
 from cholcli.operations.row_add_delete import with_row, without_rows
 from cholcli.prepare.scaling import equilibrate
@@ -83,6 +83,8 @@ def apply(checked: CheckedFactor, modification: Modification) -> CheckedFactor:
     changed, conflict = _changed(checked, modification), checked.origin.conflict
     # A saved factor's own warnings were given when it was made, and may no longer hold.
     inherited = checked.origin.warnings if checked.matrix is None else checked.early_warnings
+    if not (conflict or inherited or modification.warnings or changed.origin.warnings):
+        return changed
     if conflict and not inherited:
         inherited = (f"{conflict}; the upper triangle is used",)
     if conflict and changed.n != checked.n:
@@ -99,7 +101,7 @@ def apply(checked: CheckedFactor, modification: Modification) -> CheckedFactor:
 
 def _changed(checked: CheckedFactor, modification: Modification) -> CheckedFactor:
     factor, start = checked.explicit_factor, time.perf_counter()
-    definite = factor.D is None or not (_is_indefinite(factor) or modification.may_turn)
+    definite = not factor.is_ldl or not (_is_indefinite(factor) or modification.may_turn)
     try:
         change = _on_factor(checked, modification, definite=definite)
     except _NeedsRefactoring as reason:
@@ -127,12 +129,15 @@ def _changed(checked: CheckedFactor, modification: Modification) -> CheckedFacto
         seconds=time.perf_counter() - start,
         warnings=warnings,
     )
-    return modified_factor(last, replace(before, rows=rows), checked.provenance, checked.context)
+    floor = None if before.floor is None or modification.may_lose else before.floor
+    after = replace(
+        before, rows=rows, floor=floor if floor is None else modification.on_rows(floor)
+    )
+    return modified_factor(last, after, checked.provenance, checked.context)
 
 
 def _is_indefinite(factor: ExplicitFactor) -> bool:
-    pivots = factor.D
-    return pivots is not None and (len(pivots.blocks) > 0 or bool((pivots.diagonal < 0).any()))
+    return factor.has_blocks or factor.inertia.negative > 0
 
 
 def _definite_sizes(modification: Modification) -> Array:
@@ -142,10 +147,9 @@ def _definite_sizes(modification: Modification) -> Array:
 
 def _on_factor(checked: CheckedFactor, modification: Modification, *, definite: bool) -> Change:
     factor = checked.explicit_factor
-    pivots = factor.D or Pivots.plain(factor.L.diagonal)
-    if len(pivots.blocks):
+    if factor.has_blocks:
         raise _NeedsRefactoring("the factor has 2×2 pivots")
-    if not pivots.diagonal.all():
+    if factor.inertia.zero:
         raise _NeedsRefactoring("the factor is rank-deficient")
     try:
         change = modification.on_factor(definite)
@@ -170,7 +174,7 @@ def _refactor(
     checked: CheckedFactor, modification: Modification, *, definite: bool
 ) -> CheckedFactor:
     factor, known = checked.explicit_factor, checked.options
-    checked.context.require_memory(12 * factor.nnz * factor.L.dtype.itemsize, "refactoring")
+    checked.context.require_memory(12 * factor.nnz * factor.dtype.itemsize, "refactoring")
     if checked.matrix is not None:
         matrix = checked.matrix.explicit()
     else:
@@ -213,7 +217,7 @@ def _refactor(
         mass_source=mass_source,
         has_all_options=False,
     )
-    return replace(fresh, provenance=provenance, symbolic=None, step=None)
+    return replace(fresh, provenance=provenance, symbolic=None)
 
 
 def _rounding(checked: CheckedFactor, modification: Modification, changed: Table) -> Array | None:
@@ -241,7 +245,7 @@ def _sizes_after(checked: CheckedFactor, modification: Modification, changed: Ta
     """
     assert checked.matrix is not None
     matrix = validate(replace(changed, owned=False), Options(uplo="U"), checked.context)
-    scale = equilibrate(matrix).equilibrated.scale
+    scale = equilibrate(matrix).scale
     sources = modification.on_rows(np.arange(1.0, checked.n + 1)).astype(int) - 1
     in_old_rows = np.zeros(checked.n)
     in_old_rows[sources[sources >= 0]] = scale[sources >= 0]
@@ -259,7 +263,7 @@ def _lost(modification: Modification, row: int | None) -> FactorError:
 
 
 def _fill_warnings(before: ExplicitFactor, after: ExplicitFactor) -> tuple[str, ...]:
-    if after.is_sparse and after.nnz > 2 * before.nnz + _NOTABLE_FILL:
+    if after.is_sparse and after.size > 2 * before.size + _NOTABLE_FILL:
         return (f"L grew from {before.nnz:,} to {after.nnz:,} entries; refactoring may fill less",)
     return ()
 
@@ -270,29 +274,25 @@ def update(checked: CheckedFactor, table: Table, *, downdate: bool = False) -> C
         vectors = table.with_rows_as(checked.origin.labels).operand(context)
     else:
         vectors = as_columns(table, n, context, checked.origin.labels)
-    vectors = sp.csc_array(vectors) if factor.is_sparse else vectors
-    sign = -1.0 if downdate else 1.0
-
-    squares = np.asarray((abs(vectors) ** 2).sum(axis=1)).ravel()
+    sign, is_dense = -1.0 if downdate else 1.0, isinstance(vectors, np.ndarray)
+    if is_dense:
+        squares = column_products(vectors.T, vectors.T)
+    else:
+        squares = np.bincount(vectors.indices, abs(vectors.data) ** 2, n)
     peak_sizes = checked.sizes + squares
 
     def on_factor(definite: bool) -> Change:
-        if sp.issparse(vectors):
-            parts = (vectors.data, factor.position[vectors.indices], vectors.indptr)
-            ordered = sp.csc_array(parts, shape=vectors.shape)
-        else:
-            ordered = factor.to_factor_order(vectors)
-        weights = np.full(vectors.shape[1], sign)
-        scale = factor.to_factor_order(scale_of(peak_sizes))
-        return add_outer_products(factor, ordered, weights, context, definite=definite, scale=scale)
+        weights, scale = np.full(vectors.shape[1], sign), scale_of(peak_sizes)
+        return add_outer_products(factor, vectors, weights, context, definite=definite, scale=scale)
 
     def on_matrix(matrix: Any) -> Any:
+        columns = sp.csc_array(vectors) if factor.is_sparse else vectors
         if factor.is_sparse:
-            require_room_for_cliques(vectors, context)
+            require_room_for_clique(np.diff(columns.indptr).max(initial=0), columns, context)
         # The leading bits multiply exactly, so a downdate that cancels loses nothing to rounding.
-        high = leading_bits(vectors, _HIGH_BITS)
-        low = vectors - high
-        rest = high @ adjoint(low) + low @ adjoint(vectors)
+        high = leading_bits(columns, _HIGH_BITS)
+        low = columns - high
+        rest = high @ adjoint(low) + low @ adjoint(columns)
         return (matrix + sign * _outer_products(high)) + sign * rest
 
     modification = Modification(
@@ -301,7 +301,7 @@ def update(checked: CheckedFactor, table: Table, *, downdate: bool = False) -> C
         on_matrix=on_matrix,
         on_rows=lambda values: values,
         peak_sizes=peak_sizes,
-        diagonal=checked.sizes + sign * squares,
+        diagonal=checked.sizes - squares if downdate else peak_sizes,
         labels=checked.origin.labels,
         warnings=table.named_warnings,
         may_lose=downdate,
@@ -373,7 +373,7 @@ def insert(checked: CheckedFactor, table: Table, at: int | None = None) -> Check
     peak_sizes[new] = _new_sizes(checked, columns, at)
 
     def product(block: Array) -> Array:
-        result = (columns @ block[new]).astype(working_dtype(columns, factor.L))
+        result = (columns @ block[new]).astype(working_dtype(columns, factor))
         result[old] += factor.multiply(block[old])
         result[new] += adjoint(columns[old]) @ block[old]
         return np.asarray(result)

@@ -5,8 +5,7 @@ With the R of A as the factor, they are the corrected seminormal equations [Bjor
 
 import math
 from copy import copy
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ from cholcli.core.arrays import (
     EPS,
     Array,
     adjoint,
+    column_products,
     column_sizes,
     largest,
     random_block,
@@ -26,7 +26,7 @@ from cholcli.core.context import Context
 from cholcli.core.exact import Doubled, SplitMatrix, doubled_sum, power_above
 from cholcli.core.factor import Factor
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.table import Table
 from cholcli.diagnosis.culprits import diagnosed
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -57,7 +57,7 @@ def factor_gram(table: Table, values: Any, options: Options, context: Context) -
 
 
 def lane_norms(block: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->j", block.conj(), block).real))
+    return np.asarray(np.sqrt(column_products(block, block)))
 
 
 class Design:
@@ -77,6 +77,9 @@ class Design:
         """r = b − A x, and the gradient A* r − ridge x."""
         residual = right - self.matrix @ solution.high
         return residual, adjoint(adjoint(residual) @ self.matrix) - self.ridge * solution.high
+
+    def corrected(self, solution: Doubled, step: Array) -> Doubled:
+        return Doubled(solution.high + step, solution.low)
 
     def stretch(self, vectors: Doubled) -> Array:
         """|A v| for each v, with the ridge as further rows of A."""
@@ -98,6 +101,9 @@ class DoubledDesign(Design):
         self._split = SplitMatrix(matrix @ sp.diags_array(scale, format="csc"))
         self._penalty = SplitMatrix(sp.diags_array(self.ridge * scale * scale, format="csc"))
         self._loads: list[Array] = []
+
+    def corrected(self, solution: Doubled, step: Array) -> Doubled:
+        return doubled_sum([*solution, step])
 
     def loaded(self, load: Array) -> Self:
         """The design whose gradient has this added, before it is rounded."""
@@ -157,6 +163,10 @@ class NormalEquations:
         return lane_norms(rows.T)[:, None]
 
     @cached_property
+    def _deviations(self) -> Array:
+        return np.asarray(np.sqrt(self.inflation))
+
+    @cached_property
     def contraction(self) -> float:
         """The share of an error that a step leaves, where the factor is at its weakest."""
         by_factor = np.abs((self._probes.conj() * self._weak_directions).sum(axis=0))
@@ -182,7 +192,7 @@ class NormalEquations:
     def correction(self, right: Array, solution: Doubled) -> Correction:
         residual, gradient = self.design.residuals(right, solution)
         step = self.factor.solve(gradient)
-        energy = np.sqrt(np.abs((step.conj() * gradient).sum(axis=0)))
+        energy = np.sqrt(np.abs(column_products(step, gradient)))
         return Correction(residual, gradient, step, energy)
 
     def refine(self, right: Array, start: Array) -> Refined:
@@ -193,14 +203,14 @@ class NormalEquations:
             correction = self.correction(right, solution)
             is_active &= correction.energy < energy / 2
             energy = correction.energy
-            if is_active.any():
-                solution = doubled_sum([*solution, correction.step * is_active])
+            if np.count_nonzero(is_active):
+                solution = self.design.corrected(solution, correction.step * is_active)
                 steps += 1
             noise = self.design.rounding * column_sizes(self.design.lengths * solution.high)
             last_digits = EPS * self._sizes(right_norms, solution.high)
             is_active &= energy > noise
-            is_active &= (np.sqrt(self.inflation) * energy > last_digits).any(axis=0)
-            if steps == MAX_STEPS or not is_active.any():
+            is_active &= column_sizes(self._deviations * energy > last_digits) > 0
+            if steps == MAX_STEPS or not np.count_nonzero(is_active):
                 return Refined(solution, steps, correction)
 
     def forward_error(self, right: Array, solution: Array, correction: Correction) -> float:
@@ -214,7 +224,7 @@ class NormalEquations:
         )
         errors = (
             design.lengths * np.abs(correction.step)
-            + np.sqrt(self.inflation) * (correction.energy + in_residual)
+            + self._deviations * (correction.energy + in_residual)
             + self.inflation * in_gradient
         )
         return worst_ratio(errors, self._sizes(right_norms, solution)) + EPS
@@ -226,5 +236,5 @@ class NormalEquations:
 
     def _sizes(self, right_norms: Array, solution: Array) -> Array:
         """Of the coefficients, for columns of length 1. One near zero has no digits of its own."""
-        near_zero = np.minimum(NEGLIGIBLE * np.sqrt(self.inflation), 1) * right_norms
+        near_zero = np.minimum(NEGLIGIBLE * self._deviations, 1) * right_norms
         return np.asarray(np.maximum(self.design.lengths * np.abs(solution), near_zero))

@@ -1,5 +1,6 @@
 """What operations share: their operands, and what they refuse, warn of and are checked by."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +22,8 @@ _HOPELESS_RCOND = 10 * EPS
 _COARSEST_RCOND = 1e-2
 # A batch of dense columns has about this many entries.
 _BATCH_ENTRIES = 2**22
+# Of the right-hand side, while its solution is checked.
+_SOLVE_COPIES = 8
 PROBES = 4
 
 
@@ -69,6 +72,12 @@ def conditioning_warnings(
     )
 
 
+def require_room_to_solve(checked: CheckedFactor, right: Array) -> None:
+    checked.context.require_memory(
+        _SOLVE_COPIES * right.nbytes, f"solving for {right.shape[1]} columns"
+    )
+
+
 def row_limit(checked: CheckedFactor) -> float:
     """The entries of one row round differently, by as much as the conditioning allows."""
     rcond = or_zero(checked.assessment.equilibrated_rcond) or 1.0
@@ -92,7 +101,7 @@ def column_batches(
 
 def worst_check(*checks: ResultSection) -> ResultSection:
     """The one that is nearest its limit. A NaN is the worst of all."""
-    return checks[int(np.argmax([check.error / check.limit for check in checks]))]
+    return max(checks, key=lambda check: (math.isnan(check.error), check.error / check.limit))
 
 
 def probing_scale(checked: CheckedFactor) -> Array:
@@ -105,8 +114,11 @@ def probing_scale(checked: CheckedFactor) -> Array:
 
 def scaled_backward_error(checked: CheckedFactor, solution: Array, right: Array) -> float:
     """The normwise error of the equilibrated system, for probes that weigh on every row alike."""
-    scale, operator = probing_scale(checked), checked.operator
-    norm = largest(scale * operator.absolute_product(scale))
+    scale, operator, scaling = probing_scale(checked), checked.operator, checked.scaling
+    if scaling is None or checked.is_cut_by_tol:
+        norm = largest(scale * operator.absolute_product(scale))
+    else:
+        norm = scaling.one_norm
     residual = right - operator.multiply(solution)
     whole = norm * column_sizes(solution / scale) + column_sizes(scale * right)
     return worst_ratio(column_sizes(scale * residual), whole)

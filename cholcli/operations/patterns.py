@@ -1,7 +1,6 @@
 """Where the entries of A and L lie, counted on a grid so that any size can be drawn."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from cholcli.core.arrays import Array, spans
 from cholcli.core.layouts import TILE
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.core.patterns import Patterns, Picture
+from cholcli.core.records import replace
 from cholcli.core.triangle import SparseTriangle, Triangle
 from cholcli.factoring.checked_factor import CheckedFactor
 

@@ -7,15 +7,13 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cholcli.checks import rounding_bound
 from cholcli.checks.judge import LIMIT, half_the_digits
-from cholcli.checks.norms import InverseIteration
+from cholcli.checks.measure import iterated
 from cholcli.checks.probe import product_error
 from cholcli.checks.rounding_bound import (
     COMPLEX_ROUNDINGS,
@@ -29,23 +27,21 @@ from cholcli.core.errors import PivotError, ResourceError
 from cholcli.core.factor import ExplicitFactor, Inertia
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import cached_property, replace
 from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
 from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
 from cholcli.engines.multifrontal.hub_leaves import dependent_leaves
 from cholcli.engines.protocol import Job
-from cholcli.engines.right_looking._numeric import PivotRule
+from cholcli.engines.right_looking.engine import RightLookingFactor, eliminate
 from cholcli.engines.symbolic import Symbolic, analyse
 from cholcli.factoring.checked_factor import CheckedFactor
-from cholcli.factoring.plan import blas_threads_for
-from cholcli.factoring.sparse_loop import SparseLoop
-from cholcli.kernels._entries import Entries
 from cholcli.kernels._scaling import powers_of_two
-from cholcli.kernels.pivot_params import THRESHOLD
+from cholcli.kernels._sweeps import Measurement
 from cholcli.prepare.pencil import make_pencil
-from cholcli.prepare.scaling import Scaling, measure
-from cholcli.system.threads import blas_threads, computing
+from cholcli.prepare.scaling import measure
+from cholcli.system.threads import blas_threads
 
 _PIVOTED = Options(ldl=True)
 # A bound under this share of the shift is not worth improving.
@@ -54,7 +50,8 @@ _SMALL_SHARE = 0.25
 _MASS_ROUNDINGS, _GRAM_ROUNDINGS = 8, 16
 # More than underflow can take from one product, however it is split.
 _LOST_PRODUCT = 2.0**-1060
-_ESTIMATING_STEPS = 3
+# Of inverse iteration, for the shift.
+_STEPS = 4
 # Pivots in a fixed order that make entries grow by more than this would spoil any bound.
 _MOST_GROWTH = 1e6
 
@@ -90,8 +87,8 @@ class ShiftedFactors:
         checked.context.require_memory(3 * matrix.nbytes, "the proof")
         self._matrix = _scaled_copy(matrix, self.scale)
         # The engines then scale nothing.
-        self._unscaled = Scaling(measure(self._matrix, np.ones(matrix.n)), may_be_definite=False)
-        self.norm = self._unscaled.equilibrated.one_norm
+        self._unscaled = measure(self._matrix, np.ones(matrix.n))
+        self.norm = self._unscaled.one_norm
         # These rows are emptied, because a small shift of their zero diagonal would make L dense.
         self.leaves = None
         if checked.inertia.zero and isinstance(self._matrix, SparseMatrix):
@@ -100,17 +97,7 @@ class ShiftedFactors:
     @cached_property
     def least_estimate(self) -> float:
         """Of the nonzero eigenvalue that is nearest zero. It tends to be too high."""
-        checked = self._checked
-        if step := checked.step:
-            checks = step.factor.checks(step.entries, step.diagonal, step.norms, False)
-            for _ in range(_ESTIMATING_STEPS):
-                _, _, smallest, _ = checks.step()
-            return smallest
-        if not checked.inertia.zero:
-            return checked.assessment.equilibrated_rcond * self.norm
-        iteration = InverseIteration(checked.factor, self.scale, self.scale)
-        iteration.run(_ESTIMATING_STEPS)
-        return iteration.smallest_equilibrated
+        return iterated(Measurement(self._checked.factor.sweeps, self.scale), _STEPS).smallest
 
     def count(self, shift: float, *, is_definite: bool) -> Count | None:
         """By the first method whose bound is under the shift, or else by the best."""
@@ -123,7 +110,7 @@ class ShiftedFactors:
         inherited, counts = self._input_bound + of_shift, []
         with suppress(PivotError):
             for factor in self._factors(matrix, ldl=not is_definite):
-                if factor.is_finite and not factor.inertia.zero and _is_factor_of(matrix, factor):
+                if factor.inertia.rank == matrix.n and _is_factor_of(matrix, factor):
                     own = rounding_bound.elimination_bound(factor, _SMALL_SHARE * abs(shift))
                     bound = float(SAFETY * (inherited + own))
                     counts.append(Count(factor.inertia.positive, bound, SAFETY * (of_shift + own)))
@@ -147,13 +134,11 @@ class ShiftedFactors:
             yield Lapack(matrix, _PIVOTED, context).blocked(strict, pivoting=ldl)
             return
         assert isinstance(matrix, SparseMatrix)
-        step = self._checked.step
-        if step and isinstance(step.loop, SparseLoop) and isinstance(matrix.kernels, Entries):
-            order, entries = step.loop.order, matrix.kernels
-            norms = entries.norms(matrix.diagonal, np.ones(matrix.n))
-            rule = PivotRule(ldl, ldl, THRESHOLD, 0.0, _MOST_GROWTH)
-            if numeric := step.loop.structure.factor(entries, matrix.diagonal, norms, rule):
-                yield order.explicit(numeric, order.elimination.perm, ldl=True)
+        if isinstance(self._checked.factor, RightLookingFactor):
+            as_ldl = replace(job, ldl=True)
+            numeric = eliminate(as_ldl, self._symbolic, 0.0, _MOST_GROWTH if ldl else None)
+            if numeric.failed < 0:
+                yield RightLookingFactor(numeric, self._symbolic, as_ldl, pivoting=ldl)
                 if not ldl:
                     return
         engine = Multifrontal(matrix, self._symbolic, _PIVOTED, context)
@@ -234,7 +219,7 @@ def with_proof(checked: CheckedFactor) -> CheckedFactor:
     if not checked.options.prove:
         return checked
     checked.context.progress.stage("proving")
-    with computing(blas_threads_for(checked.matrix, checked.context)):
+    with checked.context.computing(checked.n**2, is_serial=checked.symbolic is not None):
         proof = prove(checked, float(checked.options.prove_within or 0))
     checked = replace(checked, proof=proof)
     if not proof.proved:
@@ -244,7 +229,7 @@ def with_proof(checked: CheckedFactor) -> CheckedFactor:
     if checked.inertia.zero:
         warning = "the eigenvalues that count as zero are proved small, and not proved to be zero"
         return replace(checked, early_warnings=(*checked.early_warnings, warning))
-    doubt = checked.quick_assessment.unreliable_reason
+    doubt = checked.assessment.unreliable_reason
     if doubt is None:
         return checked
     # The proof settles what the estimates left in doubt.
@@ -263,7 +248,7 @@ def prove(checked: CheckedFactor, within: float = 0.0) -> ProofSection:
 
 
 def _proved(checked: CheckedFactor, within: float) -> ProofSection:
-    if not checked.quick_assessment.is_sound:
+    if not checked.assessment.is_sound:
         raise _NoProof("the factor shows no inertia")
     if conflict := checked.origin.conflict:
         raise _NoProof(f"{conflict}; choose one triangle with {Option('uplo')}")

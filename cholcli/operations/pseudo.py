@@ -6,14 +6,11 @@ angles are those of the user's units, since the pseudo-inverse is defined by the
 See [Ben-Israel and Greville 2003].
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from cholcli.core.arrays import EPS, Array, column_sizes, euclidean, working_dtype, worst_ratio
+from cholcli.core.arrays import EPS, Array, euclidean, working_dtype, worst_ratio
 from cholcli.core.errors import CheckError, FactorError
-from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.diagnosis.evidence import Evidence
@@ -93,7 +90,7 @@ class PseudoInverse:
         for span in self._spans:
             vectors, part = _star(span.batch.vectors), block[span.batch.rows]
             products, terms = np.abs(vectors @ part), np.abs(vectors) @ sizes[span.batch.rows]
-            slants.append(worst_ratio(column_sizes(products), column_sizes(terms)))
+            slants.append(worst_ratio(products.max(0, initial=0), terms.max(0, initial=0)))
         return float(np.max(slants))
 
     def diagonal(self, plain: Array) -> Array:
@@ -150,8 +147,8 @@ class PseudoInverse:
     def logdet(self) -> float:
         """Of the nonzero pivots, and of N* N for the N that is pinned at the zero ones."""
         factor = self._factor
-        signs, logs = (factor.D or Pivots.plain(factor.L.diagonal)).signs_and_logs()
-        total = logs[signs != 0].sum() * (1 if factor.D else 2)
+        values = factor.D.eigenvalues() if factor.D else factor.L.diagonal
+        total = np.log(np.abs(values[values != 0])).sum() * (1 if factor.D else 2)
         for span, found in zip(self._spans, self._found.batches, strict=True):
             owners = np.arange(len(found.rows))[:, None]
             total += np.linalg.slogdet(span.gram)[1].sum()

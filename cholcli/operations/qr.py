@@ -6,19 +6,18 @@ The augmented system would not do: its stable pivots fill L wherever A has a ful
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from cholcli.checks.judge import Tolerance, concluded, judge_qr
+from cholcli.checks.judge import Tolerance, judge_qr
 from cholcli.checks.measure import Checker
 from cholcli.core.arrays import Array, adjoint, inverse_permutation, random_block, spans
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.triangle import as_triangle
 from cholcli.diagnosis.culprits import with_culprits
 from cholcli.engines.blas import blas_of
@@ -155,29 +154,22 @@ def checked_qr(
     checker = Checker(matrix, scaling, options, context)
     tolerance = Tolerance(max(options.tol, 0.0), is_given=options.tol > 0)
     measures, _ = checker.assess(factor, tolerance)
-    figures = checker.figures(factor, measures)
-    assessment = concluded(
-        judge_qr(measures, tolerance, unreliable_reason),
-        matrix.origin,
-        lambda: figures.error,
-        limit=tolerance.limit,
-        max_error=options.max_error,
-    )
+    assessment = judge_qr(measures, tolerance, unreliable_reason)
+    assessment = checker.conclude(factor, measures, assessment, tolerance.limit)
     method = Method("lapack", "Householder QR of A, column pivoting", tol=tolerance.tol)
     if factor.is_sparse:
         ordering = gram.provenance.method.ordering
         method = replace(method, algorithm="multifrontal QR of A", ordering=ordering)
     checked = replace(
         gram,
-        deferred_factor=Deferred(factor),
-        step=None,
+        factor=factor,
         provenance=replace(gram.provenance, options=options, method=method, blas=blas_of("lapack")),
         deferred_assessment=Deferred(assessment),
-        deferred_figures=Deferred(figures),
+        deferred_figures=Deferred(checker.figures(factor, measures)),
         early_warnings=matrix.origin.warnings,
         symbolic=None,
         scaling=scaling,
-        culprits=None,
+        deferred_culprits=None,
         pseudo_logdet=None,
     )
     checked.require_sound()

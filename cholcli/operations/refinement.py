@@ -5,22 +5,22 @@ See [Skeel 1980] and [Demmel et al. 2006].
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from cholcli.checks.judge import LIMIT, THREE_DIGITS
-from cholcli.checks.solutions import Solution, System
+from cholcli.checks.solutions import GOOD_IN_A_SMALL_ROW, Solution, System
 from cholcli.core.arrays import EPS, Array, column_sizes, worst_ratio
 from cholcli.core.matrix import Matrix
+from cholcli.core.records import replace
 
 MOST_STEPS = 10
 # Rows that should be empty never look met, so they get only this many steps before their excuse.
 _STEPS_BEFORE_EXCUSES = 2
 # The residual of a long row is itself rounded by this much, so refining further is wasted.
 _GOOD_ENOUGH = 32 * EPS
-# Among many rows, some have small terms by chance. Those may be off by this much of their terms.
-_GOOD_IN_A_SMALL_ROW, _MANY_ROWS = 1e-12, 10_000
+# From so many rows on, the worst of them is expected to have small terms.
+_MANY_ROWS = 10_000
 # A solution whose expected error passes this is refined in doubled precision. The margin is for
 # the estimate of the condition number.
 _WORTH_DOUBLING = THREE_DIGITS / 100
@@ -31,8 +31,11 @@ Solve = Callable[[Array], Array]
 
 def refined(system: System, rcond: float) -> Solution:
     """The solution of the system. `rcond` is that of the equilibrated matrix."""
-    solve = system.factor.solve
+    solve, matrix = system.factor.solve, system.operator
     best = system.judge(solve(system.right))
+    if best.error <= GOOD_IN_A_SMALL_ROW and matrix is system.factor:
+        # A factor cannot correct itself.
+        return best
     if best.error > LIMIT:
         system.allow_for_underflow(best.solution)
         best = improved(system.judge(best.solution), system.judge, solve, _STEPS_BEFORE_EXCUSES)
@@ -40,8 +43,7 @@ def refined(system: System, rcond: float) -> Solution:
         system.allow_for_empty_rows(best.solution)
         best = replace(system.judge(best.solution), steps=best.steps)
     best = improved(best, system.judge, solve)
-    matrix = system.operator
-    if isinstance(matrix, Matrix) and lacks_digits(best, rcond) and not system.factor.inertia.zero:
+    if lacks_digits(best, rcond) and isinstance(matrix, Matrix) and not system.factor.inertia.zero:
         return with_digits(best, matrix, system.right, system.scale, system.judge, solve)
     return best
 
@@ -71,14 +73,14 @@ def improved(best: Solution, judge: Judge, solve: Solve, most_steps: int = MOST_
 def _is_good_enough(best: Solution) -> bool:
     if best.error <= _GOOD_ENOUGH:
         return True
-    if len(best.solution) < _MANY_ROWS or not best.error <= _GOOD_IN_A_SMALL_ROW:
+    if len(best.solution) < _MANY_ROWS or not best.error <= GOOD_IN_A_SMALL_ROW:
         return False
     return worst_ratio(column_sizes(best.residual), column_sizes(best.terms)) <= _GOOD_ENOUGH
 
 
 def lacks_digits(best: Solution, rcond: float) -> bool:
     """Whether the condition number could turn this backward error into a notable forward one."""
-    backward = EPS if best.error <= _GOOD_IN_A_SMALL_ROW else best.error
+    backward = EPS if best.error <= GOOD_IN_A_SMALL_ROW else best.error
     return _WORTH_DOUBLING * rcond < backward <= LIMIT
 
 

@@ -32,7 +32,7 @@ def without_rows(
     weights = factor.D.diagonal if factor.D else np.ones(factor.n)
     pivots = Pivots.plain(weights[kept]) if factor.D else None
     smaller = ExplicitFactor(as_triangle(lower[:, kept][kept]), pivots, perm)
-    vectors = lower[:, dropped][kept]
+    vectors = lower[:, dropped][factor.position[is_kept]]
     return add_outer_products(smaller, vectors, weights[dropped], context, definite=definite).factor
 
 
@@ -67,6 +67,7 @@ def with_row(
     if not below.any():
         return larger
     vector, weight = np.insert(below, place, 0)[:, None], np.array([-pivot if factor.D else -1.0])
+    vector = larger.to_user_order(vector)
     return add_outer_products(larger, vector, weight, context, definite=definite).factor
 
 

@@ -33,12 +33,14 @@ class RowChoice:
     @classmethod
     def of(cls, rows: Any, source: str) -> "RowChoice":
         """From Python: numbers from 0, labels, or a mask."""
+        if isinstance(rows, np.ndarray) and rows.dtype.kind in "iu" and rows.ndim == 1:
+            return cls(tuple(rows.tolist()), source)
         is_one = isinstance(rows, str) or not isinstance(rows, Iterable)
         given = np.atleast_1d(rows).tolist() if is_one or hasattr(rows, "dtype") else list(rows)
         if given and all(isinstance(name, bool | np.bool_) for name in given):
             return cls(tuple(np.flatnonzero(given).tolist()), source, order=len(given))
         for name in given:
-            if isinstance(name, bool) or not isinstance(name, str | numbers.Integral):
+            if isinstance(name, bool) or not isinstance(name, (int, str, numbers.Integral)):
                 raise UsageError(f"{source}: {name!r} is neither a row's number nor a label")
         return cls(tuple(name if isinstance(name, str) else int(name) for name in given), source)
 
@@ -66,6 +68,9 @@ class RowChoice:
             raise self._fail(f"the mask has {self.order} entries, and the matrix {n} rows")
         if not self.names:
             raise self._fail("names no row")
+        named = set(self.names)
+        if len(named) == len(self.names) and named.issubset(range(self.base, n + self.base)):
+            return np.array(self.names, np.intp) - self.base
         places: dict[str, list[int]] = {}
         for row, label in enumerate(labels or ()):
             places.setdefault(label, []).append(row)

@@ -4,24 +4,35 @@ A_II is factored and checked like any matrix, and the factorization then goes on
 rows without pivoting on them. So only A_II has to be nonsingular, or else hold A_IK in its range.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.checks.judge import LIMIT
-from cholcli.checks.probe import scale_of
 from cholcli.checks.solutions import underflow_level
-from cholcli.core.arrays import Array, Sparse, random_block, working_dtype, worst_ratio
+from cholcli.core.arrays import (
+    Array,
+    Sparse,
+    adjoint,
+    as_dense,
+    column_sizes,
+    is_finite,
+    largest,
+    other_rows,
+    random_block,
+    scale_of,
+    working_dtype,
+    worst_ratio,
+)
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import Culprits, RowList, numbered
 from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.factor import ExplicitFactor
-from cholcli.core.matrix import Matrix, Origin, SparseMatrix
+from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.products import inner_products
+from cholcli.core.records import record, replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
@@ -74,13 +85,11 @@ class Partition:
         """Also the rounding in each of its rows, in the units of the diagonal."""
         assert isinstance(self.whole, Matrix)
         self.block.context.progress.stage("condensing")
-        columns = self.whole.explicit()[:, self.kept]
-        corner: Any = columns[self.kept]
-        corner = corner.toarray("F") if sp.issparse(corner) else np.asfortranarray(corner)
+        corner = as_dense(self.whole.submatrix(self.kept, self.kept))
         # Only the LDL form tells the pruned solves which pivots are zero.
         block = self.block.in_form(ldl=True) if self.singular else self.block
-        values = complement(block, columns[self.eliminated], corner)
-        if not np.isfinite(values).all():
+        values = complement(block, self.whole.submatrix(self.eliminated, self.kept), corner)
+        if not is_finite(values):
             raise FactorError("the Schur complement does not fit a double; rescale the matrix")
         scale = self._kept_scale()
         split = Split(self.whole, self.kept, self.eliminated, self.block, scale)
@@ -88,8 +97,11 @@ class Partition:
         # Where the eliminated rows are in balance, A x is S times the kept part of x.
         probes = scale[:, None] * random_block(len(self.kept), PROBES, seed=16)
         balanced, inner = self._extended(np.zeros((self.whole.n, PROBES)), probes)
-        missed = np.abs(values @ probes - self.whole.multiply(balanced)[self.kept]).max(axis=1)
-        terms = self.whole.absolute_product(np.abs(balanced))[self.kept].max(axis=1)
+        wanted = np.zeros(balanced.shape, balanced.dtype)
+        wanted[self.kept] = inner_products(adjoint(values), probes)
+        left, terms, _ = self.whole.residual(balanced, wanted)
+        missed = column_sizes(left[self.kept].T)
+        terms = column_sizes((terms - np.abs(wanted))[self.kept].T)
         summary = ResultSection(
             operation="schur",
             check="error of probes",
@@ -109,9 +121,9 @@ class Partition:
         right = self._right(table)
         solution, inner = self._extended(right, np.zeros((len(self.kept), right.shape[1])))
         reduced = self._left_over(right, solution)
-        missed, terms = self._imbalance(right, solution)
+        missed, terms, _ = self.whole.residual(solution, right)
         missed[self.kept] -= reduced
-        error = worst_ratio(np.abs(missed), terms)
+        error = self._worst_row(missed, terms, solution)
         return self._result(shaped_like(reduced, table), _backward("reduce", error), inner)
 
     def recover(self, table: Table, known: Table) -> Result:
@@ -123,9 +135,12 @@ class Partition:
                 f"has {on_kept.shape[1]} columns, and {table.source} has {right.shape[1]}"
             )
         solution, inner = self._extended(right, on_kept)
-        missed, terms = self._imbalance(right, solution)
-        missed[self.kept], terms[self.kept] = solution[self.kept] - on_kept, np.abs(on_kept)
-        error = worst_ratio(np.abs(missed), terms)
+        missed, terms, _ = self.whole.residual(solution, right)
+        missed[self.kept] = 0
+        error = self._worst_row(missed, terms, solution)
+        error = float(
+            np.maximum(error, worst_ratio(solution[self.kept] - on_kept, np.abs(on_kept)))
+        )
         return self._result(shaped_like(solution, table), _backward("recover", error), inner)
 
     def _right(self, table: Table) -> Array:
@@ -138,18 +153,19 @@ class Partition:
         weights[self.eliminated, 0] = self.block.scale
         reach = self.whole.absolute_product(weights)[self.kept, 0]
         sizes = np.maximum(np.abs(self.whole.diagonal[self.kept]), np.square(reach))
-        if sizes.all():
+        if np.count_nonzero(sizes) == len(sizes):
             return scale_of(sizes)
-        balanced = equilibrate(self.whole).equilibrated.scale[self.kept]
+        balanced = equilibrate(self.whole).scale[self.kept]
         return np.where(sizes > 0, scale_of(sizes), balanced)
 
     def _extended(self, right: Array, on_kept: Array) -> tuple[Array, Result]:
         """The x that meets the eliminated rows of A x = b, with the result of its solve."""
-        field = self.whole.L if isinstance(self.whole, ExplicitFactor) else self.whole
-        solution = np.zeros(right.shape, working_dtype(field, right, on_kept))
+        solution = np.zeros(right.shape, working_dtype(self.whole, right, on_kept))
         solution[self.kept] = on_kept
-        loads = (right - self.whole.multiply(solution))[self.eliminated]
-        if not np.isfinite(loads).all():
+        loads = (right - self.whole.multiply(solution) if largest(on_kept) else right)[
+            self.eliminated
+        ]
+        if not is_finite(loads):
             raise FactorError("the solution does not fit a double; rescale the system")
         try:
             inner = solve(self.block, Table.of(loads))
@@ -170,15 +186,19 @@ class Partition:
     def _left_over(self, right: Array, solution: Array) -> Array:
         return np.asarray((right - self.whole.multiply(solution))[self.kept])
 
-    def _imbalance(self, right: Array, solution: Array) -> tuple[Array, Array]:
-        """b − A x in the whole system, and the terms that it is measured against."""
-        sizes, inner = np.abs(solution), self.eliminated
-        sizes[inner] += underflow_level(solution[inner], self.block.scale)
-        terms = self.whole.absolute_product(sizes) + np.abs(right)
+    def _worst_row(self, missed: Array, terms: Array, solution: Array) -> float:
+        """Of b − A x in the whole system, with the excuses of a solve if it needs them."""
+        if (error := worst_ratio(missed, terms)) <= LIMIT:
+            return error
+        inner, lost = self.eliminated, np.zeros(solution.shape)
+        lost[inner] = underflow_level(solution[inner], self.block.scale)
+        terms = terms + self.whole.absolute_product(lost)
         if isinstance(self.block.factor, ExplicitFactor) and self.block.n:
             # A row whose terms should all be zero holds what the solve carried into it.
-            terms[inner] += self.block.factor.absolute_product(sizes[inner])
-        return right - self.whole.multiply(solution), terms
+            terms[inner] += self.block.factor.absolute_product(
+                np.abs(solution[inner]) + lost[inner]
+            )
+        return worst_ratio(missed, terms)
 
     def _result(self, values: Array, summary: ResultSection, inner: Result) -> Result:
         if inner.failure:
@@ -243,18 +263,15 @@ def partition(
     matrix: Matrix, kept: Array, options: Options, context: Context, without: str
 ) -> Partition:
     """`without` is what messages call the kept rows."""
-    origin, eliminated = matrix.origin, np.delete(np.arange(matrix.n), kept)
+    origin, eliminated = matrix.origin, other_rows(kept, matrix.n)
     context.require_memory(2 * matrix.nbytes, f"a copy of {origin.source}")
-    if isinstance(matrix, SparseMatrix):
-        values = matrix.explicit()[:, eliminated][eliminated]
-    else:
-        values = matrix.explicit()[np.ix_(eliminated, eliminated)]
+    values = matrix.submatrix(eliminated, eliminated)
     table = part_table(values, origin, eliminated, f"{origin.source} without {without}")
     ordering = options.ordering
     if not isinstance(ordering, str):
         order = checked_permutation(ordering, matrix.n)
         ordering = np.searchsorted(eliminated, order[np.isin(order, eliminated)]).tolist()
-    options = replace(for_a_part(options), ordering=ordering)
+    options = for_a_part(options, ordering)
     try:
         block = diagnosed(partial(factor_and_check, lambda: table, options, context))
     except FactorError as error:
@@ -265,10 +282,11 @@ def partition(
         raise failure from None
     block.require_sound()
     # The block is as far from what was meant as the whole matrix is.
-    of_block = replace(
-        block.origin, own_asymmetry=origin.own_asymmetry, gram_terms=origin.gram_terms
-    )
-    block = replace(block, origin=of_block)
+    if origin.own_asymmetry or origin.gram_terms:
+        of_block = replace(
+            block.origin, own_asymmetry=origin.own_asymmetry, gram_terms=origin.gram_terms
+        )
+        block = replace(block, origin=of_block)
     return Partition(matrix, origin, kept, eliminated, block)
 
 
@@ -298,10 +316,11 @@ def part_table(values: Array | Sparse, origin: Origin, rows: Array, source: str)
     )
 
 
-def for_a_part(options: Options) -> Options:
+def for_a_part(options: Options, ordering: str | Sequence[int]) -> Options:
     """Less those that have already acted on the whole matrix."""
     return replace(
         options,
+        ordering=ordering,
         imult=0.0,
         mass=None,
         uplo=None,

@@ -1,7 +1,5 @@
 """The inverse of a sparse matrix on its diagonal and on a pattern, by Takahashi's equations."""
 
-from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +9,7 @@ from cholcli.core.arrays import Array, Sparse, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.triangle import SparseTriangle
 from cholcli.engines.multifrontal.panels import PanelTriangle
 from cholcli.engines.symbolic import EntryMap, Symbolic

@@ -1,36 +1,42 @@
 """A X = B, refined and checked."""
 
 import math
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT, half_the_digits
 from cholcli.checks.solutions import Solution, System, forward_error
-from cholcli.core.arrays import Array, column_sizes, or_zero, spans, working_dtype, worst_ratio
+from cholcli.core.arrays import (
+    Array,
+    column_sizes,
+    is_finite,
+    or_zero,
+    spans,
+    working_dtype,
+    worst_ratio,
+)
 from cholcli.core.errors import FactorError
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
-from cholcli.factoring.step import Step
 from cholcli.kernels._columns import LANES
 from cholcli.operations.operands import (
     as_columns,
     conditioning_warnings,
     probing_scale,
+    require_room_to_solve,
     require_symmetric,
     shaped_like,
 )
-from cholcli.operations.refinement import improved, lacks_digits, refined
+from cholcli.operations.refinement import refined
 from cholcli.system.threads import run_parallel
 
-_DOUBLE = np.dtype(float)
 # With a sparse factor, columns are solved and checked at most this many at a time, which keeps the
 # checks' arrays small. The checks run on one thread, so two batches share the cores.
 _BATCH, _BATCHES_AT_ONCE = 28, 2
@@ -43,7 +49,7 @@ LARGEST_MISS = 1e-4
 def solve(checked: CheckedFactor, table: Table) -> Result:
     require_symmetric(checked, "chol solves only symmetric systems: use an LU solver")
     right = as_columns(table, checked.n, checked.context, checked.origin.labels)
-    checked.context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
+    require_room_to_solve(checked, right)
     factor = checked.factor
     if factor.inertia.zero:
         best = _less_what_tol_dropped(checked, _solved(checked, right))
@@ -52,7 +58,9 @@ def solve(checked: CheckedFactor, table: Table) -> Result:
         warnings: tuple[str, ...] = (f"{_singular(checked)}, so this is one solution of many",)
     else:
         best, limit = _in_batches(checked, right), LIMIT
-        warnings = conditioning_warnings(checked, best.forward_error, is_rounded=table.is_rounded)
+        # Refinement against the matrix leaves nothing of the factor's own error.
+        left = best.forward_error or (0.0 if checked.rcond_for_refinement < 1 else None)
+        warnings = conditioning_warnings(checked, left, is_rounded=table.is_rounded)
     solution = best.solution
     summary = ResultSection(
         operation="solve",
@@ -71,7 +79,7 @@ def solve(checked: CheckedFactor, table: Table) -> Result:
 def _solved(checked: CheckedFactor, right: Array) -> Solution:
     system = System(checked.operator, checked.factor, np.ascontiguousarray(right), checked.scale)
     best = refined(system, checked.rcond_for_refinement)
-    if not np.isfinite(best.solution).all():
+    if not is_finite(best.solution):
         raise FactorError("the solution does not fit a double; rescale the system")
     return best
 
@@ -82,7 +90,7 @@ def _in_batches(checked: CheckedFactor, right: Array) -> Solution:
     if count <= _BATCH or not (isinstance(factor, ExplicitFactor) and factor.is_sparse):
         return _solved(checked, right)
     solution, nothing = (
-        np.empty(right.shape, working_dtype(right, factor.L, factor.pivots)),
+        np.empty(right.shape, working_dtype(right, factor)),
         right[:0],
     )
 
@@ -102,29 +110,6 @@ def _in_batches(checked: CheckedFactor, right: Array) -> Solution:
         steps=max(best.steps for best in found),
         forward_error=max(forward_errors, default=None),
     )
-
-
-def solve_by_step(step: Step, right: Any) -> Array | None:
-    """For a plain real vector, by the step's own kernels. None leaves the work to `solve`."""
-    entries, diagonal, factor = step.entries, step.diagonal, step.factor
-    is_plain = (
-        type(right) is np.ndarray and right.dtype == _DOUBLE and right.shape == diagonal.shape
-    )
-    if not is_plain or entries.is_complex or step.origin.own_asymmetry or step.may_be_coarse:
-        return None
-    right = np.ascontiguousarray(right)
-
-    def judge(solution: Array) -> Solution:
-        return Solution(solution, *entries.residual(diagonal, solution, right))
-
-    best = judge(factor.solve(right))
-    if not best.error <= LIMIT:
-        return None
-    best = improved(best, judge, factor.solve)
-    # Only the stand-in has steps that are close calls, and it promises no digits.
-    if lacks_digits(best, step.assessment.equilibrated_rcond) and not step.assessment.is_close:
-        return None
-    return best.solution
 
 
 def _forward_error(checked: CheckedFactor, right: Array, solution: Array) -> float:

@@ -7,7 +7,6 @@ See [Gilbert 1994].
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +18,7 @@ from cholcli.core.errors import FactorError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.pivots import Pivots
+from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.triangle import SparseTriangle
@@ -151,7 +151,7 @@ def _restricted(
     entries = matrix.lower[:, rows][rows]
     indices = (entries.indices.astype(np.int32), entries.indptr.astype(np.int32))
     entries = sp.csc_array((entries.data, *indices), shape=entries.shape)
-    return SparseMatrix(matrix.diagonal[rows], matrix.origin, entries), smaller
+    return SparseMatrix.of(matrix.diagonal[rows], matrix.origin, entries), smaller
 
 
 def _solved_within(

@@ -3,38 +3,20 @@
 Only P and Pt permute: the others take and give rows in the factor's order.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
 from cholcli.checks.judge import LIMIT
-from cholcli.core.arrays import Array, worst_ratio
+from cholcli.core.arrays import Array, is_finite, worst_ratio
 from cholcli.core.errors import FactorError
-from cholcli.core.factor import ExplicitFactor
-from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
+from cholcli.core.factor import WHOLE, ExplicitFactor
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
-from cholcli.operations.operands import as_columns, shaped_like
+from cholcli.kernels._sweeps import ADJOINT, ROOT, SOLVE, D, L
+from cholcli.operations.operands import as_columns, require_room_to_solve, shaped_like
 
-# The matrices of each system, from left to right. P x = b is not meant: P applies P, as in R.
-_PRODUCTS = {
-    "LDLt": ("L", "D", "Lt"),
-    "LD": ("L", "D"),
-    "DLt": ("D", "Lt"),
-    **{name: (name,) for name in ("L", "Lt", "D", "P", "Pt")},
-}
-
-
-@record()
-class _FactorPart:
-    solve: Callable[[Array], Array]
-    multiply: Callable[[Array], Array]
-    # By the magnitudes of the entries.
-    bound: Callable[[Array], Array]
+_ROUTES = {"LDLt": WHOLE, "LD": L | D, "DLt": D | ADJOINT, "L": L, "Lt": ADJOINT, "D": D}
 
 
 def labels_for(checked: CheckedFactor, system: str) -> tuple[str, ...] | None:
@@ -45,17 +27,21 @@ def labels_for(checked: CheckedFactor, system: str) -> tuple[str, ...] | None:
     return tuple(labels[row] for row in checked.explicit_factor.perm)
 
 
-def solve_system(checked: CheckedFactor, table: Table, system: str) -> Result:
-    factor, context = checked.explicit_factor, checked.context
-    right = as_columns(table, checked.n, context, labels_for(checked, system))
-    context.require_memory(8 * right.nbytes, f"solving for {right.shape[1]} columns")
-    parts = [_part(factor, name) for name in _PRODUCTS[system]]
-    solution = _substituted(parts, right)
-    product, terms = solution, np.abs(solution)
-    for part in reversed(parts):
-        product, terms = part.multiply(product), part.bound(terms)
-    error = worst_ratio(np.abs(right - product), terms + np.abs(right))
-    if not np.isfinite(solution).all():
+def solve_system(
+    checked: CheckedFactor, table: Table, system: str, *, as_cholesky: bool = False
+) -> Result:
+    """With `as_cholesky`, "L" and "Lt" stand for those of the Cholesky form."""
+    factor = checked.explicit_factor
+    right = as_columns(table, checked.n, checked.context, labels_for(checked, system))
+    require_room_to_solve(checked, right)
+    route = _ROUTES.get(system, 0) | (ROOT if as_cholesky else 0)
+    solution = _substituted(factor, right, system, route)
+    # The sweeps take and give rows in the matrix's order. Only the result of Pt is in that order.
+    given = solution if system == "Pt" else factor.to_user_order(solution)
+    wanted = right if system == "P" else factor.to_user_order(right)
+    terms = factor.absolute_product(np.abs(given), route) + np.abs(wanted)
+    error = worst_ratio(wanted - factor.sweeps.apply(route, given), terms)
+    if not is_finite(solution):
         raise FactorError("the solution does not fit a double; rescale the system")
     if factor.inertia.zero and not error <= LIMIT:
         raise FactorError(f"the factor has zero pivots, and the system {system} is inconsistent")
@@ -72,27 +58,8 @@ def solve_system(checked: CheckedFactor, table: Table, system: str) -> Result:
     return Result(checked, shaped_like(solution, table), summary)
 
 
-def _substituted(parts: list[_FactorPart], block: Array) -> Array:
-    for part in parts:
-        block = part.solve(block)
-    return block
-
-
-def _part(factor: ExplicitFactor, name: str) -> _FactorPart:
-    if name == "P":
-        return _FactorPart(factor.to_factor_order, factor.to_user_order, factor.to_user_order)
-    if name == "Pt":
-        return _FactorPart(factor.to_user_order, factor.to_factor_order, factor.to_factor_order)
-    if name == "D":
-        pivots = factor.D or Pivots.plain(np.ones(factor.n))
-        return _FactorPart(
-            pivots.inverse.multiply,
-            pivots.multiply,
-            pivots.magnitudes.multiply,
-        )
-    lower, adjoint = factor.L, name == "Lt"
-    return _FactorPart(
-        partial(lower.solve, adjoint=adjoint),
-        partial(lower.multiply, adjoint=adjoint),
-        partial(lower.absolute_product, adjoint=adjoint),
-    )
+def _substituted(factor: ExplicitFactor, right: Array, system: str, route: int) -> Array:
+    """P x = b is not meant: P applies P, as in R."""
+    if system not in _ROUTES:
+        return factor.to_factor_order(right) if system == "P" else factor.to_user_order(right)
+    return factor.to_factor_order(factor.sweeps.apply(route | SOLVE, factor.to_user_order(right)))

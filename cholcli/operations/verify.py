@@ -1,13 +1,12 @@
 """Checking a factor that came from elsewhere against a matrix, also as R or LAPACK leave one."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.checks.judge import Tolerance, concluded
+from cholcli.checks.judge import Tolerance
 from cholcli.checks.measure import Checker
 from cholcli.core.arrays import EPS, Array, adjoint, inverse_permutation, is_identity, or_zero
 from cholcli.core.context import Context
@@ -21,7 +20,7 @@ from cholcli.core.parts import (
     permutation_of,
     pivots_of,
 )
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.engines.protocol import Method
@@ -117,6 +116,7 @@ class Verification:
     norm: float
     ldl: bool
     provenance: Provenance
+    threads: int
     checked: CheckedFactor | None = None
     failure: str | None = None
     warnings: tuple[str, ...] = ()
@@ -154,7 +154,6 @@ def _tested(
         mass_source=options.mass.source if options.mass else None,
         method=Method(None, "verification", tolerance.tol),
         blas=None,
-        threads=context.threads,
         eps=eps,
         error_limit=limit if options.max_error is None else options.max_error,
     )
@@ -163,6 +162,7 @@ def _tested(
         norm=checker.norm,
         ldl=claim.middle is not None,
         provenance=provenance,
+        threads=context.threads,
         warnings=matrix.origin.warnings,
     )
     try:
@@ -173,11 +173,9 @@ def _tested(
     with watch.stage("check"):
         measures, assessment = checker.assess(factor, tolerance)
     figures = checker.figures(factor, measures)
-    assessment = concluded(
-        assessment, matrix.origin, lambda: figures.error, limit=limit, max_error=options.max_error
-    )
+    assessment = checker.conclude(factor, measures, assessment, limit)
     checked = CheckedFactor(
-        deferred_factor=Deferred(factor),
+        factor=factor,
         matrix=matrix,
         origin=matrix.origin,
         context=context,

@@ -4,7 +4,6 @@ The `NormalEquations` here are those of A*, so their columns are the rows of A.
 """
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from cholcli.core.arrays import EPS, Array, adjoint, euclidean
 from cholcli.core.exact import power_above
 from cholcli.core.factor import Inertia
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.report import InertiaSection, Report
 from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.context import Context
 from cholcli.core.errors import InputError
+from cholcli.core.records import cached_property
 from cholcli.ordering.amd import minimum_degree
 from cholcli.ordering.elimination import Elimination
 from cholcli.ordering.graph import Graph
@@ -36,8 +37,8 @@ _LEAST_MESH_DEGREE = 2.3
 class Orderings:
     """The orderings of one graph. Each is computed at most once, however often it is asked for."""
 
-    def __init__(self, graph: Graph, threads: int, pairs: Pairs | None = None) -> None:
-        self.graph, self._threads, self.pairs = graph, threads, pairs
+    def __init__(self, graph: Graph, context: Context, pairs: Pairs | None = None) -> None:
+        self.graph, self._context, self.pairs = graph, context, pairs
         self._found: dict[str, Elimination] = {}
 
     def get(self, ordering: str | Sequence[int]) -> Elimination:
@@ -76,7 +77,7 @@ class Orderings:
             return by_degree
         largest_separator = math.cbrt(by_degree.flops / _LEAST_FLOPS_PER_CUBE)
         try:
-            order = nested_dissection(self._reduction, self._threads, largest_separator)
+            order = nested_dissection(self._reduction, self._context.threads, largest_separator)
         except Hopeless:
             return by_degree
         return _cheaper(by_degree, Elimination.of("nd", self.graph, self._reduction.expand(order)))
@@ -87,7 +88,7 @@ class Orderings:
         if name == "amd":
             order = minimum_degree(self._reduction)
         elif name == "nd":
-            order = nested_dissection(self._reduction, self._threads)
+            order = nested_dissection(self._reduction, self._context.threads)
         else:
             order = metis_order(self._reduction)
         return self._reduction.expand(order)

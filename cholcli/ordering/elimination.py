@@ -1,11 +1,9 @@
 """What eliminating the rows in a given order will cost, known before any arithmetic."""
 
-from functools import cached_property
-
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.graph import Graph
 

@@ -15,7 +15,7 @@ class Graph(NamedTuple):
 
     @classmethod
     def of(cls, matrix: SparseMatrix) -> "Graph":
-        return cls(*_symbolic.adjacency(matrix.lower.indptr, matrix.lower.indices))
+        return cls(*_symbolic.adjacency(matrix.entries.indptr, matrix.entries.rows))
 
     @property
     def n(self) -> int:

@@ -1,11 +1,9 @@
 """The assembly tree: which columns share a front."""
 
-from functools import cached_property
-
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record
 from cholcli.ordering import _symbolic
 from cholcli.ordering.elimination import Elimination
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from cholcli.core.matrix import Matrix, SparseMatrix
 from cholcli.kernels import _assignment
-from cholcli.prepare.scaling import Scaling
+from cholcli.kernels._scaling import Norms
 
 # The search is given up after this many passes over the entries. Real matrices take a few.
 _MOST_PASSES = 500
@@ -19,7 +19,7 @@ _LARGEST_DENSE_ORDER = 4000
 _LARGEST_LOG = 370
 
 
-def matched_scaling(matrix: Matrix) -> Scaling | None:
+def matched_scaling(matrix: Matrix) -> Norms | None:
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     if not isinstance(matrix, SparseMatrix) and matrix.n > _LARGEST_DENSE_ORDER:
@@ -42,4 +42,4 @@ def matched_scaling(matrix: Matrix) -> Scaling | None:
     # Any other row touches only covered ones.
     reach = (sizes @ sp.diags_array(scale)).max(axis=1).toarray().ravel()
     scale = np.where(scale > 0, scale, 1 / np.where(reach > 0, reach, 1))
-    return Scaling.of(matrix.kernels.balanced(matrix.diagonal, scale))
+    return matrix.kernels.balanced(matrix.diagonal, scale)

@@ -1,14 +1,15 @@
 """Storing a sparse matrix on a wider pattern than its own, with zeros in the other places."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, first_true, square_csc
+from cholcli.core.arrays import Array, Sparse, first_true
 from cholcli.core.errors import InputError
 from cholcli.core.matrix import SparseMatrix
+from cholcli.core.records import replace
+from cholcli.kernels._entries import Entries
 
 
 class Pattern(NamedTuple):
@@ -19,15 +20,17 @@ class Pattern(NamedTuple):
 
     @classmethod
     def of(cls, matrix: SparseMatrix) -> "Pattern":
-        return cls(matrix.lower.indptr, matrix.lower.indices)
+        return cls(matrix.entries.indptr, matrix.entries.rows)
 
     @classmethod
     def empty(cls, n: int) -> "Pattern":
         return cls(np.zeros(n + 1, np.int32), np.zeros(0, np.int32))
 
     def holds_exactly(self, matrix: SparseMatrix) -> bool:
-        pairs = zip(self, Pattern.of(matrix), strict=True)
-        return all(own is other or np.array_equal(own, other) for own, other in pairs)
+        indptr, rows = matrix.entries.indptr, matrix.entries.rows
+        if rows is self.indices:
+            return True
+        return np.array_equal(indptr, self.indptr) and np.array_equal(rows, self.indices)
 
 
 def union_pattern(one: SparseMatrix, other: SparseMatrix) -> Pattern:
@@ -40,9 +43,9 @@ def union_pattern(one: SparseMatrix, other: SparseMatrix) -> Pattern:
 
 def on_pattern_of(matrix: SparseMatrix, pattern: Pattern) -> SparseMatrix:
     """A nonzero outside the pattern is refused."""
-    values = matrix.lower.data if pattern.holds_exactly(matrix) else _spread(matrix, pattern)
-    lower = square_csc(values, pattern.indices, pattern.indptr)
-    return replace(matrix, lower=lower)
+    if pattern.holds_exactly(matrix):
+        return matrix
+    return replace(matrix, entries=Entries(*pattern, _spread(matrix, pattern)))
 
 
 def _spread(matrix: SparseMatrix, pattern: Pattern) -> Array:

@@ -1,20 +1,17 @@
 """A + shift·M, where M is the identity or a mass matrix."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, spans, working_dtype
+from cholcli.core.arrays import EPS, Array
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
-from cholcli.core.exact import plus_multiple
-from cholcli.core.layouts import TILE
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import COLUMNS, Table
 from cholcli.core.wording import Option
+from cholcli.kernels._blocks import is_finite, plus_multiple
 from cholcli.prepare.pattern import Pattern, on_pattern_of, union_pattern
 from cholcli.prepare.validate import validate
 
@@ -31,45 +28,42 @@ class Pencil:
         if mass is None or shift == 0:
             return matrix.shifted(shift)
         total: Matrix
-        with np.errstate(over="ignore", invalid="ignore"):
-            diagonal = plus_multiple(matrix.diagonal, shift, mass.diagonal)
-            if isinstance(matrix, SparseMatrix) and isinstance(mass, SparseMatrix):
-                entries = plus_multiple(matrix.lower.data, shift, mass.lower.data)
-                parts = (entries, matrix.lower.indices, matrix.lower.indptr)
-                total = SparseMatrix(
-                    diagonal, matrix.origin, sp.csc_array(parts, matrix.lower.shape)
-                )
-            else:
-                entries, masses = matrix.explicit(), mass.explicit()
-                entries = entries.astype(working_dtype(entries, masses), order="F", copy=False)
-                for left, right in spans(matrix.n, TILE):
-                    strip = (slice(None), slice(left, right))
-                    entries[strip] = plus_multiple(entries[strip], shift, masses[strip])
-                total = DenseMatrix(diagonal, matrix.origin, entries)
-        if not (np.isfinite(diagonal).all() and np.isfinite(entries).all()):
+        diagonal = plus_multiple(matrix.diagonal, shift, mass.diagonal)
+        if isinstance(matrix, SparseMatrix) and isinstance(mass, SparseMatrix):
+            values = plus_multiple(matrix.entries.values, shift, mass.entries.values)
+            total = SparseMatrix(diagonal, matrix.origin, matrix.entries.with_values(values))
+        else:
+            values = plus_multiple(matrix.explicit().T, shift, mass.explicit().T)
+            total = DenseMatrix(diagonal, matrix.origin, values.T)
+        if not (is_finite(diagonal) and is_finite(values)):
             raise InputError(
                 f"{matrix.origin.source}: adding {Option('imult', format(shift, 'g'))} overflows"
             )
         return total
 
     def on_pattern(self, pattern: Pattern) -> "Pencil":
-        def placed(matrix: Matrix) -> Matrix:
-            assert isinstance(matrix, SparseMatrix)
-            return on_pattern_of(matrix, pattern)
-
-        return Pencil(placed(self.matrix), self.mass and placed(self.mass))
+        matrix, mass = self.matrix, self.mass
+        assert isinstance(matrix, SparseMatrix) and isinstance(mass, SparseMatrix | None)
+        if mass is None and matrix.entries.rows is pattern.indices:
+            return self
+        return Pencil(on_pattern_of(matrix, pattern), mass and on_pattern_of(mass, pattern))
 
     @property
     def mass_diagonal(self) -> Array:
         return np.ones(self.matrix.n) if self.mass is None else self.mass.diagonal
 
 
-def make_pencil(matrix: Matrix, options: Options, context: Context) -> Pencil:
+def make_pencil(
+    matrix: Matrix, options: Options, context: Context, mass: Matrix | None = None
+) -> Pencil:
+    """`mass` is that of the options, if an earlier pencil has validated it."""
     if options.gram and options.imult != "auto" and float(options.imult) < 0:
         # The shift may cancel all of X* X but its rounding.
         matrix = replace(matrix, origin=replace(matrix.origin, rounding=EPS * matrix.diagonal))
     if options.mass is None:
         return Pencil(matrix)
+    if mass is not None and not mass.origin.warnings:
+        return Pencil(matrix, mass)
     labels = matrix.origin.labels
     table = _as_square(options.mass.beside(labels, COLUMNS)).with_variables_as(labels)
     mass = validate(table, Options(uplo=options.uplo, storage=matrix.storage), context)

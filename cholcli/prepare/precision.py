@@ -2,16 +2,14 @@
 
 import math
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from cholcli.core.arrays import EPS, Array, largest
 from cholcli.core.exact import leading_bits
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import record
-from cholcli.kernels._entries import SHORT_SINGLE_BITS
+from cholcli.kernels._scaling import SHORT_SINGLE_BITS
 
 _TEXT_FORMATS = ("mtx", "csv")
 _SAMPLE = 200
@@ -47,18 +45,19 @@ def binary_precision(matrix: Matrix) -> Precision | None:
 
 def _looks_widened(matrix: Matrix) -> bool:
     """Whole numbers and short fractions are float32 values too, and are exact."""
+    if not matrix.kernels.may_be_single(matrix.diagonal):
+        return False
     sample = np.abs(np.concatenate([matrix.some_entries(_SAMPLE).real, matrix.diagonal[:_SAMPLE]]))
     sample = np.unique(sample[sample != np.round(sample)])
     is_long = leading_bits(sample, SHORT_SINGLE_BITS) != sample
     if not len(sample) or 2 * is_long.sum() <= len(sample) or not _fit_single(sample):
         return False
-    values: Any = matrix.explicit()
-    return _fit_single(values.data if sp.issparse(values) else values)
+    # The kernels have seen every value, unless the matrix is packed.
+    return matrix.storage != "packed" or _fit_single(matrix.explicit())
 
 
 def _fit_single(values: Array) -> bool:
-    with np.errstate(over="ignore"):
-        return np.array_equal(values, values.astype("F" if values.dtype.kind == "c" else "f"))
+    return np.array_equal(values, values.astype("F" if values.dtype.kind == "c" else "f"))
 
 
 def precision_of(matrix: Matrix) -> Precision | None:

@@ -3,13 +3,12 @@
 A Gaussian process's posterior has one at each training point.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from cholcli.core.arrays import Array, largest
+from cholcli.core.arrays import Array, as_dense, largest
 from cholcli.core.diagnosis import RowList
-from cholcli.core.matrix import Matrix, submatrix
+from cholcli.core.matrix import Matrix
+from cholcli.core.records import replace
 
 # Such a row holds from so few to so many roundings of the largest diagonal entry.
 _FEWEST_ROUNDINGS, _MOST_ROUNDINGS = 1e-3, 1e3
@@ -44,7 +43,7 @@ def _is_at_fault(matrix: Matrix, rows: Array) -> bool:
         return True
     if not 0 < len(rows) <= _LARGEST_BLOCK:
         return False
-    return bool(np.linalg.eigvalsh(submatrix(matrix, rows))[0] < 0)
+    return bool(np.linalg.eigvalsh(as_dense(matrix.submatrix(rows, rows)))[0] < 0)
 
 
 def without_rounding_rows(matrix: Matrix, rows: Array) -> Matrix:

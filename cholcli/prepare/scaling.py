@@ -9,104 +9,72 @@ import numpy as np
 
 from cholcli.core.arrays import Array, largest, ratio
 from cholcli.core.matrix import Matrix
-from cholcli.core.records import record
-from cholcli.kernels._entries import Entries
 from cholcli.kernels._scaling import Norms, powers_of_two
 
 
-@record()
-class Scaled:
-    """A diagonal S and the norms of S A S."""
-
-    scale: Array
-    one_norm: float
-    frobenius: float
-    # The largest off-diagonal magnitude in each row.
-    row_maxima: Array
-
-    @classmethod
-    def of(cls, norms: Norms) -> "Scaled":
-        return cls(norms.scale, norms.one_norm, norms.frobenius, norms.row_maxima)
+def measure(matrix: Matrix, scale: Array, *, may_be_definite: bool = False) -> Norms:
+    norms = matrix.kernels.norms(matrix.diagonal, scale)
+    norms.may_be_definite = may_be_definite
+    return norms
 
 
-@record()
-class Scaling:
-    equilibrated: Scaled
-    # No diagonal entry and no 2×2 minor rules out that the matrix is semidefinite.
-    may_be_definite: bool
-    is_inherited: bool = False
+def equilibrate(matrix: Matrix, last: Norms | None = None) -> Norms:
+    """Under an S that brings every nonzero row of S A S to a largest entry near 1.
 
-    @classmethod
-    def of(cls, norms: Norms) -> "Scaling":
-        return cls(Scaled.of(norms), norms.may_be_definite)
-
-
-def measure(matrix: Matrix, scale: Array) -> Scaled:
-    return Scaled.of(matrix.kernels.norms(matrix.diagonal, scale))
+    An indefinite matrix keeps the scaling of the `last` one like it, for as long as that serves.
+    """
+    kernels, diagonal = matrix.kernels, matrix.diagonal
+    if norms := kernels.by_diagonal(diagonal):
+        return norms
+    return kernels.rebalanced(diagonal, last) if last else kernels.balanced(diagonal)
 
 
-def uniform(matrix: Matrix, scaling: Scaling) -> Scaled:
+def inherit_scale(matrix: Matrix, scale: Array) -> Norms:
+    """For a matrix that was multiplied back from a factor with this scale.
+
+    Its errors are small only under that scale, so an indefinite one must keep it.
+    """
+    if norms := matrix.kernels.by_diagonal(matrix.diagonal):
+        return norms
+    norms = measure(matrix, powers_of_two(scale))
+    norms.is_inherited = True
+    return norms
+
+
+def uniform(matrix: Matrix, scaling: Norms) -> Norms:
     """A multiple of the identity that brings the largest entries near 1, so no norm overflows."""
-    scale = scaling.equilibrated.scale
-    if matrix.n and scale.min() == scale.max():
-        return scaling.equilibrated
-    top = largest(matrix.diagonal)
+    top = scaling.largest_diagonal
     if not scaling.may_be_definite:
-        top = max(top, _largest_off_diagonal(matrix))
-    return measure(matrix, powers_of_two(np.broadcast_to(1 / math.sqrt(top or 1.0), matrix.n)))
+        top = max(top, largest(matrix.kernels.row_norms(np.ones(matrix.n))[1]))
+    return measure(matrix, np.full(matrix.n, 2.0 ** -round(math.log2(top or 1.0) / 2)))
 
 
-def stretch(scaling: Scaling, uniform: Scaled) -> float:
+def stretch(scaling: Norms, uniform: Norms) -> float:
     """How much larger a row's error can be in the norm of A than in the row's own scale.
 
     This is at most about 1 unless a row without a diagonal entry outweighs every entry of A.
     """
-    spread = largest(uniform.scale) / float(scaling.equilibrated.scale.min(initial=np.inf))
+    spread = uniform.least_scale / scaling.least_scale
     return ratio(spread * spread, uniform.frobenius)
 
 
-def _largest_off_diagonal(matrix: Matrix) -> float:
-    if isinstance(matrix.kernels, Entries):
-        return largest(matrix.kernels.values)
-    return largest(matrix.kernels.row_norms(np.ones(matrix.n))[1])
-
-
-def equilibrated_norms(matrix: Matrix) -> Norms:
-    """Under an S that brings every nonzero row of S A S to a largest entry near 1."""
-    return matrix.kernels.by_diagonal(matrix.diagonal) or matrix.kernels.balanced(matrix.diagonal)
-
-
-def equilibrate(matrix: Matrix, inherited: Array | None = None) -> Scaling:
-    """A matrix that was multiplied back from a factor has errors that are small only under that
-    factor's scale, so an indefinite one inherits it.
-    """
-    if inherited is None:
-        return Scaling.of(equilibrated_norms(matrix))
-    if norms := matrix.kernels.by_diagonal(matrix.diagonal):
-        return Scaling.of(norms)
-    scaled = measure(matrix, powers_of_two(inherited))
-    return Scaling(scaled, may_be_definite=False, is_inherited=True)
-
-
-def scale_within_units(matrix: Matrix, scaling: Scaling) -> Array:
+def scale_within_units(matrix: Matrix, scaling: Norms) -> Array:
     """An equilibration under which no row counts as larger than the largest entry of A.
 
     Ruiz's iteration by maxima only ever raises the scale factors, so it starts from the least.
     """
-    start = matrix.kernels.norms(matrix.diagonal, uniform(matrix, scaling).scale)
-    return matrix.kernels.rebalanced(matrix.diagonal, start).scale
+    return matrix.kernels.rebalanced(matrix.diagonal, uniform(matrix, scaling)).scale
 
 
-def saddle_scaling(matrix: Matrix) -> Scaling | None:
+def saddle_scaling(matrix: Matrix) -> Norms | None:
     """The diagonal sets its own rows' scales, and those set the scales of the rows without one.
 
     Balancing shrinks H without end in [H B*; B 0], if B has more rows than columns.
     """
-    has_diagonal, kernels = matrix.diagonal != 0, matrix.kernels
+    has_diagonal = matrix.diagonal != 0
     if has_diagonal.all() or not has_diagonal.any():
         return None
     scale = 1 / np.sqrt(np.where(has_diagonal, np.abs(matrix.diagonal), 1.0))
     reach = matrix.absolute_product((scale * has_diagonal)[:, None])[:, 0]
     scale = np.where(has_diagonal | (reach == 0), scale, 1 / np.where(reach == 0, 1, reach))
-    start = kernels.norms(matrix.diagonal, powers_of_two(scale))
-    return Scaling.of(kernels.rebalanced(matrix.diagonal, start))
+    return matrix.kernels.rebalanced(matrix.diagonal, measure(matrix, powers_of_two(scale)))

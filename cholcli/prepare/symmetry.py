@@ -1,15 +1,13 @@
 """How far the two triangles of a general matrix differ, and what to tell the user."""
 
 import math
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from cholcli.core.arrays import Array, first_true, largest
 from cholcli.core.exact import last_bit
 from cholcli.core.matrix import Matrix, Origin
-from cholcli.core.records import record
+from cholcli.core.records import cached_property, record, replace
 from cholcli.core.table import ROUNDINGS, Table
 from cholcli.core.wording import Option
 from cholcli.prepare.precision import precision_of
@@ -48,20 +46,19 @@ class Asymmetry:
     @cached_property
     def _roots(self) -> Array:
         """A pair is measured against its own rows, or a large block would hide a small one."""
-        view = equilibrate(self._half).equilibrated
+        view = equilibrate(self._half)
         is_empty = (view.row_maxima == 0) & (self._half.diagonal == 0)
         return np.where(is_empty, 0, 1 / view.scale)
 
     def add(self, rows: Array, columns: Array, lower: Array, mirrored_upper: Array) -> None:
         if self._equals_transpose:
             self._equals_transpose = np.array_equal(lower, mirrored_upper.conj())
-        with np.errstate(all="ignore"):
-            gaps = np.abs(lower - mirrored_upper)
-            if not gaps.any():
-                return
-            entries = np.maximum(np.abs(lower), np.abs(mirrored_upper))
-            scale = np.maximum(self._roots[rows] * self._roots[columns], entries)
-            sizes = np.where(gaps == 0, 0, gaps / scale)
+        gaps = np.abs(lower - mirrored_upper)
+        if not gaps.any():
+            return
+        entries = np.maximum(np.abs(lower), np.abs(mirrored_upper))
+        scale = np.maximum(self._roots[rows] * self._roots[columns], entries)
+        sizes = np.where(gaps == 0, 0, gaps / scale)
         self._difference = max(self._difference, largest(gaps))
 
         def worse(known: _Mismatch | None, sizes: Array) -> _Mismatch | None:

@@ -1,19 +1,31 @@
 """From a table of numbers to a Hermitian matrix, or to the reason it is none."""
 
 import math
-from dataclasses import replace
+from copy import copy
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, adjoint, largest, spans, square_csc
+from cholcli.core.arrays import (
+    Array,
+    Sparse,
+    adjoint,
+    as_csc,
+    conjugate_transpose,
+    largest,
+    spans,
+)
 from cholcli.core.context import Context
-from cholcli.core.layouts import TILE, Packed, mirror_upper
+from cholcli.core.layouts import TILE, Packed
 from cholcli.core.matrix import DenseMatrix, Matrix, Origin, PackedMatrix, SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.table import Table, require_indexable
+from cholcli.core.records import replace
+from cholcli.core.table import COMPRESSED, DOUBLES, ROUNDINGS, Table, require_indexable
 from cholcli.core.wording import Option
 from cholcli.kernels import _reorder
+from cholcli.kernels._dense import Square
+from cholcli.kernels._entries import Entries, Gather
 from cholcli.prepare.gram import gram
 from cholcli.prepare.symmetry import (
     Asymmetry,
@@ -22,23 +34,26 @@ from cholcli.prepare.symmetry import (
     require_real_diagonal,
 )
 
+_STORAGE_OF_ENGINE = {"auto": None, "lapack": "dense"}
+# The kernels judge a gap between the triangles by the diagonal, which may be this much larger than
+# the rows' own scale.
+_DIAGONAL_SLACK = 4
+
 
 def validate(table: Table, options: Options, context: Context) -> Matrix:
     if options.packed:
         return _packed(table, options, context)
-    uplo, terms = options.uplo, 0
     if options.gram:
-        table, uplo, terms = gram(table, context), "U", max(table.values.shape[0], 1)
-    _require_square(table)
-    table = table if options.gram else table.with_rows_as(table.labels)
-    require_hermitian_banner(table)
-    if table.values.ndim == 1:
-        table = replace(table, values=table.values.reshape(1, 1))
-    matrix = _sparse(table, uplo, context) if table.is_sparse else _dense(table, uplo, context)
-    if terms:
-        matrix = replace(matrix, origin=replace(matrix.origin, gram_terms=terms))
-    by_engine = {"auto": matrix.storage, "lapack": "dense"}.get(options.engine, "sparse")
-    return as_storage(matrix, options.storage or by_engine, context)
+        matrix = gram(table, _origin(table), context)
+    else:
+        _require_square(table)
+        table = table.with_rows_as(table.labels)
+        require_hermitian_banner(table)
+        if table.values.ndim == 1:
+            table = replace(table, values=table.values.reshape(1, 1))
+        matrix = (_sparse if table.is_sparse else _dense)(table, options.uplo, context)
+    storage = options.storage or _STORAGE_OF_ENGINE.get(options.engine, "sparse")
+    return as_storage(matrix, storage, context) if storage else matrix
 
 
 def as_storage(matrix: Matrix, storage: str, context: Context) -> Matrix:
@@ -55,7 +70,7 @@ def as_storage(matrix: Matrix, storage: str, context: Context) -> Matrix:
             size, f"{matrix.origin.source} as a sparse matrix", f"pass {Option('storage', 'dense')}"
         )
         lower = adjoint(sp.csr_array(np.triu(matrix.array, 1)))
-        return SparseMatrix(matrix.diagonal, matrix.origin, _compact(lower))
+        return SparseMatrix.of(matrix.diagonal, matrix.origin, lower)
     return matrix
 
 
@@ -105,14 +120,12 @@ def _packed(table: Table, options: Options, context: Context) -> PackedMatrix:
     return matrix
 
 
-def _compact(lower: Sparse) -> Sparse:
-    parts = (lower.data, lower.indices.astype(np.int32, copy=False), lower.indptr.astype(np.int32))
-    return sp.csc_array(parts, shape=lower.shape)
-
-
-def _select(entries: Sparse, kept: Array) -> Sparse:
-    parts = (entries.data[kept], (entries.row[kept], entries.col[kept]))
-    return sp.coo_array(parts, shape=entries.shape)
+def _strict_triangle(entries: Sparse, *, upper: bool) -> Sparse:
+    """In CSC. The upper one comes as its adjoint."""
+    half = conjugate_transpose(entries) if upper else copy(entries)
+    (rows, columns), kept = half.coords, half.coords[0] > half.coords[1]
+    half.coords, half.data = (rows[kept], columns[kept]), half.data[kept]
+    return as_csc(half)
 
 
 def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
@@ -131,24 +144,26 @@ def _sorted_and_hermitian(table: Table) -> SparseMatrix | None:
     if parts is None:
         return None
     diagonal, indptr, rows, values = parts
-    return SparseMatrix(diagonal, _origin(table), square_csc(values, rows, indptr))
+    return SparseMatrix(diagonal, _origin(table), Entries(indptr, rows, values))
 
 
 def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
     entries = table.values
     general = table.symmetry == "general"
-    lower = read = _select(entries, entries.row > entries.col).tocsc()
-    if general:
-        upper = adjoint(_select(entries, entries.row < entries.col)).tocsc()
-        read = lower if uplo == "L" else upper
+    is_upper = general and uplo != "L"
+    read = _strict_triangle(entries, upper=is_upper)
+    layouts = Layouts(Entries(read.indptr, read.indices, read.data))
+    if general and (plain := layouts.load(as_csc(entries), uplo, _origin(table))):
+        return plain
+    other = _strict_triangle(entries, upper=not is_upper)
+    lower, upper = (other, read) if is_upper else (read, other)
     if uplo is None or not general:
         table.require_finite()
     # Checked after summing too, since finite duplicates may overflow.
     if not np.isfinite(read.data).all():
         replace(table, values=(read if read is lower else read.T).tocoo()).require_finite()
-    on_diagonal = _select(entries, entries.row == entries.col)
-    diagonal = finite_diagonal(table, on_diagonal.tocsc().diagonal())
-    matrix = SparseMatrix(np.array(diagonal.real), _origin(table), _compact(read))
+    diagonal = finite_diagonal(table, entries.diagonal())
+    matrix = SparseMatrix.of(np.array(diagonal.real), _origin(table), read)
     if not general or not np.isfinite(entries.data).all():
         require_real_diagonal(table, matrix, diagonal)
         return matrix
@@ -162,41 +177,82 @@ def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
     return replace(matrix, origin=origin)
 
 
+class Layouts:
+    """Loads the sparse matrices of one pattern, and remembers how the caller stores them."""
+
+    def __init__(self, pattern: Entries) -> None:
+        self._pattern = pattern
+        # By the caller's type of array and triangle. Each holds the layout that was met last.
+        self._gathers: dict[tuple[type, bool], Gather] = {}
+
+    def load(self, given: Any, uplo: str | None, origin: Origin) -> SparseMatrix | None:
+        """None unless it is CSC or CSR within the pattern, and there is nothing to say about it."""
+        kind, n = type(given), self._pattern.n
+        if kind not in COMPRESSED or given.shape != (n, n):
+            return None
+        indptr, indices, values = given.indptr, given.indices, given.data
+        if values.dtype not in DOUBLES or values.shape != indices.shape:
+            return None
+        gather = self._gathers.get(key := (kind, uplo == "L"))
+        if gather is None or not gather.fits(indptr, indices):
+            gather = Gather(self._pattern, indptr, indices, COMPRESSED[kind], uplo == "L")
+            self._gathers[key] = gather
+        if not gather.is_possible:
+            return None
+        entries, diagonal, gap, own_gap = gather.load(np.ascontiguousarray(values))
+        if gap:
+            if not _is_unremarkable(own_gap, origin.eps, uplo, entries.values):
+                return None
+            origin = replace(origin, asymmetry=min(gap, 2.0))
+        return SparseMatrix(diagonal, origin, entries)
+
+
+def _is_unremarkable(own_gap: float, eps: float, uplo: str | None, values: Array) -> bool:
+    """Whether triangles that differ so much, in the rows' own scale, need no closer look.
+
+    A NaN means that some value is not finite. Tiny imaginary parts may be those of a matrix that is
+    complex symmetric.
+    """
+    if uplo is not None:
+        return own_gap >= 0
+    rounding = ROUNDINGS * eps
+    if not own_gap <= rounding / _DIAGONAL_SLACK:
+        return False
+    return values.dtype.kind != "c" or bool((abs(values.imag) > rounding * abs(values)).any())
+
+
 def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
     values = table.values
     if not (table.owned and values.flags.forc and values.flags.writeable):
         context.require_memory(values.nbytes, f"a copy of {table.source}")
-        values = np.array(values, order="F" if values.flags.f_contiguous else "C")
-    diagonal = finite_diagonal(table, values.diagonal())
-    origin, exact = _origin(table), False
-    if table.symmetry != "general":
-        table.require_finite()
-        uplo = "L"
-    elif not (exact := _is_finite_hermitian(values)):
-        origin = _compare_triangles(replace(table, values=values), diagonal, uplo)
-    if not exact:
-        mirror_upper(values.T if uplo == "L" else values)
-    if not values.flags.f_contiguous:
-        # A Hermitian matrix is the conjugate of its transpose, which is in column order.
-        values = np.conjugate(values, out=values).T if values.dtype.kind == "c" else values.T
-    matrix = DenseMatrix(np.array(diagonal.real), origin, values, [True])
-    if not origin.asymmetry:
-        require_real_diagonal(table, matrix, diagonal)
+        values = values.copy("F" if values.flags.f_contiguous else "C")
+    # A Hermitian matrix is the conjugate of its transpose, and one of the two is in column order.
+    is_transposed = not values.flags.f_contiguous
+    square, origin = Square(values.T if is_transposed else values), _origin(table)
+    diagonal, gap, own_gap = square.compare_triangles()
+    as_given = values.diagonal().copy() if gap else diagonal
+    if gap:
+        if math.isnan(gap):
+            finite_diagonal(table, as_given)
+        if table.symmetry != "general":
+            table.require_finite()
+            uplo = "L"
+        elif _is_unremarkable(own_gap, table.eps, uplo, values):
+            origin = replace(origin, asymmetry=min(gap, 2.0))
+        else:
+            origin = _compare_triangles(replace(table, values=values), as_given, uplo)
+        square.mirror(from_lower=(uplo == "L") != is_transposed)
+    if is_transposed and square.is_complex:
+        np.conjugate(values, out=values)
+    matrix = DenseMatrix(diagonal, origin, square.array, [True])
+    if gap and (uplo or not origin.asymmetry):
+        require_real_diagonal(table, matrix, as_given)
     return matrix
 
 
 def _tile_pairs(n: int) -> list[tuple[slice, slice]]:
     tiles = [slice(*span) for span in spans(n, TILE)]
     return [(rows, columns) for at, columns in enumerate(tiles) for rows in tiles[at:]]
-
-
-def _is_finite_hermitian(values: Array) -> bool:
-    with np.errstate(invalid="ignore", over="ignore"):
-        # inf - inf is NaN, so one subtraction tests both.
-        return not any(
-            (values[rows, columns] - adjoint(values[columns, rows])).any()
-            for rows, columns in _tile_pairs(len(values))
-        )
 
 
 def _compare_triangles(table: Table, diagonal: Array, uplo: str | None) -> Origin:

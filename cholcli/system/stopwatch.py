@@ -1,8 +1,8 @@
 """Timing the stages of a run, and announcing them."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import perf_counter
 
 _ACTIVITIES = {
     "read": "reading",
@@ -15,15 +15,23 @@ _ACTIVITIES = {
 
 class Stopwatch:
     def __init__(self, announce: Callable[[str], None]) -> None:
-        self._announce = announce
+        self._announce, self._start = announce, 0.0
+        self._stage: str | None = None
         self.seconds: dict[str, float] = {}
+
+    def begin(self, name: str | None) -> None:
+        """End the running stage, and from now on add the time to seconds[name], if there is one."""
+        now, stage = perf_counter(), self._stage
+        if stage:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + now - self._start
+        self._stage, self._start = name, now
+        if name:
+            self._announce(_ACTIVITIES[name])
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Add the time that the block takes to seconds[name]."""
-        self._announce(_ACTIVITIES[name])
-        start = time.perf_counter()
+        self.begin(name)
         try:
             yield
         finally:
-            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+            self.begin(None)

@@ -7,13 +7,14 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from contextvars import ContextVar, copy_context
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from cholcli.system.interrupts import ProcessEnding, temporary_change
 from cholcli.system.pools import Loan, loaded_libraries, matrix_market_pools
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 THREAD_PREFIX = "chol-"
@@ -207,34 +208,13 @@ def warnings_ignored(category: type[Warning] = Warning) -> Generator[None, None,
             warnings.filters = host_filters
 
 
-class _Computing(Loan):
-    """A loan inside which NumPy ignores floating-point errors."""
-
-    # Set only from the end of its own `__enter__` to the start of its `__exit__`.
-    _errstate: np.errstate | None = None
-
-    def __enter__(self) -> None:
-        # NumPy keeps its error state in the context, which is quicker to copy than to read.
-        self._host_context = copy_context()
-        Loan.__enter__(self)
-        errstate = np.errstate(all="ignore")
-        errstate.__enter__()
-        self._errstate = errstate
-
-    def restore(self) -> None:
-        errstate, self._errstate = self._errstate, None
-        if errstate is not None:
-            errstate.__exit__(None, None, None)
-        elif self._thread is not None:
-            np.seterr(**self._host_context.run(np.geterr))
-        Loan.restore(self)
+def quietly(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+    """Call it while NumPy leaves overflow to the checks, which see it as a NaN."""
+    # NumPy keeps its error state in the context, so not even Ctrl-C can change the host's.
+    return copy_context().run(_without_float_errors, function, args, kwargs)
 
 
-def without_blas() -> Loan:
-    """As `computing`, for work that calls no BLAS."""
-    return _Computing([], 1)
-
-
-def computing(threads: int) -> Loan:
-    """Overflow is left to the checks, which see it as a NaN."""
-    return _Computing(loaded_libraries().blas, threads)
+def _without_float_errors(function: Callable[..., T], args: Any, kwargs: Any) -> T:
+    # The context ends with this call, so nothing has to be restored.
+    np.errstate(all="ignore").__enter__()
+    return function(*args, **kwargs)

@@ -1,7 +1,6 @@
 """The checks can fail: one row that is wrong by 1% is seen, whatever its units."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,11 +9,9 @@ import cholcli
 from cholcli.core.parts import assemble
 from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
-from cholcli.engines.right_looking._numeric import Numeric
-from cholcli.factoring.small import SmallLoop
-from cholcli.factoring.sparse_loop import SparseLoop
-from cholcli.factoring.step import Loop
-from cholcli.operations import refinement, solve
+from cholcli.engines.right_looking import engine as right_looking
+from cholcli.engines.right_looking.engine import RightLooking
+from cholcli.operations import solve
 
 from support import chol, definite, dense, grid, stored, write
 
@@ -54,82 +51,76 @@ def spoilt(values, row):
     return values
 
 
-def test_an_engine_that_spoils_a_row_of_l(A, storage, monkeypatch):
-    engine = Lapack if storage == "dense" else Multifrontal
+def spoil_every_attempt(monkeypatch, engine, row):
     honest = engine.factor
-    monkeypatch.setattr(Loop, "step", lambda *given: None)
-    for row in ROWS:
 
-        def factor(self, job, row=row):
-            outcome = honest(self, job)
-            right = outcome.factor
-            wrong = assemble(spoilt(right.L.explicit(), row), right.D, right.perm)
-            return replace(outcome, factor=wrong)
-
-        monkeypatch.setattr(engine, "factor", factor)
-        assert (
-            chol("factor", write("A.npy", A), "--ldl", f"--{storage}", "--error", "estimate").code
-            == 1
+    def factor(self, job):
+        outcome = honest(self, job)
+        right = outcome.factor
+        return replace(
+            outcome, factor=assemble(spoilt(right.L.explicit(), row), right.D, right.perm)
         )
+
+    monkeypatch.setattr(engine, "factor", factor)
+
+
+@pytest.mark.parametrize(
+    ("engine", "flag"),
+    [(Lapack, "--dense"), (RightLooking, "--sparse"), (Multifrontal, "--engine=multifrontal")],
+)
+@pytest.mark.parametrize("row", ROWS)
+def test_an_engine_that_spoils_a_row_of_l(A, engine, flag, row, monkeypatch):
+    command = ("factor", write("A.npy", A), "--ldl", flag, "--error", "estimate")
+    assert chol(*command).code == 0
+    spoil_every_attempt(monkeypatch, engine, row)
+    assert chol(*command).code == 1
 
 
 @pytest.fixture
-def in_own_scale(monkeypatch):
-    """In these units, a tiny matrix would go to the driver for its error in the user's norm."""
-    monkeypatch.setattr("cholcli.factoring.sparse_loop._TINY_ORDER", 0)
+def spoil_in_place(monkeypatch):
+    """Changes each factor of the right-looking kernel in its own storage."""
+    honest = right_looking.eliminate
 
+    def install(change):
+        def eliminate(*given):
+            change(numeric := honest(*given))
+            return numeric
 
-def spoil_step_factor(factor, entries, row):
-    """In place: that row's pivot, and what stands left of it in a dense L."""
-    if isinstance(factor, Numeric):
-        factor.values[factor.values == factor.pivots()[row]] *= 1.01
-        if factor.below is not None:
-            factor.below[max(row - 1, 0) : row + 1] *= 1.01
-    else:
-        entries.array[row, : row + 1] *= 1.01
+        monkeypatch.setattr(right_looking, "eliminate", eliminate)
+
+    return install
 
 
 @pytest.mark.parametrize("kind", ["definite", "saddle"])
-def test_a_step_whose_kernel_spoils_a_row(A, storage, in_own_scale, monkeypatch):
-    A = stored(A, storage)
-    f, kind = cholcli.factor(A, ldl=True), SmallLoop if storage == "dense" else SparseLoop
-    assert f.refactor(A)._step is not None
-    honest = kind.factor
+def test_the_fronts_take_over_from_a_wrong_pivot(A, spoil_in_place, monkeypatch):
+    # In these units, a tiny matrix would go to the fronts for its error in the user's norm.
+    monkeypatch.setattr("cholcli.engines.symbolic._TINY_ORDER", 0)
+    A = stored(A, "sparse")
+    f = cholcli.factor(A, ldl=True)
+    assert "right-looking" in f.refactor(A).report["method"]["algorithm"]
     for row in ROWS:
 
-        def factor(self, entries, *others, row=row):
-            if found := honest(self, entries, *others):
-                spoil_step_factor(found, entries, row)
-            return found
+        def change(numeric, row=row):
+            numeric.values[numeric.values == numeric.pivots()[row]] *= 1.01
+            if numeric.below is not None:
+                numeric.below[max(row - 1, 0) : row + 1] *= 1.01
 
-        monkeypatch.setattr(kind, "factor", factor)
+        spoil_in_place(change)
         for handed_over in (f.refactor(A), cholcli.factor(A, ldl=True)):
-            assert handed_over._step is None
+            assert "multifrontal" in handed_over.report["method"]["algorithm"]
             assert handed_over.inertia == f.inertia
 
 
-def test_a_step_sees_any_one_wrong_entry_of_l(monkeypatch):
-    A = grid(5)
-    f, honest = cholcli.factor(A), SparseLoop.factor
-    for place in range(f.report["factor"]["nnz"]):
-
-        def factor(self, *given, place=place):
-            found = honest(self, *given)
-            found.values[place] += 1e-6
-            return found
-
-        monkeypatch.setattr(SparseLoop, "factor", factor)
-        assert f.refactor(A)._step is None
-
-
-@pytest.mark.parametrize("kind", ["definite", "saddle"])
-def test_a_spoilt_row_of_a_solution_by_a_step(A, scale, storage, in_own_scale):
-    A, b = stored(A, storage), A @ (np.arange(1, N + 1) / scale)
-    step = cholcli.factor(A, ldl=True).refactor(A)._step
-    x = solve.solve_by_step(step, b)
-    for row in ROWS:
-        wrong = SimpleNamespace(solve=lambda b, row=row: spoilt(x, row))
-        assert solve.solve_by_step(replace(step, factor=wrong), b) is None
+@pytest.mark.parametrize("part", [1, 1j])
+def test_any_one_wrong_entry_of_a_right_looking_factor(part, spoil_in_place):
+    A = grid(5).astype(np.result_type(part, float))
+    f = cholcli.factor(A)
+    values = f._checked.factor.sweeps.values
+    # A pivot has no imaginary part.
+    for place in np.flatnonzero(values.real < 0) if part == 1j else range(len(values)):
+        spoil_in_place(lambda numeric, place=place: np.add.at(numeric.values, place, 1e-6 * part))
+        with pytest.raises(cholcli.CheckError):
+            f.refactor(A)
 
 
 def test_verify_of_a_spoilt_row_of_l(A, storage):
@@ -149,11 +140,7 @@ def test_a_spoilt_row_of_a_solution(A, scale, storage, reloaded, monkeypatch):
     x = f.solve(b)
     for row in np.flatnonzero(x):
         wrong = spoilt(x, row)[:, None]
-
-        def improved(best, judge, *_, wrong=wrong):
-            return judge(wrong)
-
-        monkeypatch.setattr(refinement, "improved", improved)
+        monkeypatch.setattr(solve, "refined", lambda system, _, wrong=wrong: system.judge(wrong))
         with pytest.raises((cholcli.CheckError, cholcli.FactorError)):
             f.solve(b)
 

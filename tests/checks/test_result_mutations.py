@@ -14,8 +14,7 @@ from cholcli.core.parts import assemble
 from cholcli.core.triangle import as_triangle
 from cholcli.diagnosis import directions, explain, null_space, repair
 from cholcli.engines.lapack import Lapack
-from cholcli.engines.multifrontal.engine import Multifrontal
-from cholcli.factoring.step import Loop
+from cholcli.engines.right_looking.engine import RightLooking
 from cholcli.operations import (
     gaussian,
     general_inverse,
@@ -109,7 +108,9 @@ def every_entry(monkeypatch):
 def of_l(storage):
     return {
         "read": lambda factor: factor.L.explicit(),
-        "write": lambda factor, L: replace(factor, L=as_triangle(stored(L, storage))),
+        "write": lambda factor, L: ExplicitFactor(
+            as_triangle(stored(L, storage)), factor.D, factor.perm
+        ),
     }
 
 
@@ -272,7 +273,7 @@ def test_an_update(A, downdate, storage, held, monkeypatch):
     for row in range(N):
 
         def kernel(*arguments, row=row):
-            arguments[3 if storage == "dense" else 6][row] *= 1.01
+            arguments[3][row] *= 1.01
             return honest(*arguments)
 
         monkeypatch.setattr(low_rank._update, name, kernel)
@@ -328,8 +329,7 @@ def with_l(factor, L):
 @pytest.mark.parametrize("operation", ["factor", "refactor"])
 def test_a_factor(A, operation, storage, held, monkeypatch):
     """Every attempt is spoilt, or a retry would mend it."""
-    A, engine = held(A), Lapack if storage == "dense" else Multifrontal
-    monkeypatch.setattr(Loop, "step", lambda *given: None)
+    A, engine = held(A), Lapack if storage == "dense" else RightLooking
     f, honest = cholcli.factor(A, ldl=True), engine.factor
     run = partial(cholcli.factor, A, ldl=True) if operation == "factor" else partial(f.refactor, A)
 
@@ -446,12 +446,11 @@ def test_a_proof_from_a_wrong_shifted_factor(A, storage, held, monkeypatch):
 @MODIFIABLE
 def test_a_proof_of_a_wrong_inertia(A, held):
     """The factor is that of a matrix in which one diagonal entry has the other sign."""
-    # A limit on the error keeps the factor from being a step, which holds its own matrix.
-    checked = cholcli.factor(held(A), ldl=True, max_error=1e-9)._checked
+    checked = cholcli.factor(held(A), ldl=True)._checked
     assert prove(checked).proved
     for row in range(N):
         other = A * np.where(np.diag(np.arange(N) == row), -1, 1)
-        wrong = cholcli.factor(held(other), ldl=True, max_error=1e-9)._checked
+        wrong = cholcli.factor(held(other), ldl=True)._checked
         assert wrong.inertia != checked.inertia
         assert prove(wrong).proved
         assert not prove(replace(wrong, matrix=checked.matrix)).proved

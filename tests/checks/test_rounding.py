@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import cholcli
-from cholcli.core.exact import plus_multiple, rounded_gram
+from cholcli.kernels._blocks import plus_multiple
 
 from support import FIELDS, chol, dense, laplacian, random_values, stored, write
 
@@ -37,7 +37,8 @@ def test_the_gram_product_is_rounded_once(storage):
     X = np.random.default_rng(1).uniform(0.5, 1, (3000, 3)) * [1e-9, 1, 1e9]
     exact = np.vectorize(Fraction)(X)
     truth = (exact.T @ exact).astype(float)
-    np.testing.assert_allclose(dense(rounded_gram(stored(X, storage))), truth, rtol=2.3e-16)
+    matrix = cholcli.factor(stored(X, storage), gram=True)._checked.matrix
+    np.testing.assert_allclose(dense(matrix.explicit()), truth, rtol=2.3e-16)
 
 
 def test_a_multiple_that_cancels_loses_no_digit():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cholcli.compat import analysis, cholmod
+from cholcli.compat import cholmod
 from cholcli.compat.cholmod import CholmodNotPositiveDefiniteError as NotDefinite
 
 from support import FIELDS, definite, dense, grid, laplacian, needs_cholmod, process, random_values
@@ -58,11 +58,11 @@ def test_an_update_that_must_refactor_keeps_the_permutation():
     np.testing.assert_allclose(dense(L * D * L.T), dense(A + C @ C.T))
 
 
-def test_a_loop_stays_out_of_the_driver_however_ill_conditioned(monkeypatch):
+def test_a_loop_needs_no_second_factorization_however_ill_conditioned(monkeypatch):
     rng = np.random.default_rng(0)
     A = weighted_laplacian(12, lambda count: rng.uniform(1, 2, count))
     f, b = cholmod.analyze(A), A @ rng.standard_normal(144)
-    monkeypatch.setattr(analysis, "factor_and_check", None)
+    monkeypatch.setattr("cholcli.engines.choose.Multifrontal", None)
     for beta in (1, 1e-6, 1e-12, 1e-15, -0.5):
         f.cholesky_inplace(A, beta)
         x = f(b)
@@ -148,7 +148,7 @@ def test_one_factor_takes_real_and_complex_matrices_in_turn():
 
 
 def test_a_wide_sparse_right_side_is_solved_in_blocks(monkeypatch):
-    monkeypatch.setattr("cholcli.compat.numeric._BLOCK_ENTRIES", 80)
+    monkeypatch.setattr("cholcli.compat.state._BLOCK_ENTRIES", 80)
     assert_close(cholmod.cholesky(grid(4)).inv(), np.linalg.inv(dense(grid(4))))
 
 

@@ -71,7 +71,15 @@ def is_right_in_wild_units(seed):
     return f.inertia == inertia_by_eigenvalues(A) and f.report["error"]["relative"] < 1e-8
 
 
+def delays_fill_no_more_than_they_must():
+    A = indefinite(np.random.default_rng(3), 150, density=0.02, zero_share=0.3)
+    A = sp.csc_array(A + 1e-3 * np.eye(150))
+    by_fronts = cholcli.factor(A, ldl=True, engine="multifrontal")
+    return cholcli.factor(A, ldl=True).report["factor"] == by_fronts.report["factor"]
+
+
 NEEDS = {
+    "the fronts": delays_fill_no_more_than_they_must,
     "pivots in the given units": lambda: is_right_in_wild_units(16032),
     "pivots halfway to the given units": lambda: is_right_in_wild_units(47),
     "scaling by the diagonal": redundant_constraints_hide_no_curvature,

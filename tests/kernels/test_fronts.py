@@ -73,7 +73,7 @@ def test_ldl_finds_the_inertia_of_a_singular_front(leaf, seed):
     signs = rng.integers(-1, 2, 30)
     reached, _, _, D = factor(congruence(rng, signs, 30, reach=1), 30, leaf=leaf, tol=1e-9)
     assert reached == 30
-    assert sorted(D.signs_and_logs()[0]) == sorted(signs)
+    assert sorted(np.sign(D.eigenvalues())) == sorted(signs)
 
 
 @pytest.mark.parametrize("ldl", [False, True])

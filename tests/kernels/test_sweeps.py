@@ -11,13 +11,14 @@ import scipy.sparse as sp
 
 from cholcli.api import pickling
 from cholcli.core.context import Context
-from cholcli.core.factor import ExplicitFactor
+from cholcli.core.factor import ROOT, ROOT_ADJOINT, ExplicitFactor
 from cholcli.core.options import Options
 from cholcli.core.table import Table
 from cholcli.core.triangle import as_triangle
 from cholcli.engines.choose import analyse, choose
 from cholcli.engines.multifrontal import schedule
 from cholcli.engines.protocol import Job
+from cholcli.kernels import _sweeps
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
 
@@ -25,7 +26,7 @@ from support import FIELDS, dense, grid, random_values
 
 SIDE = 8
 N = SIDE**3
-STORAGES = ["panels", "panels in the user's order", "csc", "dense"]
+STORAGES = ["panels", "panels in the user's order", "csc", "dense", "right-looking"]
 WIDTHS = [0, 1, 2, 4, 7, 13, 150]
 
 
@@ -40,15 +41,15 @@ def cube(field, shift):
 
 
 def factors_of(A, storage, *, ldl, threads=3):
-    ordering = "metis"
+    ordering, engine = "metis", "auto" if storage == "right-looking" else "multifrontal"
     if storage == "panels in the user's order":
         ordering = np.random.default_rng(0).permutation(N)
-    options, context = Options(ldl=ldl, ordering=ordering), Context.create(threads)
+    options, context = Options(ldl=ldl, ordering=ordering, engine=engine), Context.create(threads)
     matrix = validate(Table.of(A), options, context)
     scaling = equilibrate(matrix)
     analysis = analyse(matrix, scaling, options, context)
-    engine = choose(matrix, analysis, options, context, overwrite=False)
-    factors = engine.factor(Job(matrix, scaling, ldl, tol=-1)).factor
+    chosen = choose(matrix, analysis, options, context, overwrite=False)
+    factors = chosen.factor(Job(matrix, scaling, ldl, tol=-1)).factor
     if storage == "csc":
         return replace(factors, L=as_triangle(factors.L.explicit()))
     if storage == "dense":
@@ -80,7 +81,6 @@ def test_factors_multiply_and_solve_as_the_matrix_does(field, storage, shift):
         b = np.asfortranarray(A @ (x / units))
         assert_close(factors.multiply(x / units) / units, b / units)
         assert_close(factors.solve(b) * units, x)
-        assert_close(factors.solve(b.copy(), overwrite=True) * units, x)
 
 
 @pytest.mark.parametrize("field", FIELDS)
@@ -98,6 +98,33 @@ def test_a_triangle_alone(field, storage, adjoint):
 
 
 @pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("ldl", [False, True])
+def test_every_route_is_that_of_the_written_parts(field, storage, ldl):
+    factors = factors_of(cube(field, 0.1)[0], storage, ldl=ldl)
+    back = np.ix_(factors.position, factors.position)
+    L, D = (
+        dense(factors.L.explicit())[back],
+        dense(factors.pivots.explicit())[back] if ldl else np.eye(N),
+    )
+    routes = {
+        _sweeps.L: L,
+        _sweeps.D: D,
+        _sweeps.L | _sweeps.D: L @ D,
+        _sweeps.ADJOINT | _sweeps.D: D @ L.conj().T,
+        ROOT: L @ np.sqrt(D),
+        ROOT_ADJOINT: np.sqrt(D) @ L.conj().T,
+    }
+    for width in (1, 5):
+        x = random_values(np.random.default_rng(width), (N, width), field)
+        for route, part in routes.items():
+            assert_close(factors.sweeps.apply(route, x), part @ x)
+            assert_close(factors.absolute_product(abs(x), route), abs(part) @ abs(x))
+            solved = factors.sweeps.apply(route | _sweeps.SOLVE, x)
+            assert (abs(part @ solved - x) <= 1e-13 * abs(part) @ abs(solved)).all()
+
+
+@pytest.mark.parametrize("field", FIELDS)
 @pytest.mark.parametrize("storage", ["sparse", "dense"])
 def test_a_matrix_times_any_number_of_vectors(field, storage):
     A, _ = cube(field, -1)
@@ -105,6 +132,15 @@ def test_a_matrix_times_any_number_of_vectors(field, storage):
     for width in WIDTHS:
         x = random_values(np.random.default_rng(width), (N, width), complex if width % 2 else float)
         assert_close(matrix.multiply(x), A @ x)
+        residual, terms, _ = matrix.residual(x, 2 * x)
+        assert_close(residual, 2 * x - A @ x)
+        # A real matrix bounds the two parts of a complex vector apart, which gives at most this.
+        most = abs(A) @ abs(x) + 2 * abs(x)
+        assert ((most / 2 <= terms) & (terms <= most * (1 + 1e-12))).all()
+    rows, columns = np.arange(N)[::-3], np.arange(5, 90)
+    np.testing.assert_array_equal(
+        dense(matrix.submatrix(rows, columns)), dense(A)[rows][:, columns]
+    )
 
 
 def test_threads_may_share_a_factor_and_all_get_the_same_bits():

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import cholcli
+from cholcli.core.context import Context
 from cholcli.ordering import choice
 from cholcli.ordering.choice import Orderings
 from cholcli.ordering.elimination import Elimination
@@ -63,7 +64,7 @@ def awkward(rng):
 
 
 def ordered(A, ordering, threads=2):
-    return Orderings(graph_of(A), threads).get(ordering)
+    return Orderings(graph_of(A), Context(threads)).get(ordering)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -76,7 +77,9 @@ def test_each_ordering_is_a_permutation_whatever_the_threads(seed):
         followers[:count] = rows[:count]
         pairs = Pairs(rows[count:], followers)
     for name in ("amd", "nd", "auto"):
-        one, many = (Orderings(graph, threads, pairs).get(name).asked for threads in (1, 3))
+        one, many = (
+            Orderings(graph, Context(threads), pairs).get(name).asked for threads in (1, 3)
+        )
         assert np.array_equal(np.sort(one), np.arange(graph.n))
         assert np.array_equal(one, many)
 

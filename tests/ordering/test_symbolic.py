@@ -25,7 +25,7 @@ def matrix_of(A):
 
 
 def order(graph, ordering, threads):
-    return Orderings(graph, threads).get(ordering)
+    return Orderings(graph, Context(threads)).get(ordering)
 
 
 def filled(A, perm):

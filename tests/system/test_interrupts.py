@@ -16,7 +16,7 @@ from cholcli.cli.main import Stopped
 from cholcli.engines.multifrontal import numeric
 from cholcli.system import pools, threads
 from cholcli.system.interrupts import temporary_change
-from cholcli.system.threads import blas_threads, computing, run_tasks, warnings_ignored
+from cholcli.system.threads import blas_threads, quietly, run_tasks, warnings_ignored
 
 from support import ROOT, grid
 
@@ -51,8 +51,12 @@ def interrupt_at(instruction, call):
 
 
 def nested_blocks():
-    with computing(1), blas_threads(2):
+    with blas_threads(1), blas_threads(2):
         pass
+
+
+def ignoring_overflow():
+    quietly(nested_blocks)
 
 
 def ignoring_warnings():
@@ -62,7 +66,7 @@ def ignoring_warnings():
 
 @temporary_change
 def wrapping():
-    with computing(1):
+    with blas_threads(1):
         yield
 
 
@@ -71,7 +75,9 @@ def wrapped_block():
         pass
 
 
-@pytest.mark.parametrize("call", [nested_blocks, ignoring_warnings, wrapped_block])
+@pytest.mark.parametrize(
+    "call", [nested_blocks, ignoring_overflow, ignoring_warnings, wrapped_block]
+)
 def test_settings_are_back_at_once_after_an_interrupt_at_any_instruction(call, monkeypatch):
     # Unlike a signal, a trace function can also raise just before `with` releases a lock.
     monkeypatch.setattr(pools, "_lock", threading.RLock())
@@ -95,7 +101,7 @@ def test_settings_are_back_at_once_after_an_interrupt_at_any_instruction(call, m
 def test_an_exit_stack_can_hold_a_block():
     before = settings()
     with ExitStack() as stack:
-        stack.enter_context(computing(1))
+        stack.enter_context(blas_threads(1))
         assert set(settings()[0]) == {1}
     assert settings() == before
 

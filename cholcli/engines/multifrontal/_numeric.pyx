@@ -60,7 +60,7 @@ cdef class Forest:
     cdef int32_t[::1] count_view
 
     def __init__(self, symbolic, matrix, scale, params, stop, double spare_entries):
-        tree, values = symbolic.tree, np.ascontiguousarray(matrix.lower.data, matrix.dtype)
+        tree, values = symbolic.tree, matrix.kernels.values
         self.perm, self.first, self.parent = tree.perm, tree.first, tree.parent
         updates = symbolic.updates
         self.lowest, self.parity, self.stacked = tree.lowest, updates.parity, updates.stacked
@@ -71,7 +71,7 @@ cdef class Forest:
         self.dtype, self.item = values.dtype, values.itemsize
         self.is_complex = values.dtype.kind == "c"
         self.scale, self.spare_entries = scale, spare_entries
-        self.params = read_params(params, stop)
+        self.params = read_params(params, <int32_t*>address(stop))
         nodes = np.empty(len(tree.parent) * sizeof(Node), np.uint8)
         self.nodes = <Node*>address(nodes)
         self.in_top = in_top = np.zeros(len(tree.parent), np.uint8)

@@ -1,7 +1,6 @@
 """The built-in sparse engine."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from cholcli.core.errors import ResourceError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
+from cholcli.core.records import replace
 from cholcli.engines.limits import least_memory, require_room
 from cholcli.engines.multifrontal.hub_leaves import LEAST_HUB_DEGREE, dependent_leaves
 from cholcli.engines.multifrontal.numeric import Fronts, TooMuchFill, factor_fronts
@@ -18,6 +18,7 @@ from cholcli.engines.multifrontal.relaxation import PivotRelaxation
 from cholcli.engines.protocol import Job, Method, Outcome
 from cholcli.engines.structure import promises_pattern
 from cholcli.engines.symbolic import Symbolic
+from cholcli.system.threads import blas_threads
 
 
 class Multifrontal:
@@ -26,6 +27,7 @@ class Multifrontal:
     ) -> None:
         self._elimination, self._options, self._context = symbolic.elimination, options, context
         self._symbolic = symbolic
+        require_room(matrix, self._elimination, least_memory(matrix, self._elimination), context)
         symbolic.lay_out_fronts()
         size = predicted_memory(matrix, symbolic, symbolic.workers)
         require_room(matrix, self._elimination, size, context)
@@ -91,9 +93,10 @@ class Multifrontal:
         if relaxation.row_weights is not None:
             weights = np.take(relaxation.row_weights, perm)
             params, scale = replace(params, unit=params.unit * weights), scale * weights
-        return factor_fronts(
-            job.matrix, scale, symbolic, params, self._context, relaxation.spare_entries
-        )
+        with blas_threads(1):
+            return factor_fronts(
+                job.matrix, scale, symbolic, params, self._context, relaxation.spare_entries
+            )
 
 
 def predicted_memory(matrix: SparseMatrix, symbolic: Symbolic, workers: int) -> int:

@@ -6,14 +6,13 @@ matrix, and the others are combinations of it: their pivots are zero, and their 
 same combinations of the basis's rows.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, Sparse, adjoint, largest, random_block, square_csc
+from cholcli.core.arrays import EPS, Array, Sparse, adjoint, largest, random_block
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import SparseMatrix
@@ -45,7 +44,7 @@ class DependentLeaves:
         lower, is_kept = matrix.lower, np.ones(matrix.n, bool)
         is_kept[self.rows] = False
         kept = is_kept[lower.indices] & np.repeat(is_kept, np.diff(lower.indptr))
-        return replace(matrix, lower=square_csc(lower.data * kept, lower.indices, lower.indptr))
+        return matrix.with_values(lower.data * kept)
 
     def restored(self, factor: ExplicitFactor, context: Context) -> ExplicitFactor:
         """From the factor of the emptied matrix. These rows come last."""

@@ -1,7 +1,7 @@
 """L as the fronts left it. A CSC copy would double the memory, so it is made on demand."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from cholcli.core.arrays import Array, inverse_permutation
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
-from cholcli.core.triangle import BLOCK_ENTRIES, SparseTriangle
-from cholcli.core.triangular_solver import Route, Share, TriangularSolver
+from cholcli.core.records import cached_property, record
+from cholcli.core.triangle import BLOCK_ENTRIES, SparseTriangle, panel_factor
+from cholcli.core.triangular_solver import Share, TriangularSolver
 from cholcli.engines.multifrontal.numeric import Fronts
 from cholcli.engines.structure import on_pattern, structural_indptr
-from cholcli.kernels._columns import Columns
 from cholcli.kernels._panels import Panels
+from cholcli.kernels._sweeps import Sweeps, SweepsInPython
 from cholcli.ordering.elimination import Elimination
 from cholcli.system.threads import run_parallel
 
@@ -73,10 +73,6 @@ class PanelTriangle(SparseTriangle):
         return self._solver.panels.dtype
 
     @cached_property
-    def columns(self) -> Columns:
-        return Columns(*self.layout)
-
-    @cached_property
     def layout(self) -> tuple[Array, Array, Array, Array, Array]:
         """The arguments of `Columns`. The values are the panels' own."""
         return self._solver.panels.layout(self._row_labels, self.n)
@@ -103,21 +99,15 @@ class PanelTriangle(SparseTriangle):
             )
             yield int(left), int(right), rows, values
 
-    def _apply_ldl(
-        self,
-        block: Array,
-        perm: Array,
-        middle: Pivots | None,
-        *,
-        solve: bool,
-        overwrite: bool = False,
-    ) -> Array:
-        if self._labels is not None:
-            return super()._apply_ldl(block, perm, middle, solve=solve)
-        return self._solver.apply(Route(solve, middle=middle), block, perm, overwrite=overwrite)
-
-    def _sweep(self, block: Array, *, adjoint: bool, solve: bool) -> Array:
-        return self._solver.apply(Route.single(adjoint=adjoint, solve=solve), block, self._labels)
+    def sweeps(self, pivots: Pivots | None, perm: Array) -> Sweeps:
+        solver, labels = self._solver, self._labels
+        if labels is not None:
+            # Only a factor without 2×2 pivots is given another order than that of its panels.
+            perm, pivots = perm[labels], pivots and Pivots.plain(pivots.diagonal[labels])
+        serial = panel_factor(solver.panels, pivots, perm)
+        if not solver.shares:
+            return serial
+        return SweepsInPython(self.n, self.dtype, partial(solver.run, serial), serial)
 
     def _export(self) -> tuple[Array, Array, Array]:
         indptr, threads = self._nonzero_indptr, max(len(self._solver.shares), 1)

@@ -5,20 +5,20 @@ See [Amestoy et al. 2001].
 
 import math
 import os
-from dataclasses import replace
 
 import numpy as np
 
 from cholcli.core.arrays import Array, largest
 from cholcli.core.context import Context
 from cholcli.core.errors import PivotError, ResourceError, UsageError
-from cholcli.core.factor import Factor, Inertia
+from cholcli.core.factor import INVERSE, Factor, Inertia
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.options import Options
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.wording import Option
 from cholcli.engines.mumps.instance import Instance
 from cholcli.engines.protocol import Job, Method, Outcome
+from cholcli.kernels._sweeps import Sweeps, SweepsInPython
 from cholcli.prepare.scaling import uniform
 
 # MUMPS keeps the folder's name, and its files' names after it, in fields of fixed length.
@@ -50,10 +50,13 @@ class DistributedFactor(Factor):
     def nnz(self) -> int:
         return self.instance.entries
 
-    def solve(self, block: Array) -> Array:
-        if block.dtype.kind == "c":
-            return self.solve(block.real) + 1j * self.solve(block.imag)
-        return np.asarray(self.scale[:, None] * self.instance.solve(self.scale[:, None] * block))
+    @property
+    def sweeps(self) -> Sweeps:
+        return SweepsInPython(self.matrix.n, self.matrix.dtype, self._solve_in_place)
+
+    def _solve_in_place(self, route: int, block: Array) -> None:
+        assert route == INVERSE
+        block[:] = self.scale[:, None] * self.instance.solve(self.scale[:, None] * block)
 
     def null_vectors(self, weights: Array) -> Array:
         return np.asarray(weights - self.solve(self.matrix.multiply(weights)))

@@ -1,28 +1,22 @@
 from cholcli.kernels._entries import Entries
 from cholcli.kernels._scaling import Norms
+from cholcli.kernels._sweeps import Sweeps
 from cholcli.kernels.types import Array
 
 def supernode_widths(
     parent: Array, counts: Array, leads: Array
 ) -> tuple[Array, Array, float, float]: ...
 
-class PivotRule:
-    pivoting: bool
-    def __init__(
-        self, ldl: bool, pivoting: bool, threshold: float, tol: float, most_growth: float
-    ) -> None: ...
-
-class Numeric:
+class Numeric(Sweeps):
     values: Array
     below: Array | None
-    negative: int
     is_relaxed: bool
-    def solve(self, right: Array) -> Array: ...
-    def checks(
-        self, entries: Entries, diagonal: Array, norms: Norms, probes: bool
-    ) -> SparseChecks: ...
+    has_zeros: bool
+    failed: int
+    failed_pivot: float
+    def magnitudes(self) -> Numeric: ...
     def pivots(self) -> Array: ...
-    def export(self, order: Array, position: Array, ldl: bool) -> tuple[Array, Array, Array]: ...
+    def export(self, order: Array, position: Array) -> tuple[Array, Array, Array, bool]: ...
 
 class FactorPattern:
     indptr: Array
@@ -39,8 +33,14 @@ class FactorPattern:
         updates: int,
     ) -> None: ...
     def factor(
-        self, entries: Entries, diagonal: Array, norms: Norms, rule: PivotRule
-    ) -> Numeric | None: ...
-
-class SparseChecks:
-    def step(self) -> tuple[float, float, float, float]: ...
+        self,
+        entries: Entries,
+        diagonal: Array,
+        norms: Norms,
+        ldl: bool,
+        pivoting: bool,
+        threshold: float,
+        tol: float,
+        is_given: bool,
+        most_growth: float,
+    ) -> Numeric: ...

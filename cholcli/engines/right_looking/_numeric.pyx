@@ -8,85 +8,123 @@ import numpy as np
 from numpy import zeros
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from cholcli.kernels._entries cimport Coordinates, Entries
 from cholcli.kernels._scaling cimport Norms, doubles
+from cholcli.kernels._sweeps cimport (
+    PROBE_WIDTH, SOLVES, WITH_ADJOINT, WITH_D, WITH_L, WITH_ROOT, Sweeps, goes_down, goes_up,
+)
 from cholcli.kernels.cell cimport (
-    FLUSH_TO_ZERO, QUAD, add_product, cell, clear, multiply, quad, set_flush_mode,
+    FLUSH_TO_ZERO, QUAD, add_product, apply_block, apply_pivot, cell, multiply, quad,
+    set_flush_mode,
 )
+from cholcli.kernels.pair_products cimport add_row
 from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
-from cholcli.kernels.random cimport draw_row
-from cholcli.kernels.scalar cimport address
-from cholcli.kernels.search cimport find_row
-from cholcli.kernels.step cimport (
-    Found, as_measures, begin, is_moderate, record_errors, record_step,
+from cholcli.kernels.scalar cimport (
+    address, complex128, conjugate, magnitude, over, real_part, scalar,
 )
+from cholcli.kernels.search cimport find_row
 
 include "cholcli/kernels/indices.pxi"
 include "structure.pxi"
 include "eliminate.pxi"
 include "sweeps.pxi"
 
-cdef enum:
-    # Past this order, the memory of a second block costs more than a second pass over L.
-    LONG_VECTORS = 100000
-
 
 @cython.final
-cdef class Numeric:
-    """L and D of one matrix. Nothing changes them, so threads may share them."""
+cdef class Numeric(Sweeps):
+    """L and D of one matrix. In the Cholesky form, its sweeps give L the square roots of D."""
 
     cdef FactorPattern structure
     cdef Lower lower
+    cdef bint ldl
     # `below` is D's subdiagonal, and None if it has no 2×2 block.
     cdef readonly object values, below
-    cdef readonly Py_ssize_t negative
-    # Whether some pivot failed the threshold test.
-    cdef readonly bint is_relaxed
+    # Whether some pivot failed the threshold test, and whether some counted as zero.
+    cdef readonly bint is_relaxed, has_zeros
+    # The row of A at which elimination stopped, or -1; and what was left of its diagonal entry.
+    cdef readonly Py_ssize_t failed
+    cdef readonly double failed_pivot
 
-    def solve(self, right):
-        solution = right.copy()
-        cdef Vectors vectors = Vectors(self.lower, doubles(solution, self.lower.n))
+    cdef int sweep(self, int route, double* vectors, Py_ssize_t width) except -1:
+        if not self.ldl:
+            route &= WITH_L | WITH_ADJOINT | SOLVES
+            if route & (WITH_L | WITH_ADJOINT):
+                route |= WITH_D if goes_up(route) and goes_down(route) else WITH_ROOT
+        cdef Sweeping job = Sweeping(self.lower, self.is_complex, route, width, vectors, NULL)
         with nogil:
-            run_sweeps(&vectors)
-        return solution
+            run_sweeps(&job)
+        return 0
 
-    def checks(self, Entries entries, diagonal, Norms norms, bint probes):
-        cdef Py_ssize_t n = self.lower.n
-        assert entries.n == n == len(norms.scale)
-        cdef Py_ssize_t apart = n if probes and n <= LONG_VECTORS else 0
-        work = empty((n + apart + 1) * QUAD)
-        cdef quad* aligned = <quad*>((<size_t>address(work) + sizeof(quad) - 1) & -sizeof(quad))
-        cdef SparseChecks checks = SparseChecks.__new__(SparseChecks)
-        checks.owners = (self, entries, diagonal, norms, work)
-        checks.job = Measuring(self.lower, entries.a, doubles(diagonal, n), norms.scale_data, aligned,
-                               NULL, &checks.found)
-        if probes:
-            checks.job.probes = aligned + apart
-        begin(&checks.found)
-        return checks
+    cdef int solve_and_multiply(self, double* solved, double* multiplied) except -1:
+        cdef Sweeping job = Sweeping(self.lower, self.is_complex, 0, PROBE_WIDTH, solved,
+                                     multiplied)
+        with nogil:
+            run_sweeps(&job)
+        return 0
+
+    cdef int read_pivots(self, double* diagonal, double* links) except -1:
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            diagonal[j] = (<double*>self.lower.values)[self.lower.indptr[j] * (1 + self.is_complex)]
+        for j in range(self.n if self.lower.below != NULL else 0):
+            links[j] = (magnitude((<complex128*>self.lower.below)[j]) if self.is_complex
+                        else magnitude((<double*>self.lower.below)[j]))
+        return 1
+
+    def magnitudes(self):
+        """The factor with |L| and |D| in the place of L and D."""
+        cdef Numeric other = Numeric.__new__(Numeric)
+        other.n, other.structure, other.lower = self.n, self.structure, self.lower
+        other.ldl, other.values = self.ldl, abs(self.values)
+        other.lower.values = address(other.values)
+        if self.below is not None:
+            other.below = abs(self.below)
+            other.lower.below = address(other.below)
+        return other
 
     def pivots(self):
         """D's diagonal."""
-        return self.values[self.structure.indptr[: self.lower.n]]
+        return self.values[self.structure.indptr[: self.n]].real
 
-    def export(self, Indices order, Indices position, bint ldl):
-        """L in CSC, with its columns in this order. Row i of A is its row position[i]."""
+    def export(self, Indices order, Indices position):
+        """L in CSC, with its columns in this order. Row i of A is its row position[i].
+
+        Also whether any of its entries is zero.
+        """
         cdef Lower l = self.lower
-        cdef int64_t[::1] indptr = zeros(l.n + 1, np.int64)
-        cdef int32_t[::1] rows = blank(l.indptr[l.n])
-        cdef double[::1] values = empty(l.indptr[l.n])
-        cdef Py_ssize_t k, t, start, at = 0
-        cdef double root
+        indptr, rows = empty(l.n + 1, np.int64), empty(l.indptr[l.n], int32)
+        values = empty(l.indptr[l.n], self.values.dtype)
+        cdef int64_t* starts = <int64_t*>address(indptr)
+        cdef int32_t* places = <int32_t*>address(rows)
+        cdef void* target = address(values)
+        cdef bint has_zeros
         with nogil:
-            for k in range(l.n):
-                start = l.indptr[order[k]]
-                root = 1 if ldl else sqrt(l.values[start])
-                for t in range(start, l.indptr[order[k] + 1]):
-                    rows[at], values[at] = position[l.rows[t]], l.values[t] * root
-                    at += 1
-                values[indptr[k]], indptr[k + 1] = root, at
-        return np.asarray(indptr), np.asarray(rows), np.asarray(values)
+            if self.is_complex:
+                has_zeros = export_columns(l, self.ldl, order, position, starts, places,
+                                           <complex128*>target)
+            else:
+                has_zeros = export_columns(l, self.ldl, order, position, starts, places,
+                                           <double*>target)
+        return indptr, rows, values, has_zeros
+
+
+cdef bint export_columns(Lower l, bint ldl, Indices order, Indices position, int64_t* indptr,
+                         int32_t* rows, scalar* target) noexcept nogil:
+    cdef scalar* values = <scalar*>l.values
+    cdef Py_ssize_t k, t, start, at = 0
+    cdef bint has_zeros = False
+    cdef double root
+    indptr[0] = 0
+    for k in range(l.n):
+        start = l.indptr[order[k]]
+        root = 1 if ldl else sqrt(real_part(values[start]))
+        for t in range(start, l.indptr[order[k] + 1]):
+            rows[at], target[at] = position[l.rows[t]], values[t] * root
+            has_zeros |= target[at] == 0
+            at += 1
+        target[indptr[k]], indptr[k + 1] = root, at
+    return has_zeros

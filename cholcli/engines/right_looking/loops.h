@@ -5,8 +5,6 @@ static inline void run_elimination_body(void *job);
 DISPATCHED(run_elimination, (void *job), (job))
 static inline void run_sweeps_body(void *job);
 DISPATCHED(run_sweeps, (void *job), (job))
-static inline void run_measuring_body(void *job);
-DISPATCHED(run_measuring, (void *job), (job))
 
 /* y -= the sum of weights[k] columns[k]. Eight rows at a time stay in registers. */
 static inline void subtract_columns(ptrdiff_t height, int count, double **columns,

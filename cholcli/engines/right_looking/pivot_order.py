@@ -1,15 +1,8 @@
 """A sequence of pivots with the structure of its factor, for matrices that are sparse enough."""
 
-from functools import cached_property
-
-import numpy as np
-
-from cholcli.core.arrays import Array, inverse_permutation
-from cholcli.core.factor import ExplicitFactor
-from cholcli.core.pivots import Pivots
-from cholcli.core.records import record
-from cholcli.core.triangle import SparseTriangle
-from cholcli.engines.right_looking._numeric import FactorPattern, Numeric, supernode_widths
+from cholcli.core.arrays import Array
+from cholcli.core.records import cached_property, record
+from cholcli.engines.right_looking._numeric import FactorPattern, supernode_widths
 from cholcli.kernels._entries import Entries
 from cholcli.ordering.elimination import Elimination
 
@@ -27,15 +20,18 @@ _MOST_UPDATES_AN_ENTRY, _FEW_UPDATES = 3, 5e6
 
 @record()
 class PivotOrder:
+    pattern: Entries
     elimination: Elimination
     # Marks the columns that may make a 2×2 pivot with the next.
     leads: Array
+    # The equilibrated error of the factor whose pivots these are, if they are some factor's.
+    known_error: float = 0.0
 
     @cached_property
     def _supernodes(self) -> tuple[Array, Array, float, float]:
         return supernode_widths(self.elimination.parent, self.elimination.counts, self.leads)
 
-    @property
+    @cached_property
     def is_worthwhile(self) -> bool:
         flops = self.elimination.flops
         if (
@@ -47,7 +43,7 @@ class PivotOrder:
         _, _, entries, updates = self._supernodes
         return updates <= _MOST_UPDATES_AN_ENTRY * entries + _FEW_UPDATES
 
-    @property
+    @cached_property
     def peak_bytes(self) -> int:
         """Of a whole factorization, from the caller's arrays to the checks."""
         _, _, entries, updates = self._supernodes
@@ -56,17 +52,9 @@ class PivotOrder:
             12 * entries + 4 * updates + _ROW_BYTES * graph.n + _ENTRY_BYTES * graph.edges / 2
         )
 
-    def structure(self, pattern: Entries) -> FactorPattern:
+    @cached_property
+    def structure(self) -> FactorPattern:
         (widths, heights, _, updates), tree = self._supernodes, self.elimination
         return FactorPattern(
-            pattern, *tree.graph, tree.perm, tree.parent, widths, heights, int(updates)
+            self.pattern, *tree.graph, tree.perm, tree.parent, widths, heights, int(updates)
         )
-
-    def explicit(self, numeric: Numeric, perm: Array, *, ldl: bool) -> ExplicitFactor:
-        """`perm` must order children before parents, and keep each 2×2 pivot together."""
-        columns = np.take(inverse_permutation(self.elimination.perm), perm)
-        lower = SparseTriangle(*numeric.export(columns, inverse_permutation(perm), ldl))
-        if not ldl:
-            return ExplicitFactor(lower, None, perm)
-        below = np.zeros(len(perm)) if numeric.below is None else numeric.below[columns]
-        return ExplicitFactor(lower, Pivots(numeric.pivots()[columns], below), perm)

@@ -41,12 +41,15 @@ cdef class FactorPattern:
     cdef const uint8_t[::1] widths
     # The place in L of each entry of A, and of each update in the order in which it is made.
     cdef int32_t[::1] slots, targets
+    # The column of L that each row of A becomes.
+    cdef int32_t[::1] position
 
     def __init__(self, Entries entries, Indices graph_indptr, Indices neighbours, Indices perm,
                  Indices parent, const uint8_t[::1] widths, Indices heights, Py_ssize_t updates):
         """`graph_indptr` and `neighbours` are A's graph, and `perm` the postorder of `parent`."""
         cdef Py_ssize_t j, n = len(perm)
         cdef int32_t[::1] position = blank(n), ends = blank(n), seen = filled(n, -1)
+        self.position = position
         self.n, self.widths, self.indptr = n, widths, empty(n + 1, np.int32)
         self.indptr_data = <int32_t*>address(self.indptr)
         self.indptr_data[0] = 0
@@ -64,25 +67,32 @@ cdef class FactorPattern:
             for j in range(self.indptr_data[n]):
                 self.row_data[j] = perm[self.row_data[j]]
 
-    def factor(self, Entries entries, diagonal, Norms norms, PivotRule rule):
-        """None where a pivot fails."""
+    def factor(self, Entries entries, diagonal, Norms norms, bint ldl, bint pivoting,
+               double threshold, double tol, bint is_given, double most_growth):
+        """The last arguments are those of the struct Rule. Every scale factor must be moderate."""
         assert entries.n == self.n == len(norms.scale) and entries.a.count + 1 == len(self.slots)
         cdef Numeric result = Numeric.__new__(Numeric)
-        result.structure, result.values = self, empty(self.indptr_data[self.n])
-        work = empty(self.tallest + (self.n if rule.pivoting else 0))
+        dtype = entries.values.dtype
+        result.structure, result.values = self, empty(self.indptr_data[self.n], dtype)
+        result.n, result.is_complex, result.ldl = self.n, entries.is_complex, ldl
+        work = empty(self.tallest + (self.n if pivoting else 0), dtype)
         cdef Eliminating job
-        job.lower = Lower(self.n, self.indptr_data, self.row_data,
-                          <double*>address(result.values), NULL)
-        job.a, job.diagonal, job.scale = entries.a, doubles(diagonal, self.n), norms.scale_data
+        job.lower = Lower(self.n, self.indptr_data, self.row_data, address(result.values), NULL)
+        job.a, job.is_complex, job.position = entries.a, entries.is_complex, &self.position[0]
+        job.diagonal, job.scale = doubles(diagonal, self.n), norms.scale_data
         job.widths, job.slots, job.targets = &self.widths[0], &self.slots[0], &self.targets[0]
-        job.rule, job.lenient = rule.rule, norms.may_be_definite
-        job.sums = <double*>address(work)
-        job.below = job.sums + self.tallest if rule.pivoting else NULL
+        job.rule = Rule(ldl, pivoting, threshold, tol, is_given, most_growth)
+        job.lenient, job.sums, job.below = norms.may_be_definite, address(work), NULL
+        if pivoting:
+            job.below = <double*>job.sums + self.tallest * (1 + entries.is_complex)
         with nogil:
             run_elimination(&job)
-        if job.has_failed:
-            return None
-        result.lower, result.negative, result.is_relaxed = job.lower, job.negative, job.is_relaxed
+        result.lower, result.failed = job.lower, -1
+        result.is_relaxed, result.has_zeros = job.is_relaxed, job.has_zeros
+        if job.failed >= 0:
+            result.failed = self.row_data[self.indptr_data[job.failed]]
+            result.failed_pivot = result.values[self.indptr_data[job.failed]].real
+        result.has_blocks = job.has_blocks
         if job.has_blocks:
             result.below, result.lower.below = work[self.tallest :], job.below
         return result

@@ -1,12 +1,11 @@
 """Which rows are titles, which cells are labels, and which are the data."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from cholcli.core.arrays import Array
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.io.delimited.rows import KEPT_CELLS, Row
 from cholcli.io.grids import are_years, label_columns
 from cholcli.io.labels import Names

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.delimited.layout import (
     Layout,

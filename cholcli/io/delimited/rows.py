@@ -3,12 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import dropwhile, islice, pairwise
 
 import numpy as np
 
 from cholcli.core.arrays import Array
+from cholcli.core.records import replace
 from cholcli.io.delimited.cells import ABSENT, FAILED, convert, number_in
 from cholcli.io.source import Source
 from cholcli.io.text import Numbers, plain

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +11,7 @@ import scipy.sparse as sp
 
 from cholcli.core.arrays import Array, Sparse
 from cholcli.core.errors import InputError
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
 from cholcli.io.entries import from_columns, with_implied_triangle

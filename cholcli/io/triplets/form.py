@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from cholcli.core.arrays import Array, adjoint
 from cholcli.core.errors import InputError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.io.numerals import complex_of

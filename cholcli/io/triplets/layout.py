@@ -1,10 +1,8 @@
 """Where a listing's entries are, among its titles, header, size line and row numbers."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.io.delimited.layout import is_numbering
 from cholcli.io.delimited.rows import Row
 from cholcli.io.source import Source

@@ -1,11 +1,9 @@
 """From columns of indices and values to a sparse matrix."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cholcli.core.arrays import MAX_ORDER, Array, Sparse
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.table import Table, require_indexable
 from cholcli.io.entries import folded, from_coordinates, with_implied_triangle
 from cholcli.io.grm import counted_triangle

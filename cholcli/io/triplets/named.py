@@ -1,9 +1,8 @@
 """Listings whose rows and columns are names: `name name value`."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.delimited.rows import Row
 from cholcli.io.source import Source

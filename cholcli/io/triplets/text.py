@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import InputError
+from cholcli.core.records import replace
 from cholcli.core.table import Table
 from cholcli.io.delimited.rows import Row, separator_of, split_rows
 from cholcli.io.entries import ENTRY_BYTES

@@ -1,7 +1,6 @@
-"""The steps of a loop: right on their own, the same as the fronts, and few calls."""
+"""Chains of factors on one pattern, and the right-looking engine that makes most of them."""
 
 import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +10,10 @@ import scipy.sparse as sp
 import cholcli
 
 from support import (
+    FIELDS,
     assert_factors,
     definite,
+    dense,
     grid,
     indefinite,
     inertia_by_eigenvalues,
@@ -20,7 +21,9 @@ from support import (
     stored,
 )
 
-MOST_CALLS = 100
+
+def is_right_looking(f):
+    return f.report["method"]["algorithm"].startswith("right-looking")
 
 
 def saddle(rng, n, density, spread=0):
@@ -32,18 +35,19 @@ def saddle(rng, n, density, spread=0):
 
 def in_units(A, scale):
     A = sp.csc_array(A * np.outer(scale, scale))
-    return sp.csc_array((A + A.T) / 2)
+    return sp.csc_array((A + A.conj().T) / 2)
 
 
 @pytest.mark.parametrize(
     "options", [{}, {"ldl": True}, {"perm": False}, {"ordering": "nd"}], ids=str
 )
 @pytest.mark.parametrize(("n", "density"), [(1, 1), (30, 0), (40, 0.05), (150, 0.03), (90, 1)])
-def test_a_definite_factor_is_that_of_the_fronts(n, density, options):
+@pytest.mark.parametrize("field", FIELDS)
+def test_a_definite_factor_is_that_of_the_fronts(n, density, options, field):
     rng = np.random.default_rng(n)
-    A = in_units(definite(rng, n, density=density), 10.0 ** rng.uniform(-8, 8, n))
+    A = in_units(definite(rng, n, field, density), 10.0 ** rng.uniform(-8, 8, n))
     f, fronts = cholcli.factor(A, **options), cholcli.factor(A, engine="multifrontal", **options)
-    assert (f._step is None, fronts._step is None) == (False, True)
+    assert (is_right_looking(f), is_right_looking(fronts)) == (True, False)
     assert list(f.perm) == list(fronts.perm)
     assert (list(f.L.indptr), list(f.L.indices)) == (list(fronts.L.indptr), list(fronts.L.indices))
     np.testing.assert_allclose(f.L.data, fronts.L.data, rtol=1e-8)
@@ -53,10 +57,11 @@ def test_a_definite_factor_is_that_of_the_fronts(n, density, options):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_chain_of_indefinite_matrices_against_eigenvalues(seed, monkeypatch):
-    monkeypatch.setattr("cholcli.factoring.sparse_loop._TINY_ORDER", 0)
+    monkeypatch.setattr("cholcli.engines.symbolic._TINY_ORDER", 0)
     rng = np.random.default_rng(seed)
     n, density = int(rng.integers(2, 60)), rng.choice([0.05, 0.2, 1])
-    A = saddle(rng, n, density).toarray() if seed % 2 else indefinite(rng, n, density=density)
+    field = complex if seed % 4 == 2 else float
+    A = saddle(rng, n, density).toarray() if seed % 2 else indefinite(rng, n, field, density)
     scale = 10.0 ** rng.uniform(-8, 8, len(A))
     f = cholcli.factor(in_units(A, scale), ldl=True)
     for _ in range(4):
@@ -66,7 +71,7 @@ def test_a_chain_of_indefinite_matrices_against_eigenvalues(seed, monkeypatch):
         assert f.inertia == inertia_by_eigenvalues(A, tol=1e-14)
         assert f.logdet == pytest.approx(np.linalg.slogdet(A)[1] + 2 * np.log(scale).sum())
         unscaled = f.L / scale[f.perm][:, None]
-        product = (unscaled @ f.D @ unscaled.T).toarray()
+        product = (unscaled @ f.D @ unscaled.conj().T).toarray()
         assert abs(product - A[f.perm][:, f.perm]).max() < 1e-9 * abs(A).max()
         x = scale * f.solve(scale)
         assert (abs(A @ x - 1) < 1e-13 * (abs(A) @ abs(x) + 1)).all()
@@ -76,10 +81,10 @@ def test_the_pivots_that_worked_last_time_are_tried_first():
     """No order that is made from the pattern and greedy pairs gets through this matrix."""
     A = sp.csc_array(indefinite(np.random.default_rng(3), 80, density=0.06, zero_share=0.9))
     first = cholcli.factor(A + 1e-9 * sp.eye_array(80), ldl=True)
-    assert first._step is None
+    assert not is_right_looking(first)
     for B in (2 * A + 1e-9 * sp.eye_array(80), sp.coo_array(A + 1e-9 * sp.eye_array(80))):
         again = first.refactor(B)
-        assert again._step is not None
+        assert is_right_looking(again)
         assert again.inertia == inertia_by_eigenvalues(B, tol=1e-13)
         assert_factors(B, again)
 
@@ -97,14 +102,14 @@ def test_a_pivot_that_has_become_small_costs_no_digits(pivot, error):
     assert f.inertia == inertia_by_eigenvalues(A)
 
 
-def test_a_large_step_against_the_sine_basis():
+def test_a_long_band_against_the_sine_basis():
     n = 50_000
     A = sp.csc_array(sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)))
     values = 4 * np.sin(np.pi * np.arange(1, n + 1) / (2 * n + 2)) ** 2
     f, mode = cholcli.factor(A, imult=1.0), np.sin(7 * np.pi * np.arange(1, n + 1) / (n + 1))
     for shift in (0.5, 1e-3):
         f = f.refactor(A, imult=shift)
-        assert f._step is not None
+        assert is_right_looking(f)
         assert f.logdet == pytest.approx(np.log(values + shift).sum(), rel=1e-11)
         np.testing.assert_allclose(f.solve(mode), mode / (values[6] + shift), atol=1e-9)
     assert f.refactor(A).report["options"]["imult"] == 1e-3
@@ -144,6 +149,14 @@ LAYOUTS = [
 ]
 
 
+@pytest.mark.parametrize("options", [{}, {"uplo": "L"}, {"uplo": "U"}, {"gram": True}], ids=str)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_first_matrix_in_any_layout(layout, options):
+    A = layout(grid(4))
+    plain = dense(A).T @ dense(A) if "gram" in options else dense(A)
+    assert_factors(plain, cholcli.factor(A, **options))
+
+
 def test_the_layout_may_change_from_step_to_step():
     rng = np.random.default_rng(0)
     A = sp.csc_array(definite(rng, 25, density=0.2))
@@ -159,13 +172,13 @@ def test_the_layout_may_change_from_step_to_step():
 def test_one_triangle_is_read_as_it_was_asked(kind, uplo, half):
     A = grid(5)
     f = cholcli.factor(kind(half(A)), uplo=uplo).refactor(kind(half(3 * A) + 0 * A))
-    assert f._step is not None
+    assert is_right_looking(f)
     assert_factors(3 * A, f)
     assert f.report["matrix"]["asymmetry"] == pytest.approx(1 / 4.1)
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
-def test_a_step_refuses_and_warns_as_the_driver_does(storage):
+def test_a_later_matrix_is_refused_and_warned_of_as_the_first_is(storage):
     A = grid(4).toarray()
     f = cholcli.factor(stored(A, storage))
 
@@ -198,7 +211,7 @@ def test_single_precision_is_still_noticed(storage):
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse"])
-def test_a_step_keeps_nothing_of_the_callers_arrays(storage):
+def test_a_factor_keeps_nothing_of_the_callers_arrays(storage):
     A, b = stored(grid(5).toarray(), storage), np.ones(25)
     f = cholcli.factor(A).refactor(B := 2 * A)
     B *= 7
@@ -219,19 +232,3 @@ def test_threads_share_a_factorization():
     with ThreadPoolExecutor(4) as pool:
         for x in pool.map(solved, range(1, 200)):
             np.testing.assert_allclose(A @ x, b, atol=1e-11)
-
-
-@pytest.mark.parametrize("storage", ["dense", "sparse"])
-@pytest.mark.parametrize("ldl", [False, True])
-def test_a_step_makes_few_calls(storage, ldl):
-    A = saddle(np.random.default_rng(0), 30, 0.1) if ldl else grid(6)
-    A, calls = stored(A.toarray(), storage), []
-    f, b = cholcli.factor(A, ldl=ldl).refactor(A), np.ones(A.shape[0])
-    sys.setprofile(lambda frame, event, _: calls.append(event))
-    try:
-        f = f.refactor(A)
-        found = f.solve(b), f.inertia, f.logdet
-    finally:
-        sys.setprofile(None)
-    np.testing.assert_allclose(A @ found[0], b)
-    assert calls.count("call") + calls.count("c_call") <= MOST_CALLS

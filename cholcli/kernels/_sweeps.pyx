@@ -1,0 +1,153 @@
+"""What a factor in any storage can do with a block of vectors, and measuring it by that."""
+
+import numpy as np
+from numpy import array, empty
+
+cimport cython
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.math cimport INFINITY, NAN, fabs, log, sqrt
+from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memset
+
+from cholcli.kernels._scaling cimport OffDiagonal, Product, doubles
+from cholcli.kernels.cell cimport QUAD, quad
+from cholcli.kernels.random cimport draw_row
+from cholcli.kernels.scalar cimport address
+from cholcli.kernels.transfer cimport Span, Transfer, transfer_rows
+
+L, D, ROOT, ADJOINT, SOLVE = WITH_L, WITH_D, WITH_ROOT, WITH_ADJOINT, SOLVES
+
+cdef enum:
+    WHOLE = WITH_L | WITH_D | WITH_ADJOINT
+    # More doubles in a row than this would push the rows of a front out of the cache.
+    WIDEST_BATCH = 64
+
+cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
+
+
+cdef class Sweeps:
+    """Products and solves with a factor of order n, in the order of the matrix's rows.
+
+    A block has n rows of `width` doubles, stored row by row. Nothing here changes the factor, so
+    threads may share it.
+    """
+
+    cdef int sweep(self, int route, double* vectors, Py_ssize_t width) except -1:
+        """In place, in the factor's order. The width is one scalar's, or a multiple of four."""
+        raise NotImplementedError
+
+    cdef int read_pivots(self, double* diagonal, double* links) except -1:
+        """Write D's diagonal and, if it has blocks, the magnitudes under it: n of each.
+
+        Returns 2 if the diagonal holds the pivots' square roots, and else 1.
+        """
+        raise NotImplementedError
+
+    cdef Py_ssize_t batch_width(self, Py_ssize_t width) noexcept:
+        return min(width, <Py_ssize_t>WIDEST_BATCH)
+
+    cdef int run(self, int route, double* block, Py_ssize_t width) except -1:
+        """In place, for a block of any width."""
+        cdef Py_ssize_t first = 0, batch = self.batch_width(width)
+        if not (self.n and width):
+            return 0
+        if self.order == NULL and width == batch == padded_width(width, self.is_complex):
+            return self.sweep(route, block, width)
+        room = empty(self.n * padded_width(batch, self.is_complex))
+        cdef Transfer job = Transfer(<double*>address(room), 0, NULL, width * sizeof(double), 0,
+                                     self.order, False)
+        while first < width:
+            job.block, job.width = <char*>(block + first), min(batch, width - first)
+            job.lanes, job.is_outward = padded_width(job.width, self.is_complex), False
+            transfer_rows(job, Span(0, self.n))
+            self.sweep(route, job.vectors, job.lanes)
+            job.is_outward = True
+            transfer_rows(job, Span(0, self.n))
+            first += job.width
+        return 0
+
+    cdef int solve_and_multiply(self, double* solved, double* multiplied) except -1:
+        """Solve with one block of the checks and multiply the other, each in place."""
+        self.run(WHOLE, multiplied, PROBE_WIDTH)
+        return self.run(WHOLE | SOLVES, solved, PROBE_WIDTH)
+
+    def apply(self, int route, block):
+        """A new array: these parts of the factor, or their inverse, times a vector or a block.
+
+        A zero pivot gives a zero in a solve, which solves with the nonsingular part.
+        """
+        shape = block.shape
+        if shape[0] != self.n:
+            raise ValueError(f"a block of {shape[0]} rows does not fit a factor of order {self.n}")
+        cdef bint is_complex = self.is_complex or block.dtype.kind == "c"
+        result = array(block, COMPLEX if is_complex else REAL, order="C")
+        cdef Py_ssize_t lanes = shape[1] if len(shape) == 2 else 1
+        self.run(route, <double*>address(result), lanes * (1 + is_complex))
+        return result
+
+    def spectrum(self, bint with_logs):
+        """How many eigenvalues are positive, negative and zero. One that is not finite is none.
+
+        Then log |det| and the sum of the magnitudes of its terms, which are 0 unless asked for.
+        """
+        room = empty((1 + self.has_blocks) * self.n)
+        cdef double* pivots = <double*>address(room)
+        cdef double* links = pivots + self.n
+        cdef int power = self.read_pivots(pivots, links)
+        cdef Py_ssize_t j = 0, positive = 0, negative = 0, zero = 0
+        cdef double pivot, term, partner = 0, logdet = 0, lost = 0, terms = 0
+        for j in range(self.n):
+            pivot = pivots[j]
+            if self.has_blocks and links[j] != 0:
+                # The block counts as the pivots ±|link| and its determinant over that.
+                partner = (pivot / links[j] * (pivots[j + 1] / links[j]) - 1) * links[j]
+                pivot = -links[j] if pivot + pivots[j + 1] < 0 else links[j]
+                pivots[j + 1] = partner if pivot > 0 else -partner
+            positive += 0 < pivot < INFINITY
+            negative += -INFINITY < pivot < 0
+            zero += pivot == 0
+            if with_logs and pivot != 0:
+                # Kahan's summation, since a long plain sum would round by more than its terms do.
+                term = power * log(fabs(pivot))
+                terms += fabs(term)
+                term -= lost
+                lost = ((logdet + term) - logdet) - term
+                logdet += term
+        return positive, negative, zero, -INFINITY if zero else logdet, terms
+
+
+cdef inline Py_ssize_t padded_width(Py_ssize_t width, bint is_complex) noexcept nogil:
+    return width if width == 1 + is_complex else (width + QUAD - 1) // QUAD * QUAD
+
+
+@cython.final
+cdef class SweepsInPython(Sweeps):
+    """For a factor whose sweeps are run from Python.
+
+    `work(route, block)` overwrites a block of n rows in the factor's own type. `serial` is the same
+    factor in compiled form, if there is one, and tells the pivots.
+    """
+
+    cdef object work, dtype
+    cdef Sweeps serial
+
+    def __init__(self, Py_ssize_t n, dtype, work, Sweeps serial=None):
+        self.n, self.is_complex = n, dtype.kind == "c"
+        self.work, self.dtype, self.serial = work, dtype, serial
+        self.has_blocks = serial is not None and serial.has_blocks
+
+    cdef int run(self, int route, double* block, Py_ssize_t width) except -1:
+        if self.n and width:
+            memory = PyMemoryView_FromMemory(<char*>block, self.n * width * sizeof(double),
+                                             PyBUF_WRITE)
+            self.work(route, np.frombuffer(memory, self.dtype).reshape(self.n, -1))
+        return 0
+
+    cdef int read_pivots(self, double* diagonal, double* links) except -1:
+        if self.serial is None:
+            raise NotImplementedError
+        return self.serial.read_pivots(diagonal, links)
+
+
+include "measurement.pxi"

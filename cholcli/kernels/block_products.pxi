@@ -1,0 +1,96 @@
+# What every storage of a matrix shares in its product with a block of vectors.
+
+cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
+
+
+cdef void add_diagonal(Py_ssize_t n, double* diagonal, Product job, bint is_complex) noexcept nogil:
+    """It also starts the terms, if any are wanted, from |y|."""
+    cdef Py_ssize_t i, t, width = job.lanes * (2 if is_complex else 1)
+    cdef double* x = <double*>job.x
+    cdef double* y = <double*>job.y
+    cdef double value
+    if width == 1 and job.terms != NULL:
+        # The residual of one real vector is so common that it gets a single pass.
+        for i in range(n):
+            value = diagonal[i] * x[i]
+            job.sizes[i], job.terms[i] = fabs(x[i]), fabs(y[i]) + fabs(value)
+            y[i] += job.sign * value
+        return
+    if job.terms != NULL and is_complex:
+        find_magnitudes(<complex128*>x, n * job.lanes, job.sizes)
+        find_magnitudes(<complex128*>y, n * job.lanes, job.terms)
+    elif job.terms != NULL:
+        find_magnitudes(x, n * job.lanes, job.sizes)
+        find_magnitudes(y, n * job.lanes, job.terms)
+    for i in range(n):
+        value = job.sign * diagonal[i]
+        for t in range(i * width, (i + 1) * width):
+            y[t] += value * x[t]
+        for t in range(i * job.lanes, (i + 1) * job.lanes if job.terms != NULL else 0):
+            job.terms[t] += fabs(value) * job.sizes[t]
+
+
+cdef inline void find_magnitudes(scalar* values, Py_ssize_t count, double* sizes) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(count):
+        sizes[t] = magnitude(values[t])
+
+
+cdef inline double find_worst_ratio(scalar* parts, double* wholes, Py_ssize_t count) noexcept nogil:
+    cdef double part, worst = 0
+    cdef Py_ssize_t i
+    for i in range(count):
+        part = magnitude(parts[i])
+        # Nearly every entry is ruled out here, without a division.
+        if not part < worst * wholes[i] and part != 0:
+            part /= wholes[i]
+            if part != part:
+                return part
+            worst = max(worst, part)
+    return worst
+
+
+def worst_ratio(parts, wholes):
+    """The largest |part| / whole. A zero part counts as 0, and a NaN is the worst of all."""
+    cdef bint is_complex = parts.dtype.kind == "c"
+    if parts.shape != wholes.shape:
+        parts, wholes = np.broadcast_arrays(parts, wholes)
+    parts = ascontiguousarray(parts, COMPLEX if is_complex else REAL)
+    wholes = ascontiguousarray(wholes, REAL)
+    cdef Py_ssize_t count = parts.size
+    if is_complex:
+        return find_worst_ratio(<complex128*>address(parts), <double*>address(wholes), count)
+    return find_worst_ratio(<double*>address(parts), <double*>address(wholes), count)
+
+
+cdef tuple subtracted(OffDiagonal entries, diagonal, solution, right, bint has_terms):
+    """As `OffDiagonal.residual`. With no right-hand side, the first result is A x."""
+    cdef bint is_complex = (entries.is_complex or solution.dtype.kind == "c"
+                            or (right is not None and right.dtype.kind == "c"))
+    dtype, shape = COMPLEX if is_complex else REAL, solution.shape
+    assert shape[0] == entries.n and (right is None or right.shape == shape)
+    x = ascontiguousarray(solution, dtype)
+    y = zeros(shape, dtype) if right is None else array(right, dtype, order="C")
+    # For a real matrix, the two parts of a complex vector are two vectors.
+    cdef bint is_split = is_complex and not entries.is_complex
+    cdef Py_ssize_t lanes = (shape[1] if len(shape) == 2 else 1) * (2 if is_split else 1)
+    cdef Py_ssize_t count = entries.n * lanes
+    cdef Product job = Product(lanes, 1 if right is None else -1, address(x), address(y), NULL,
+                               NULL)
+    cdef double* d = doubles(diagonal, entries.n)
+    cdef double error = 0
+    terms = None
+    if has_terms:
+        terms, sizes = empty((*shape, 2) if is_split else shape), empty(count)
+        job.sizes, job.terms = <double*>address(sizes), <double*>address(terms)
+    with nogil:
+        if count:
+            entries.add_product(d, job)
+        if has_terms and entries.is_complex:
+            error = find_worst_ratio(<complex128*>job.y, job.terms, count)
+        elif has_terms:
+            error = find_worst_ratio(<double*>job.y, job.terms, count)
+    if has_terms and is_split:
+        terms = np.hypot(terms[..., 0], terms[..., 1])
+        error = worst_ratio(y, terms)
+    return y, terms, error

@@ -1,0 +1,280 @@
+# A dense Hermitian matrix in a column-major n × n array. The matrix lives above the diagonal, and
+# lends the rest to its factor.
+
+cdef enum:
+    # Both triangles of a tile this wide stay in cache while they are compared or mirrored.
+    MIRROR_TILE = 32
+    # A product takes tiles this wide, each with its mirror image while it is in cache.
+    PRODUCT_TILE = 64
+
+
+# Some rows and columns of the matrix, and room for their entries.
+cdef struct Block:
+    Py_ssize_t height, width
+    Py_ssize_t* rows
+    Py_ssize_t* columns
+    void* entries
+
+
+@cython.final
+cdef class Square(OffDiagonal):
+    cdef readonly object array
+    cdef void* data
+
+    def __init__(self, array):
+        assert array.flags.f_contiguous and array.dtype.char in "dD"
+        self.array, self.data = array, address(array)
+        self.n, self.is_complex = len(array), array.dtype.kind == "c"
+
+    def compare_triangles(self):
+        """A copy of the diagonal's real part, and the gaps as `Gather.load` gives them."""
+        diagonal = empty(self.n)
+        cdef double* d = <double*>address(diagonal)
+        cdef double gaps[2]
+        with nogil:
+            if self.is_complex:
+                find_gaps(self.n, <complex128*>self.data, d, gaps)
+            else:
+                find_gaps(self.n, <double*>self.data, d, gaps)
+        return diagonal, gaps[0], gaps[1]
+
+    def mirror(self, bint from_lower):
+        """Overwrite one strict triangle with the adjoint of the other."""
+        with nogil:
+            if self.is_complex:
+                mirror_tiles(self.n, <complex128*>self.data, from_lower)
+            else:
+                mirror_tiles(self.n, <double*>self.data, from_lower)
+
+    def lower_columns(self, Py_ssize_t left, Py_ssize_t right):
+        """Columns left:right of the lower triangle, as a new array with zeros above it."""
+        assert 0 <= left <= right <= self.n
+        columns = zeros((self.n, right - left), self.array.dtype, "F")
+        cdef char* target = <char*>address(columns)
+        cdef Py_ssize_t j, item = sizeof(double) * (1 + self.is_complex)
+        with nogil:
+            for j in range(left, right):
+                memcpy(target + (j + (j - left) * self.n) * item,
+                       <char*>self.data + j * (self.n + 1) * item, (self.n - j) * item)
+        return columns
+
+    def submatrix(self, diagonal, rows, columns):
+        """A new column-major array with these rows and columns of the matrix."""
+        rows, columns = ascontiguousarray(rows, np.intp), ascontiguousarray(columns, np.intp)
+        block = empty((len(rows), len(columns)), self.array.dtype, "F")
+        cdef Block part = Block(len(rows), len(columns), <Py_ssize_t*>address(rows),
+                                <Py_ssize_t*>address(columns), address(block))
+        cdef double* d = doubles(diagonal, self.n)
+        with nogil:
+            if self.is_complex:
+                copy_block(self.n, <complex128*>self.data, d, part)
+            else:
+                copy_block(self.n, <double*>self.data, d, part)
+        return block
+
+    def load_lower(self, diagonal, scale):
+        """Make the lower triangle, which must mirror the upper one, that of S A S or of A."""
+        cdef double* d = doubles(diagonal, self.n)
+        cdef double* s = NULL
+        cdef Py_ssize_t j, words = 1 + self.is_complex
+        cdef double* head
+        if scale is not None:
+            s = doubles(scale, self.n)
+        with nogil:
+            for j in range(self.n):
+                head = <double*>self.data + j * (self.n + 1) * words
+                head[words - 1] = 0
+                head[0] = d[j]
+                if s != NULL:
+                    scale_column(self.n - j, words, head, s + j, s[j])
+
+    def unscale_lower(self, scale, const int32_t[::1] order, pivots=None, below=None,
+                      bint from_cholesky=False):
+        """From the L of S A S, whose rows are in this order, to that of A.
+
+        With the n `pivots` and entries `below` of D, those are unscaled too, and L gets a unit
+        diagonal. With `from_cholesky`, the pivots are first written from the diagonal of L.
+        """
+        cdef Py_ssize_t j, words = 1 + self.is_complex
+        unscale = empty(self.n + 1)
+        cdef double* s = doubles(scale, self.n)
+        cdef double* u = <double*>address(unscale)
+        cdef double* d = NULL
+        cdef double* links = NULL
+        cdef double* head
+        cdef double root
+        if pivots is not None:
+            d, links = doubles(pivots, self.n), <double*>address(below)
+        with nogil:
+            u[self.n] = 1
+            for j in range(self.n):
+                u[j] = 1 / s[order[j]]
+            for j in range(self.n):
+                head = <double*>self.data + j * (self.n + 1) * words
+                if d == NULL:
+                    scale_column(self.n - j, words, head, u + j, 1)
+                    continue
+                root = head[0] * u[j] if from_cholesky else u[j]
+                d[j] = root * root if from_cholesky else d[j] * root * root
+                scale_column(1, words, links + j * words, u + j + 1, u[j])
+                scale_column(self.n - j, words, head, u + j, 1 / root if root != 0 else 0)
+                head[words - 1] = 0
+                head[0] = 1
+
+    cdef double add_sizes(self, double* scale, double* sums, double* maxima) noexcept nogil:
+        cdef double squares = 0
+        cdef Py_ssize_t j, n = self.n
+        for j in range(n):
+            if self.is_complex:
+                squares += add_column_sizes(j, j, NULL, <complex128*>self.data + j * n, scale, sums,
+                                            maxima)
+            else:
+                squares += add_column_sizes(j, j, NULL, <double*>self.data + j * n, scale, sums,
+                                            maxima)
+        return squares
+
+    cdef int single_hint(self) noexcept:
+        cdef Py_ssize_t j, words = 1 + self.is_complex
+        cdef int hint, found = 0
+        for j in range(self.n):
+            hint = single_precision_hint(<double*>self.data + words * j * self.n, words * j)
+            if hint < 0:
+                return hint
+            found |= hint
+        return found
+
+    cdef void add_off_diagonal(self, Product job) noexcept nogil:
+        if self.is_complex:
+            add_tiles(self.n, <complex128*>self.data, job)
+        else:
+            add_tiles(self.n, <double*>self.data, job)
+
+
+cdef inline void scale_column(Py_ssize_t count, Py_ssize_t words, double* x, double* by_row,
+                              double by_column) noexcept nogil:
+    """One factor at a time, since their product may overflow where the scaled entry does not."""
+    cdef Py_ssize_t i
+    if words == 1:
+        for i in range(count):
+            x[i] = x[i] * by_row[i] * by_column
+    else:
+        for i in range(2 * count):
+            x[i] = x[i] * by_row[i // 2] * by_column
+
+
+cdef void copy_block(Py_ssize_t n, scalar* a, double* diagonal, Block part) noexcept nogil:
+    cdef Py_ssize_t i, j, row, column, tile
+    cdef scalar* entry
+    for tile in range((part.height + MIRROR_TILE - 1) // MIRROR_TILE):
+        for j in range(part.width):
+            for i in range(tile * MIRROR_TILE, min((tile + 1) * MIRROR_TILE, part.height)):
+                row, column = part.rows[i], part.columns[j]
+                entry = <scalar*>part.entries + i + j * part.height
+                entry[0] = a[row + column * n] if row < column else conjugate(a[column + row * n])
+                if row == column:
+                    entry[0] = diagonal[row]
+
+
+cdef void mirror_tiles(Py_ssize_t n, scalar* a, bint from_lower) noexcept nogil:
+    cdef Py_ssize_t i, j, tile
+    for tile in range((n + MIRROR_TILE - 1) // MIRROR_TILE):
+        for j in range(tile * MIRROR_TILE, n):
+            for i in range(tile * MIRROR_TILE, min((tile + 1) * MIRROR_TILE, j)):
+                if from_lower:
+                    a[i + j * n] = conjugate(a[j + i * n])
+                else:
+                    a[j + i * n] = conjugate(a[i + j * n])
+
+
+cdef void find_gaps(Py_ssize_t n, scalar* a, double* diagonal, double* gaps) noexcept nogil:
+    cdef double gap, size, widest = 0, worst = 0, top = 0, total = 0
+    cdef Py_ssize_t i, j, tile
+    cdef bint is_plain = True
+    # Only a finite number less itself is zero.
+    for j in range(n):
+        diagonal[j] = real_part(a[j * (n + 1)])
+        is_plain &= a[j * (n + 1)] - conjugate(a[j * (n + 1)]) == 0
+    for tile in range((n + MIRROR_TILE - 1) // MIRROR_TILE):
+        for j in range(tile * MIRROR_TILE, n):
+            for i in range(tile * MIRROR_TILE, min((tile + 1) * MIRROR_TILE, j)):
+                is_plain &= a[i + j * n] - conjugate(a[j + i * n]) == 0
+    gaps[0] = gaps[1] = 0
+    if is_plain:
+        return
+    for tile in range((n + MIRROR_TILE - 1) // MIRROR_TILE):
+        for j in range(tile * MIRROR_TILE, n):
+            for i in range(tile * MIRROR_TILE, min((tile + 1) * MIRROR_TILE, j + 1)):
+                gap = magnitude(a[i + j * n] - conjugate(a[j + i * n]))
+                size = max(magnitude(a[i + j * n]), magnitude(a[j + i * n]))
+                top, widest, total = max(top, size), max(widest, gap), total + gap
+                if gap > worst * size:
+                    size = max(size, sqrt(fabs(diagonal[i])) * sqrt(fabs(diagonal[j])))
+                    worst = max(worst, gap / size)
+    gaps[0], gaps[1] = widest / top, worst
+    if not total < INFINITY:
+        gaps[0] = gaps[1] = NAN
+
+
+cdef void add_tiles(Py_ssize_t n, scalar* a, Product job) noexcept nogil:
+    """The BLAS sees the transposes of the blocks, and so multiplies them from the right."""
+    cdef Py_ssize_t i, j, top, left, rows, columns, side = min(n, <Py_ssize_t>PRODUCT_TILE)
+    cdef scalar[PRODUCT_TILE * PRODUCT_TILE] copy
+    cdef double[PRODUCT_TILE * PRODUCT_TILE] sizes
+    cdef scalar* tile
+    left = 0
+    while left < n:
+        columns, top = min(side, n - left), 0
+        while top < left:
+            tile = a + top + left * n
+            add_tile(job, c"T", top, side, left, columns, tile, n)
+            if scalar is complex128:
+                for j in range(columns):
+                    for i in range(side):
+                        copy[i + j * side] = conjugate(tile[i + j * n])
+                add_tile(job, c"N", left, columns, top, side, copy, side)
+            else:
+                add_tile(job, c"N", left, columns, top, side, tile, n)
+            if job.terms != NULL:
+                find_sizes(side, columns, tile, n, sizes)
+                add_tile(terms_of(job), c"T", top, side, left, columns, sizes, side)
+                add_tile(terms_of(job), c"N", left, columns, top, side, sizes, side)
+            top += side
+        tile = a + left * (n + 1)
+        for j in range(columns):
+            copy[j * (columns + 1)] = 0
+            for i in range(j):
+                copy[i + j * columns] = tile[i + j * n]
+                copy[j + i * columns] = conjugate(tile[i + j * n])
+        add_tile(job, c"T", left, columns, left, columns, copy, columns)
+        if job.terms != NULL:
+            find_sizes(columns, columns, copy, columns, sizes)
+            add_tile(terms_of(job), c"T", left, columns, left, columns, sizes, columns)
+        left += columns
+
+
+cdef inline void add_tile(Product job, char operation, Py_ssize_t target, Py_ssize_t targets,
+                          Py_ssize_t source, Py_ssize_t sources, scalar* tile,
+                          Py_ssize_t stride) noexcept nogil:
+    """So many rows of y gain the tile, or its transpose for "N", times so many rows of x."""
+    cdef scalar sign = job.sign, one = 1
+    cdef scalar* x = <scalar*>job.x + source * job.lanes
+    cdef scalar* y = <scalar*>job.y + target * job.lanes
+    if job.lanes > 1:
+        gemm(c"N", operation, job.lanes, targets, sources, sign, x, job.lanes, tile, stride, one, y,
+             job.lanes)
+    elif operation == c"T":
+        gemv(c"N", targets, sources, sign, tile, stride, x, y)
+    else:
+        gemv(c"T", sources, targets, sign, tile, stride, x, y)
+
+
+cdef inline Product terms_of(Product job) noexcept nogil:
+    return Product(job.lanes, 1, job.sizes, job.terms, NULL, NULL)
+
+
+cdef inline void find_sizes(Py_ssize_t rows, Py_ssize_t columns, scalar* tile, Py_ssize_t stride,
+                            double* sizes) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for j in range(columns):
+        for i in range(rows):
+            sizes[i + j * rows] = magnitude(tile[i + j * stride])
