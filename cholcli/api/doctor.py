@@ -1,7 +1,6 @@
 """What is installed, and what this machine offers."""
 
 import platform
-from importlib import metadata
 
 from cholcli.core.context import Context
 from cholcli.core.records import Verdict, record, replace
@@ -70,17 +69,10 @@ class Installation(Verdict):
 
 
 def examine(context: Context) -> Installation:
-    versions = {name: _version(name) for name in (*_PACKAGES, *FORMAT_PACKAGES)}
+    versions = {name: availability.version_of(name) for name in (*_PACKAGES, *FORMAT_PACKAGES)}
     return Installation(
         versions={"chol": VERSION, "python": platform.python_version(), **versions},
         threads=context.threads,
         memory=context.max_memory,
         engines=survey(),
     )
-
-
-def _version(package: str) -> str | None:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None

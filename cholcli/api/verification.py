@@ -21,7 +21,6 @@ from cholcli.operations.verify import (
     rank_before_leftovers,
     verify,
 )
-from cholcli.system.threads import blas_threads
 
 
 def verify_saved(A: Any, saved: CheckedFactor, options: Options) -> Verification:
@@ -31,7 +30,7 @@ def verify_saved(A: Any, saved: CheckedFactor, options: Options) -> Verification
             f"{Option('mass')}"
         )
     matrix = read_matrix(A, options, saved.context)
-    found = _verify(matrix, Claim.of_saved(saved), options, saved.context)
+    found = verify(matrix, Claim.of_saved(saved), options, saved.context)
     return found.warned(*saved.origin.warnings)
 
 
@@ -53,10 +52,10 @@ def verify_parts(
     if claim.perm is None:
         claim = replace(claim, perm=permutation_by_labels(matrix, table))
     if (rank := _rank_before_leftovers(matrix, claim, options)) is None:
-        return _verify(matrix, claim, options, context)
+        return verify(matrix, claim, options, context)
     lower = claim.lower.copy()
     lower[rank:, rank:] = 0
-    return _verify(matrix, replace(claim, lower=lower), options, context).warned(
+    return verify(matrix, replace(claim, lower=lower), options, context).warned(
         f"{table.source}: past the rank, {rank}, the factor holds leftovers, as R's pivoted chol "
         "leaves them; they were taken as zero"
     )
@@ -70,8 +69,3 @@ def _rank_before_leftovers(matrix: Table, claim: Claim, options: Options) -> int
         return None
     diagonal = matrix.values.diagonal().real[claim.perm] + float(options.imult)
     return rank_before_leftovers(claim.lower, diagonal, max(matrix.eps, claim.eps), options.tol)
-
-
-def _verify(matrix: Table, claim: Claim, options: Options, context: Context) -> Verification:
-    with blas_threads(context.threads):
-        return verify(matrix, claim, options, context)

@@ -227,14 +227,20 @@ class ToFile:
         """A row for each unknown, and a column for each column of the right-hand side."""
         names = result.checked.origin.labels
         right = right.beside(names)
-        are_columns = result.values.shape[1:] == right.values.shape[1:]
         if names and result.summary.system not in (None, "Pt"):
             names = tuple(names[row] for row in result.checked.explicit_factor.perm)
-        labels = Labels(names, right.labels if are_columns else None)
+        return self.columns(result, names, right)
+
+    def columns(self, result: Result, row_names: Names | None, right: Table) -> int:
+        """In the format of the right-hand side, and with its labels if it has these columns."""
+        are_columns = result.values.shape[1:] == right.values.shape[1:]
+        labels = Labels(row_names, right.labels if are_columns else None)
         return self.result(result, right.format, labels)
 
-    def observations(self, result: Result) -> int:
-        names = result.checked.origin.labels
+    def square(self, result: Result, input_format: str, names: Names | None) -> int:
+        return self.result(result, input_format, Labels(names, names), header=names)
+
+    def observations(self, result: Result, names: Names | None) -> int:
         return self.result(result, "csv", Labels(columns=names), header=names)
 
 

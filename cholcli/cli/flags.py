@@ -41,8 +41,13 @@ def _switch(*names: str, help: str) -> Any:
     return click.option(*names, default=None, is_flag=True, help=help)
 
 
-def _choice(name: str, choices: tuple[str, ...], help: str, **more: Any) -> Any:
-    return click.option(*name.split(), type=click.Choice(choices, **more), help=help)
+def _choice(name: str, choices: tuple[str, ...], help: str) -> Any:
+    return click.option(name, type=click.Choice(choices), help=help)
+
+
+def _valued(names: str, kind: Any, metavar: str, help: str) -> Any:
+    """`names` are the flag's spellings, between blanks."""
+    return click.option(*names.split(), type=kind, metavar=metavar, help=help)
 
 
 _FLAGS = {
@@ -55,28 +60,22 @@ _FLAGS = {
     "perm": _switch(
         "--perm/--no-perm", help="Pivot (dense) or reorder for fill (sparse).  [default: on]"
     ),
-    "tol": click.option(
-        "--tol",
-        type=float,
-        metavar="X",
-        help="A pivot at or under X counts as zero.  [default: -1, from n and eps]",
+    "tol": _valued(
+        "--tol", float, "X", "A pivot at or under X counts as zero.  [default: -1, from n and eps]"
     ),
     "super": _switch("--super/--no-super", help="Sparse: supernodal or simplicial."),
-    "imult": click.option(
-        "--imult",
-        "--Imult",
-        "imult",
-        type=Shift(),
-        metavar="X|auto",
-        help="Factor A + X I. auto finds the least X that makes it definite, within a factor of 2.",
+    "imult": _valued(
+        "--imult --Imult",
+        Shift(),
+        "X|auto",
+        "Factor A + X I. auto finds the least X that makes it definite, within a factor of 2.",
     ),
-    "mass": click.option(
-        "--mass", type=PATH, metavar="FILE", help="Shift by X M: a matrix M, or its diagonal."
-    ),
-    "select": click.option(
+    "mass": _valued("--mass", PATH, "FILE", "Shift by X M: a matrix M, or its diagonal."),
+    "select": _valued(
         "--select",
-        metavar="NAME|K",
-        help="A variable, sheet or dataset of the file; or matrix K of a stack, counted from 1.",
+        str,
+        "NAME|K",
+        "A variable, sheet or dataset of the file; or matrix K of a stack, counted from 1.",
     ),
     "input_format": _choice(
         "--input-format",
@@ -84,57 +83,45 @@ _FLAGS = {
         "Where the content cannot tell: a table, 'i j value' lines, or PETSc's precision.",
     ),
     "uplo": _choice("--uplo", ("U", "L"), "The triangle that is read.  [default: U]"),
-    "ordering": click.option(
-        "--ordering", metavar="NAME|FILE", help="Sparse: auto, amd, nd, metis, natural, or a file."
+    "ordering": _valued(
+        "--ordering", str, "NAME|FILE", "Sparse: auto, amd, nd, metis, natural, or a file."
     ),
     "dense": _switch("--dense/--sparse", help="Convert the matrix.  [default: as it is stored]"),
     "packed": _switch("--packed", help="The input is a LAPACK packed triangle."),
     "gram": _switch("--gram", help="Factor A*A of a rectangular A."),
     "engine": _choice("--engine", ENGINES, "[default: auto]"),
-    "out_of_core": click.option(
-        "--out-of-core", type=PATH, metavar="DIR", help="MUMPS keeps the factor on disk there."
-    ),
+    "out_of_core": _valued("--out-of-core", PATH, "DIR", "MUMPS keeps the factor on disk there."),
     "error": _choice("--error", ERROR_METHODS, "How the error is measured.  [default: auto]"),
     "norm": _choice("--norm", NORMS, "The error's norm.  [default: fro]"),
-    "max_error": click.option(
+    "max_error": _valued(
         "--max-error",
-        type=float,
-        metavar="X",
-        help="Exit 1 past this relative error.  [default: sqrt(eps), plus what --tol allows]",
+        float,
+        "X",
+        "Exit 1 past this relative error.  [default: sqrt(eps), plus what --tol allows]",
     ),
-    "expect_inertia": click.option(
-        "--expect-inertia",
-        type=WholeNumbers(),
-        metavar="P,N,Z",
-        help="Exit 1 on any other inertia.",
+    "expect_inertia": _valued(
+        "--expect-inertia", WholeNumbers(), "P,N,Z", "Exit 1 on any other inertia."
     ),
-    "expect_rank": click.option(
-        "--expect-rank", type=click.IntRange(0), metavar="R", help="Exit 1 on any other rank."
-    ),
+    "expect_rank": _valued("--expect-rank", click.IntRange(0), "R", "Exit 1 on any other rank."),
     "expect": _choice("--expect", DEFINITENESS, "Exit 1 unless the matrix is so."),
-    "max_fill": click.option(
-        "--max-fill", type=click.IntRange(0), metavar="NNZ", help="Exit 1 if L has more entries."
-    ),
+    "max_fill": _valued("--max-fill", click.IntRange(0), "NNZ", "Exit 1 if L has more entries."),
     "prove": _switch("--prove", help="Prove the inertia in spite of every rounding, or exit 1."),
-    "prove_within": click.option(
+    "prove_within": _valued(
         "--prove-within",
-        type=float,
-        metavar="X",
-        help="Prove it for every matrix whose entries differ by at most the share X.",
+        float,
+        "X",
+        "Prove it for every matrix whose entries differ by at most the share X.",
     ),
     "strict": _switch("--strict", help="Exit 1 on any warning."),
-    "folder": click.option(
-        "-o", "--output", type=PATH, metavar="DIR", help="Save the factor in this folder."
-    ),
+    "folder": _valued("-o --output", PATH, "DIR", "Save the factor in this folder."),
     "emit": _choice(
         "--emit", PARTS, "Write one part to stdout, or to -o FILE if that has a format's suffix."
     ),
-    "file": click.option(
-        "-o",
-        "--output",
-        type=PATH,
-        metavar="FILE",
-        help="Write here and not to stdout: .mtx, .npy, .npz, .csv, .tsv, .xlsx or .mat.",
+    "file": _valued(
+        "-o --output",
+        PATH,
+        "FILE",
+        "Write here and not to stdout: .mtx, .npy, .npz, .csv, .tsv, .xlsx or .mat.",
     ),
     "format": _choice(
         "--format",
@@ -145,19 +132,13 @@ _FLAGS = {
     ),
     "labels": _switch("--labels", help="Name the rows and the columns, in CSV."),
     "force": _switch("--force", help="Replace an earlier result."),
-    "mean": click.option("--mean", type=PATH, metavar="FILE", help="The mean.  [default: zero]"),
+    "mean": _valued("--mean", PATH, "FILE", "The mean.  [default: zero]"),
     "precision": _switch("--precision", help="The matrix is the inverse of the covariance."),
     "json": _switch("--json", help="Report in JSON."),
-    "report": click.option(
-        "--report", type=PATH, metavar="FILE", help="Also save the JSON report, even on failure."
-    ),
+    "report": _valued("--report", PATH, "FILE", "Also save the JSON report, even on failure."),
     "quiet": _switch("-q", "--quiet", help="Print no report and no progress."),
-    "threads": click.option(
-        "--threads", type=click.IntRange(1, 4096), metavar="N", help="[default: every core]"
-    ),
-    "max_memory": click.option(
-        "--max-memory", metavar="SIZE", help="Exit 5 rather than use more, such as 8G."
-    ),
+    "threads": _valued("--threads", click.IntRange(1, 4096), "N", "[default: every core]"),
+    "max_memory": _valued("--max-memory", str, "SIZE", "Exit 5 rather than use more, such as 8G."),
 }
 
 TO_FOLDER = ("folder", "emit", "format", "labels", "force")

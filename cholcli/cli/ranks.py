@@ -21,7 +21,11 @@ def take_part(arguments: Sequence[str]) -> Sequence[str] | None:
     place = launch()
     if _engine_in(arguments) != "mumps":
         if place.rank == 0:
-            _warn_of_duplicates(place)
+            say(
+                "warning",
+                f"only --engine mumps shares its work among the {place.size} ranks, so this "
+                "process works alone (CHOL_IGNORE_MPI=1 silences this)",
+            )
         return arguments
     if not availability.mumps():
         # The command itself says what to install.
@@ -59,14 +63,6 @@ def _engine_in(arguments: Sequence[str]) -> str | None:
         elif word.startswith("--engine="):
             engine = word.removeprefix("--engine=")
     return engine
-
-
-def _warn_of_duplicates(place: Launch) -> None:
-    say(
-        "warning",
-        f"only --engine mumps shares its work among the {place.size} ranks, so this process works "
-        "alone (CHOL_IGNORE_MPI=1 silences this)",
-    )
 
 
 def _world_of(place: Launch) -> Any:

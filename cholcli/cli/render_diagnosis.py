@@ -119,10 +119,8 @@ def _movement(repair: RepairSection, labels: Labels) -> Iterator[Section]:
         yield "method", [f"nearest, keeping the diagonal; Newton steps: {repair.steps}"]
     else:
         rows = "1 row" if repair.rows_changed == 1 else f"{repair.rows_changed:,} rows"
-        yield (
-            "method",
-            [f"diagonal, adding up to {number(repair.share)} of their own size to {rows}"],
-        )
+        added = f"up to {number(repair.share)} of their own size"
+        yield "method", [f"diagonal, adding {added} to {rows}"]
     distance = (
         f"{number(repair.distance)}, or {number(100 * repair.relative_distance)}% of the norm; "
         f"{number(repair.scaled_distance)} in the rows' own scale"

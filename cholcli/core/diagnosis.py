@@ -5,6 +5,7 @@ Rows count from 1 here, as in JSON and in messages.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 from cholcli.core.arrays import Array
 from cholcli.core.records import record
@@ -26,9 +27,9 @@ class RowList:
     count: int = 0
 
     @classmethod
-    def of(cls, rows: Array) -> "RowList":
-        """From rows that count from 0."""
-        return RowList(rows=numbered(rows), count=len(rows))
+    def of(cls, rows: Array, **more: Any) -> Self:
+        """From rows that count from 0. `more` are the further fields of a subclass."""
+        return cls(rows=numbered(rows), count=len(rows), **more)
 
     def named(self, labels: Labels) -> str:
         """Such as "rows 9, 10 and 11", or "north, south and total"."""

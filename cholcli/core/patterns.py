@@ -34,7 +34,3 @@ class Patterns:
     panels: dict[str, Picture]
     # The eigenvalues of D, in the order of elimination.
     pivots: Array
-
-    @property
-    def grids(self) -> dict[str, Array]:
-        return {title: panel.counts for title, panel in self.panels.items()}

@@ -131,11 +131,8 @@ class CurvatureSearch:
 def directions_of(evidence: Evidence) -> list[Direction]:
     """Of a matrix whose factor shows negative eigenvalues. The factor finds the faintest ones."""
     operator, roots = evidence.operator, evidence.roots
-    search = (
-        CurvatureSearch(operator, _ROUNDINGS * evidence.eps)
-        if isinstance(operator, Matrix)
-        else None
-    )
+    noise = _ROUNDINGS * evidence.eps
+    search = CurvatureSearch(operator, noise) if isinstance(operator, Matrix) else None
     if search and (found := search.directions(evidence.factor.inertia.negative)):
         return found
     for source in (_nearest_zero, _of_a_pivot):

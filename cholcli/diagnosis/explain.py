@@ -17,7 +17,6 @@ from cholcli.core.diagnosis import (
     RowList,
     Suggestion,
     Term,
-    numbered,
 )
 from cholcli.core.errors import ResourceError
 from cholcli.core.matrix import Matrix, SparseMatrix
@@ -85,7 +84,11 @@ def explain(checked: CheckedFactor, operand: str) -> Explained:
         negative_diagonal=RowList.of(np.flatnonzero(matrix.diagonal < 0)),
         zero_diagonal=RowList.of(np.flatnonzero(is_hollow)),
         correlations=tuple(_correlation(matrix, one) for one in directions if len(one.rows) == 2),
-        indefinite_sets=tuple(_indefinite_set(one) for one in directions if len(one.rows) > 2),
+        indefinite_sets=tuple(
+            IndefiniteSet.of(one.rows, curvature=one.curvature)
+            for one in directions
+            if len(one.rows) > 2
+        ),
         null_error=null.error,
         curvature=curvature,
         next=_next_steps(checked, operand, is_saddle=bool(is_hollow.any())),
@@ -122,14 +125,11 @@ def _null_space(matrix: Matrix, evidence: Evidence, is_empty: Array) -> _NullSpa
         return found
     loose = np.flatnonzero(is_joined & (parts.count(is_moving) == parts.sizes))
     nullities = parts.count(layout.columns != NO_PIN)
-
-    def loose_part(part: int) -> LoosePart:
-        rows = parts.rows(np.array([part]))[0]
-        return LoosePart(rows=numbered(rows), count=len(rows), nullity=int(nullities[part]))
-
-    return replace(
-        found, loose_parts=tuple(map(loose_part, loose[:MOST_LISTED])), loose_count=len(loose)
+    listed = tuple(
+        LoosePart.of(parts.rows(np.array([part]))[0], nullity=int(nullities[part]))
+        for part in loose[:MOST_LISTED]
     )
+    return replace(found, loose_parts=listed, loose_count=len(loose))
 
 
 def _affordable_basis(evidence: Evidence, layout: BasisLayout) -> NullBasis | None:
@@ -145,14 +145,8 @@ def _correlation(matrix: Matrix, pair: Direction) -> Correlation:
     rows = np.sort(pair.rows)
     block = as_dense(matrix.submatrix(rows, rows))
     entry = abs(block[0, 1]) if block.dtype.kind == "c" else block[0, 1]
-    with np.errstate(divide="ignore"):
-        value = entry / np.sqrt(np.abs(block.diagonal())).prod()
+    value = entry / np.sqrt(np.abs(block.diagonal())).prod()
     return Correlation(row=int(rows[0]) + 1, column=int(rows[1]) + 1, value=float(value))
-
-
-def _indefinite_set(direction: Direction) -> IndefiniteSet:
-    rows = direction.rows
-    return IndefiniteSet(rows=numbered(rows), count=len(rows), curvature=direction.curvature)
 
 
 def _next_steps(checked: CheckedFactor, operand: str, *, is_saddle: bool) -> tuple[Suggestion, ...]:

@@ -7,6 +7,7 @@ See [Qi and Sun 2006] and [Higham 2002].
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -62,8 +63,7 @@ class _Point:
         n, split = len(self.y), self._split
         is_mostly_positive = 2 * split < n
         few = slice(0, split) if is_mostly_positive else slice(split, n)
-        with np.errstate(all="ignore"):
-            shares = self.values[few, None] / (self.values[few, None] - self.values)
+        shares = self.values[few, None] / (self.values[few, None] - self.values)
         # Each pair across the groups stands for its mirror image too.
         shares *= 2
         shares[:, few] = 1
@@ -92,10 +92,7 @@ class _Point:
 def nearest_semidefinite(given: Array, is_kept: Array, progress: Progress) -> Nearest:
     """The diagonal entries that `is_kept` marks must be positive, and stay exactly as they are."""
     wanted = given.diagonal().real * is_kept
-
-    def at(y: Array) -> _Point:
-        return _Point(given, wanted, is_kept, y)
-
+    at = partial(_Point, given, wanted, is_kept)
     point, steps = at(np.zeros(len(given))), 0
     rounding = _ROUNDINGS * EPS * largest(point.values)
     tolerance = max(_TOLERANCE * min(-point.values[0], 1.0), rounding)

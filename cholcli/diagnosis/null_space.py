@@ -227,10 +227,8 @@ def moving_rows(evidence: Evidence, layout: BasisLayout) -> Array:
 
 def weakest_rows(evidence: Evidence) -> Array:
     """Those that carry the eigenvalue nearest zero, heaviest first. By inverse iteration."""
-    inverse, vector = (
-        scaled(evidence.factor.solve, evidence.roots),
-        random_block(evidence.n, 1, seed=14),
-    )
+    inverse = scaled(evidence.factor.solve, evidence.roots)
+    vector = random_block(evidence.n, 1, seed=14)
     for _ in range(_INVERSE_STEPS):
         vector = inverse(vector / largest(vector))
     weights = np.abs(vector[:, 0])

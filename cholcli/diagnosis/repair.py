@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import Array, Sparse, euclidean, largest, ratio
+from cholcli.core.arrays import Array, Sparse, as_dense, euclidean, largest, ratio
 from cholcli.core.choices import REPAIR_METHODS
 from cholcli.core.context import Context
 from cholcli.core.diagnosis import CHANGE_THE_SIGN, Move, RepairSection, RowList
@@ -103,8 +103,7 @@ class _Repair:
             warnings = (*warnings, f"{CHANGE_THE_SIGN}. Its repair has little to do with it")
         for margin in _MARGINS:
             self._context.progress.stage("repairing")
-            with np.errstate(all="ignore"):
-                mended = mend(margin)
+            mended = mend(margin)
             if checked := self._proof(mended.values):
                 return replace(mended, warnings=(*warnings, *mended.warnings)), checked
         raise CheckError(f"{matrix.origin.source}: no matrix near it proved to be definite")
@@ -142,10 +141,8 @@ class _Repair:
             f"{Option('method', 'nearest')}, on dense {matrix.n} × {matrix.n} matrices,",
             f"{Option('method', 'diagonal')} needs only a factor's",
         )
-        given: Any = matrix.explicit()
-        given = given.toarray() if sp.issparse(given) else given
         floor, is_kept = margin * np.eye(matrix.n), matrix.diagonal > 0
-        lowered = given / roots[:, None] / roots - floor
+        lowered = as_dense(matrix.explicit()) / roots[:, None] / roots - floor
         self._require_finite(np.array(euclidean(lowered)) ** 2)
         with blas_threads(context.threads):
             found = nearest_semidefinite(lowered, is_kept, context.progress)

@@ -55,7 +55,8 @@ class Cholmod:
         # scikit-sparse copies L twice on the way out.
         copies = 2 * (matrix.dtype.itemsize + 4) * elimination.nnz
         require_room(matrix, elimination, least_memory(matrix, elimination) + copies, context)
-        self._analyses: dict[bool, CholmodAnalysis] = {}
+        # Of the pattern in the order given, by CHOLMOD's mode.
+        self._analyses: dict[str, Any] = {}
 
     def factor(self, job: Job) -> Outcome:
         if not job.ldl:
@@ -95,8 +96,7 @@ class Cholmod:
         triangle = SparseTriangle.of(stored)
         indptr, _, values = triangle.arrays
         diagonal = triangle.diagonal
-        with np.errstate(all="ignore"):
-            pivots = (np.square(diagonal) if supernodal else diagonal) / scale / scale
+        pivots = (np.square(diagonal) if supernodal else diagonal) / scale / scale
         tol = job.tolerance(pivoting=False)
         sizes = np.abs(pivots) if job.ldl and not definite else pivots
         is_usable = sizes > (tol if job.tol >= 0 else tol / scale / scale)
@@ -138,17 +138,17 @@ class Cholmod:
 
     def _numeric(self, permuted: Sparse, *, supernodal: bool) -> Sparse:
         """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
-        analysis = self._analyses.setdefault(supernodal, CholmodAnalysis(supernodal=supernodal))
-        try:
-            with (
-                self._context.progress.blocked("factoring"),
-                blas_threads(self._context.threads, engine_blas("cholmod").path),
-                # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
-                thread_pools().select(user_api="openmp").limit(limits=1),
-            ):
-                return analysis.factor(permuted)
-        except Breakdown as breakdown:
-            raise PivotError(int(self._perm[breakdown.column]), None) from None
+        cholmod, mode = cholmod_module(), "supernodal" if supernodal else "simplicial"
+        with (
+            self._context.progress.blocked("factoring"),
+            blas_threads(self._context.threads, engine_blas("cholmod").path),
+            # CHOLMOD's OpenMP threads only get in the way of the BLAS's.
+            thread_pools().select(user_api="openmp").limit(limits=1),
+            warnings_ignored(cholmod.CholmodWarning),
+        ):
+            if hasattr(cholmod, "CholeskyFactor"):
+                return self._factor_by_0_5(cholmod, permuted, mode)
+            return self._factor_by_0_4(cholmod, permuted, mode)
 
     def _without_padding(self, triangle: SparseTriangle) -> SparseTriangle:
         if triangle.nnz != self._elimination.nnz:
@@ -159,57 +159,31 @@ class Cholmod:
             return on_pattern(triangle, self._elimination, self._perm)
         return triangle
 
-
-class Breakdown(Exception):
-    """CHOLMOD met a pivot that it cannot take."""
-
-    def __init__(self, column: int) -> None:
-        super().__init__(column)
-        self.column = column
-
-
-class CholmodAnalysis:
-    """The analysis of one lower triangle's pattern, in the order given."""
-
-    def __init__(self, *, supernodal: bool) -> None:
-        self._supernodal = supernodal
-        self._mode = "supernodal" if supernodal else "simplicial"
-        self._analysis: Any = None
-
-    def factor(self, lower: Sparse) -> Sparse:
-        """L of the Cholesky form if supernodal; otherwise L with D on its diagonal."""
-        cholmod = cholmod_module()
-        with warnings_ignored(cholmod.CholmodWarning):
-            if hasattr(cholmod, "CholeskyFactor"):
-                return self._factor_by_0_5(cholmod, lower)
-            return self._factor_by_0_4(cholmod, lower)
-
-    def _factor_by_0_4(self, cholmod: Any, lower: Sparse) -> Sparse:
+    def _factor_by_0_4(self, cholmod: Any, lower: Sparse, mode: str) -> Sparse:
         try:
-            if self._analysis is None:
-                use_long = lower.indices.dtype == np.int64
-                self._analysis = cholmod.analyze(lower, self._mode, "natural", use_long)
-                assert is_identity(self._analysis.P())
-            factor = self._analysis.cholesky(lower)
-            return factor.L() if self._supernodal else factor.LD()
+            if mode not in self._analyses:
+                self._analyses[mode] = cholmod.analyze(lower, mode, "natural", self._use_long)
+                assert is_identity(self._analyses[mode].P())
+            factor = self._analyses[mode].cholesky(lower)
+            return factor.L() if mode == "supernodal" else factor.LD()
         except cholmod.CholmodNotPositiveDefiniteError as error:
-            raise Breakdown(error.column) from None
+            raise PivotError(int(self._perm[error.column]), None) from None
         except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError):
             raise MemoryError from None
 
-    def _factor_by_0_5(self, cholmod: Any, lower: Sparse) -> Sparse:
+    def _factor_by_0_5(self, cholmod: Any, lower: Sparse, mode: str) -> Sparse:
         try:
-            if self._analysis is None:
-                self._analysis = cholmod.CholeskyFactor(
-                    lower, lower=True, order="natural", supernodal_mode=self._mode
+            if mode not in self._analyses:
+                self._analyses[mode] = cholmod.CholeskyFactor(
+                    lower, lower=True, order="natural", supernodal_mode=mode
                 )
-                assert is_identity(self._analysis.perm)
-            factor = self._analysis.copy().factorize(lower, ldl=not self._supernodal)
+                assert is_identity(self._analyses[mode].perm)
+            factor = self._analyses[mode].copy().factorize(lower, ldl=mode == "simplicial")
             # CHOLMOD's own arrays are read-only.
             return sp.csc_array(factor.factor, copy=True)
         except cholmod.CholmodNotPositiveDefiniteError as error:
             # Only the message has the column.
             found = re.search(r"column (\d+)", str(error))
-            raise Breakdown(int(found[1]) if found else 0) from None
+            raise PivotError(int(self._perm[int(found[1]) if found else 0]), None) from None
         except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodOverflowError):
             raise MemoryError from None

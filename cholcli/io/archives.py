@@ -60,8 +60,6 @@ def read_zip(source: Source, read: Reader) -> Table:
 
 def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], read: Reader) -> Table:
     """numpy.savez names a member for its array."""
-    if len(names) == 1 and not source.request.inside(names[0].removesuffix(".npy")):
-        return read(source.nested(archive.open(names[0])))
 
     def table(name: str) -> Table:
         return read(source.nested(archive.open(name)))
@@ -70,6 +68,8 @@ def _read_member(source: Source, archive: zipfile.ZipFile, names: list[str], rea
         is_array = name.endswith(".npy")
         return npy.read_header(source.nested(archive.open(name)))[0] if is_array else None
 
+    if len(names) == 1 and not source.request.inside(names[0].removesuffix(".npy")):
+        return table(names[0])
     members = [
         Candidate(name.removesuffix(".npy"), shape(name), partial(table, name), is_file=True)
         for name in names

@@ -94,8 +94,12 @@ def format_of(source: Source) -> Format:
         return Format.MATLAB_4
     text = head_text(head)
     beginning = re.sub(r"\r\n?", "\n", text[:_SNIFFED])
-    if advice := _foreign_format(head, beginning):
-        raise source.fail(advice)
+    for start, advice in _ADVICE_BY_START.items():
+        if head.startswith(start):
+            raise source.fail(advice)
+    for pattern, advice in _ADVICE_BY_TEXT.items():
+        if re.match(pattern, beginning, re.IGNORECASE):
+            raise source.fail(advice)
     if "\0" in beginning:
         raise source.fail("is binary, and in no format that chol reads; it may be damaged")
     for format, pattern in _BY_TEXT.items():
@@ -116,13 +120,3 @@ def _is_matlab_4(head: bytes) -> bool:
         if min(rows, columns) >= 0 and is_complex in (0, 1) and length == len(name[0]):
             return True
     return False
-
-
-def _foreign_format(head: bytes, text: str) -> str | None:
-    for start, advice in _ADVICE_BY_START.items():
-        if head.startswith(start):
-            return advice
-    for pattern, advice in _ADVICE_BY_TEXT.items():
-        if re.match(pattern, text, re.IGNORECASE):
-            return advice
-    return None

@@ -22,7 +22,7 @@ from cholcli.io.delimited.rows import is_comment, rows_of, with_header
 from cholcli.io.labels import Labels
 from cholcli.io.libraries import damage_reported, library
 from cholcli.io.source import Source
-from cholcli.io.text import Numbers
+from cholcli.io.text import NOT_IN_XML, Numbers
 
 # The most that a sheet holds.
 _MAX_ROWS = 2**20
@@ -32,8 +32,6 @@ _MAX_COLUMNS = 2**14
 _CELL_BYTES = 100
 # Libraries that calculate nothing ask for this. openpyxl reports it of every workbook.
 _AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)""")
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def read_excel(source: Source, stream: IO[bytes], settings: bytes) -> Table:
@@ -104,8 +102,10 @@ def _lines(
     has_formulas_checked = False
 
     def lacks_result(cell: Any) -> bool:
+        # A formula whose result is an empty text has the type of text.
+        is_empty = cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
         # XlsxWriter stores 0 in place of a result.
-        return _is_stored_but_empty(cell) or (is_stale and cell.value == 0)
+        return is_empty or (is_stale and cell.value == 0)
 
     for number, cells in enumerate(_rows(source, results, values_only=False), 1):
         # A formula without a result looks like an empty cell that is stored all the same.
@@ -115,11 +115,6 @@ def _lines(
         texts = [_text(cell.value) for cell in cells]
         if any(texts[1:]) or (texts and not is_comment(texts[0])):
             yield number, texts
-
-
-def _is_stored_but_empty(cell: Any) -> bool:
-    """A formula whose result is an empty text has the type of text."""
-    return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
 
 
 def _require_results(
@@ -158,7 +153,7 @@ def write_sheet(
 
     def cell(text: str, kind: str) -> Any:
         # Left to itself, openpyxl rounds to 16 digits, and makes a formula of "=...".
-        made = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", text))
+        made = openpyxl.cell.WriteOnlyCell(sheet, NOT_IN_XML.sub("\ufffd", text))
         made.data_type = kind
         return made
 

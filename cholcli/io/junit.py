@@ -1,7 +1,6 @@
 """JUnit XML, the test report that CI servers show."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import astuple
@@ -9,13 +8,11 @@ from xml.etree import ElementTree
 
 from cholcli.core.suite import CheckedMatrix
 from cholcli.core.wording import for_commands
-
-# XML 1.0 cannot hold these, even escaped.
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from cholcli.io.text import NOT_IN_XML
 
 
 def _text(text: str) -> str:
-    return _FORBIDDEN.sub(lambda match: ascii(match[0])[1:-1], for_commands(text))
+    return NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], for_commands(text))
 
 
 def is_replaceable(name: str) -> bool:

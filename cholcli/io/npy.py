@@ -85,13 +85,6 @@ def read_header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return shape, fortran_order, dtype
 
 
-def write_header(
-    stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[Any], *, by_columns: bool
-) -> None:
-    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": by_columns, "shape": shape}
-    npy.write_array_header_1_0(stream, header)
-
-
 def write_blocks(
     stream: IO[bytes],
     shape: tuple[int, ...],
@@ -101,7 +94,8 @@ def write_blocks(
     by_columns: bool,
 ) -> None:
     """`blocks` are consecutive blocks of columns, or of rows."""
-    write_header(stream, shape, dtype, by_columns=by_columns)
+    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": by_columns, "shape": shape}
+    npy.write_array_header_1_0(stream, header)
     for block in blocks:
         stream.write(np.asarray(block, dtype).ravel("F" if by_columns else "C").view(np.uint8).data)
 

@@ -26,7 +26,6 @@ from cholcli.io.grm import read_grm_binary
 from cholcli.io.hdf5 import read_hdf5
 from cholcli.io.market.read import read_market
 from cholcli.io.matlab import read_matlab, read_matlab_4
-from cholcli.io.npy import table_of_array
 from cholcli.io.octave import read_octave
 from cholcli.io.parquet import read_parquet
 from cholcli.io.petsc.binary import read_petsc_binary
@@ -77,14 +76,6 @@ def read_table(
         raise InputError(f"{name}: the archive is damaged or truncated ({error})") from None
 
 
-def _as_requested(found: Table, source: Source) -> Table:
-    """An array of any format can list entries, as MATLAB's spconvert takes them."""
-    if found.is_sparse or not source.request.wants_triplets:
-        return found
-    source.source = found.source
-    return triplets_of(found, source) or found
-
-
 def _read(source: Source, depth: int) -> Table:
     if depth < 0:
         raise source.fail("holds archives within archives; unpack it first")
@@ -104,16 +95,21 @@ def _read(source: Source, depth: int) -> Table:
             return read_tar(source, inner)
     if format in _READERS_OF_SEVERAL:
         table = _READERS_OF_SEVERAL[format](source)
-        is_text = format in (Format.OCTAVE, Format.PETSC_TEXT)
-        return _as_requested(_with_long_numbers(table, source) if is_text else table, source)
-    # The other files have no names, so FILE:triplets can only say how to read one.
-    source.request = source.request.with_way()
-    if format is Format.NPY:
-        return _as_requested(table_of_array(npy.read_array(source, may_map=True), source), source)
-    source.require_no_selection()
-    table = _READERS_OF_ONE[format](source)
-    is_text = format in (Format.MARKET, Format.DELIMITED)
-    return _as_requested(_with_long_numbers(table, source) if is_text else table, source)
+    else:
+        # These files have no names, so FILE:triplets can only say how to read one.
+        source.request = source.request.with_way()
+        if format is Format.NPY:
+            table = npy.table_of_array(npy.read_array(source, may_map=True), source)
+        else:
+            source.require_no_selection()
+            table = _READERS_OF_ONE[format](source)
+    if format in (Format.OCTAVE, Format.PETSC_TEXT, Format.MARKET, Format.DELIMITED):
+        table = _with_long_numbers(table, source)
+    if table.is_sparse or not source.request.wants_triplets:
+        return table
+    # An array of any format can list entries, as MATLAB's spconvert takes them.
+    source.source = table.source
+    return triplets_of(table, source) or table
 
 
 def _with_long_numbers(table: Table, source: Source) -> Table:

@@ -18,6 +18,8 @@ _SPACES = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{IDEOGRAPH
 # DOS ends a file with the last of these.
 _INVISIBLE = "\N{BYTE ORDER MARK}\N{ZERO WIDTH SPACE}\N{SUBSTITUTE}"
 _LOOKALIKES = str.maketrans(_DASHES + _SPACES, "-" * len(_DASHES) + " " * len(_SPACES), _INVISIBLE)
+# XML 1.0 cannot hold these, even escaped.
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # How much of a user's text a message repeats.
 _QUOTED_LENGTH = 40
 # How many times its size a text takes up as lines, cells and numbers.
@@ -152,18 +154,17 @@ class Numbers:
             token, line = self.doubtful[","]
             yield f"line {line}: {token!r} was read with a decimal comma, and not as thousands"
 
-    def ambiguity(self) -> str | None:
-        """Such as a mark that is never surely a decimal one, in a file that has the other."""
+    def require_unambiguous(self, source: Source) -> None:
+        """Refuse a mark that is never surely decimal in a file that has the other, or a (1,5)."""
         for mark, (token, line) in self.doubtful.items():
             if mark not in self.marks and len({*self.marks, *self.doubtful}) > 1:
-                return (
+                raise source.fail(
                     f"line {line}: {token!r} may have a decimal mark or a thousands separator; "
                     "save the numbers without separators"
                 )
         if self._pair and "," not in self.marks and "," not in self.doubtful:
             token, line = self._pair
-            return (
+            raise source.fail(
                 f"line {line}: {token!r} may be a negative number or a complex one; write it "
                 "with a minus sign, or as 1+2j"
             )
-        return None

@@ -22,7 +22,7 @@ from cholcli.io.excel import require_room, write_sheet
 from cholcli.io.labels import Labels
 from cholcli.io.market.write import sparse_blocks, write_array, write_coordinates
 from cholcli.io.matlab import write_variable
-from cholcli.io.suffixes import DENSE_NPY, LABELLED
+from cholcli.io.suffixes import DENSE_NPY
 from cholcli.system.threads import matrix_market_threads
 
 _BLOCK_ENTRIES = 2**19
@@ -49,8 +49,13 @@ def write_values(
     stream: IO[bytes], values: Any, format: str, caption: Caption, context: Context
 ) -> None:
     """`values` is an array, a sparse array, a Triangle or Rows. Sparse "npy" is .npz."""
-    if format in LABELLED:
-        _write_grid(stream, values, format, caption, context)
+    shape = _shape(values)
+    if format == "xlsx":
+        require_room(shape, caption.labels)
+        write_sheet(stream, _row_blocks(values, context), shape[1], caption.labels, caption.name)
+    elif format in ("csv", "tsv"):
+        separator = "\t" if format == "tsv" else ","
+        write_rows(stream, _row_blocks(values, context), shape[1], caption.labels, separator)
     elif format == "mat":
         write_variable(stream, _whole(values, context), caption.name, context)
     elif format == "mtx":
@@ -98,18 +103,6 @@ def write_part(
             write_coordinates(stream, shape, values.dtype, count, _lower_entries(values), comment)
     else:
         write_values(stream, values, format, Caption(name, comment, labels or Labels()), context)
-
-
-def _write_grid(
-    stream: IO[bytes], values: Any, format: str, caption: Caption, context: Context
-) -> None:
-    shape = _shape(values)
-    if format == "xlsx":
-        require_room(shape, caption.labels)
-        write_sheet(stream, _row_blocks(values, context), shape[1], caption.labels, caption.name)
-    else:
-        separator = "\t" if format == "tsv" else ","
-        write_rows(stream, _row_blocks(values, context), shape[1], caption.labels, separator)
 
 
 def _write_market(stream: IO[bytes], values: Any, comment: str, context: Context) -> None:

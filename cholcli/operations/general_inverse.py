@@ -65,9 +65,7 @@ def general_inverse(
     def apply(block: Array) -> Array:
         return np.asarray(transposed @ checked.factor.solve(block))
 
-    inverse, change, steps = _refine(
-        apply(identity), lambda x: apply(identity - matrix @ x), np.ones(n)
-    )
+    inverse, change, steps = _refine(apply(identity), lambda x: apply(identity - matrix @ x))
     inverse = units[:, None] * inverse
     # Rows in different units weigh alike in B X − I once it is scaled to their lengths.
     assert checked.matrix is not None
@@ -108,16 +106,12 @@ def _accuracy_warnings(checked: CheckedFactor, change: float) -> tuple[str, ...]
     return ()
 
 
-def _refine(
-    solution: Array, correction: Callable[[Array], Array], weights: Array
-) -> tuple[Array, float, int]:
+def _refine(solution: Array, correction: Callable[[Array], Array]) -> tuple[Array, float, int]:
     """Add corrections while they shrink. Also the last one's relative size, and their number."""
     change = np.inf
     for step in range(MAX_STEPS):
         delta = correction(solution)
-        size = worst_ratio(
-            column_sizes(weights[:, None] * delta), column_sizes(weights[:, None] * solution)
-        )
+        size = worst_ratio(column_sizes(delta), column_sizes(solution))
         if not size < change / 2 or size <= EPS:
             return solution, size, step
         solution, change = solution + delta, size

@@ -274,10 +274,6 @@ def _block(
     solved, of_solve = _solved(checked, singular, units @ probes)
     missed = np.abs(values @ probes - solved[rows]).max(axis=1)
     terms = np.abs(values) @ (1 / scale) + scale
-    summary = ResultSection(
-        operation="inverse",
-        check="error of probes",
-        error=worst_ratio(missed, terms),
-        limit=max(row_limit(checked), of_solve.limit),
-    )
+    error, limit = worst_ratio(missed, terms), max(row_limit(checked), of_solve.limit)
+    summary = replace(of_solve, check="error of probes", error=error, limit=limit)
     return values, worst_check(summary, of_solve)

@@ -35,10 +35,8 @@ def _count(rows: Array, columns: Array, bins: int) -> Array:
 def _of_matrix(matrix: Matrix, cell: Array, bins: int) -> Picture:
     if isinstance(matrix, SparseMatrix):
         columns = np.repeat(cell, np.diff(matrix.lower.indptr))
-        below, stored = (
-            _count(cell[matrix.lower.indices], columns, bins),
-            cell[matrix.diagonal != 0],
-        )
+        below = _count(cell[matrix.lower.indices], columns, bins)
+        stored = cell[matrix.diagonal != 0]
         return Picture(below + below.T + _count(stored, stored, bins))
     values = matrix.explicit()
     return _of_panels(lambda left, right: values[:, left:right], cell, bins)

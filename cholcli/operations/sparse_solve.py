@@ -86,8 +86,7 @@ def solve_sparse(checked: CheckedFactor, table: Table, *, pseudo: bool) -> Resul
         is_piece = first + lanes < pieces.counts[owners]
         places, lanes = places[is_piece], lanes[is_piece]
         piece = pieces.first[owners[is_piece]] + first + lanes
-        with np.errstate(over="ignore"):
-            values = result.values[places, lanes] * units[piece]
+        values = result.values[places, lanes] * units[piece]
         found.append((values, rows[places], pieces.column[piece]))
         summary = worst_check(result.summary, summary)
         warnings |= dict.fromkeys(result.warnings)

@@ -29,6 +29,7 @@ from cholcli.prepare.pencil import make_pencil
 from cholcli.prepare.scaling import equilibrate
 from cholcli.prepare.validate import validate
 from cholcli.system.stopwatch import Stopwatch
+from cholcli.system.threads import blas_threads
 
 
 @record()
@@ -126,10 +127,9 @@ class Verification:
 
 
 def verify(table: Table, claim: Claim, options: Options, context: Context) -> Verification:
-    with np.errstate(all="ignore"):
-        matrix = make_pencil(validate(table, options, context), options, context).shifted(
-            float(options.imult)
-        )
+    with blas_threads(context.threads):
+        pencil = make_pencil(validate(table, options, context), options, context)
+        matrix = pencil.shifted(float(options.imult))
         if claim.lower.shape[0] != matrix.n:
             raise table.fail(f"is of order {matrix.n}, and the factor of {claim.lower.shape[0]}")
         checker = Checker(matrix, equilibrate(matrix), options, context)
@@ -207,18 +207,17 @@ def rank_before_leftovers(lower: Array, diagonal: Array, eps: float, tol: float)
     n = len(diagonal)
     allowed = np.maximum(ROUNDINGS * n * eps * np.abs(diagonal), tol)
     remaining = diagonal.copy()
-    with np.errstate(over="ignore", invalid="ignore"):
-        for rank in range(n):
-            if (remaining[rank:] <= allowed[rank:]).all():
-                break
-            remaining[rank:] -= np.abs(lower[rank:, rank]) ** 2
-        else:
-            return None
-        rest = lower[rank:, rank:]
-        if not rest.any():
-            return None
-        squares = np.abs(rest) ** 2
-        # A true pivot comes of a subtraction, so it is no smaller than a rounding of its row.
-        has_true_pivot = squares[0, 0] >= eps / 4 * diagonal[rank]
-        fits = (squares.sum(axis=1) <= 2 * allowed[rank:]).all()
+    for rank in range(n):
+        if (remaining[rank:] <= allowed[rank:]).all():
+            break
+        remaining[rank:] -= np.abs(lower[rank:, rank]) ** 2
+    else:
+        return None
+    rest = lower[rank:, rank:]
+    if not rest.any():
+        return None
+    squares = np.abs(rest) ** 2
+    # A true pivot comes of a subtraction, so it is no smaller than a rounding of its row.
+    has_true_pivot = squares[0, 0] >= eps / 4 * diagonal[rank]
+    fits = (squares.sum(axis=1) <= 2 * allowed[rank:]).all()
     return None if has_true_pivot and fits else rank

@@ -126,11 +126,10 @@ def of_the_columns(design: Table, matrix: Any, report: Report) -> Report:
     (rows, n), ridge = matrix.shape, report.options.imult
     rank = n if ridge else report.inertia.positive
     inertia = Inertia(rank, 0, n - rank)
-    with np.errstate(all="ignore"):
-        size, of_gram = (
-            euclidean(part.data if sp.issparse(part) else part)
-            for part in (matrix, matrix @ adjoint(matrix))
-        )
+    size, of_gram = (
+        euclidean(part.data if sp.issparse(part) else part)
+        for part in (matrix, matrix @ adjoint(matrix))
+    )
     norm = math.hypot(of_gram, math.sqrt(2 * ridge) * size, math.sqrt(n) * ridge)
     logdet = replace(report.logdet, sign=0, value=-math.inf, tolerance=math.nan)
     if ridge:

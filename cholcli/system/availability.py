@@ -66,17 +66,20 @@ def metis() -> Availability:
 @cache
 def mumps() -> Availability:
     """Imports neither MPI nor MUMPS, since importing them starts MPI."""
-    from importlib import metadata
-
-    versions = {}
-    for name in ("PyMUMPS", "python-mumps"):
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    if "python-mumps" in versions:
+    if version_of("python-mumps") is not None:
         problem = "python-mumps is installed, which takes the import name of PyMUMPS"
         return Availability(None, problem, f"pip uninstall python-mumps PyMUMPS && {MUMPS_REMEDY}")
-    if "PyMUMPS" not in versions or find_spec("mpi4py") is None:
+    version = version_of("PyMUMPS")
+    if version is None or find_spec("mpi4py") is None:
         return Availability(None, "PyMUMPS and mpi4py are not both installed", MUMPS_REMEDY)
-    return Availability(versions["PyMUMPS"])
+    return Availability(version)
+
+
+def version_of(package: str) -> str | None:
+    """None if the package is not installed."""
+    from importlib import metadata
+
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None

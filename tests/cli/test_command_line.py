@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from cholcli.api import doctor
 from cholcli.cli.group import SECTIONS
+from cholcli.system import availability
 
 from support import CHOL, SAMPLES, chol, dense, grid, hear_ctrl_c, process, write
 
@@ -151,9 +151,9 @@ def test_doctor_names_the_remedy(without_cholmod):
 
 
 def test_doctor_names_the_remedy_for_a_missing_ordering(monkeypatch):
-    version = doctor._version
+    version = availability.version_of
     monkeypatch.setattr(
-        doctor, "_version", lambda name: None if name == "pymetis" else version(name)
+        availability, "version_of", lambda name: None if name == "pymetis" else version(name)
     )
     assert "--ordering metis: pymetis is not installed" in chol("doctor").out
 

@@ -25,8 +25,9 @@ def test_bins_count_every_entry_where_it_lies(storage):
     A = grid(6).toarray()
     f = cholcli.factor(A, storage=storage)
     wanted = {"A": A, "A permuted": A[f.perm][:, f.perm], "L": dense(f.L)}
-    for name, counts in patterns(f._checked, 9).grids.items():
-        np.testing.assert_array_equal(counts, (wanted[name] != 0).reshape(9, 4, 9, 4).sum((1, 3)))
+    for name, panel in patterns(f._checked, 9).panels.items():
+        counts = (wanted[name] != 0).reshape(9, 4, 9, 4).sum((1, 3))
+        np.testing.assert_array_equal(panel.counts, counts)
 
 
 def test_the_terminal_plot_fits_its_width(monkeypatch):

@@ -432,7 +432,8 @@ def test_analyze_and_plot(kind, field):
     costs = {row["ordering"]: row for row in cholcli.analyze(A, ldl=True)["orderings"]}
     assert costs["natural"]["nnz"] == 2 * SIDE - 1 + (N - SIDE) * (SIDE + 1)
     f = cholcli.factor(A, ldl=True, perm=False)
-    cells, within, under = patterns(f._checked, SIDE).grids, np.eye(SIDE), np.eye(SIDE, k=-1)
+    cells = {name: panel.counts for name, panel in patterns(f._checked, SIDE).panels.items()}
+    within, under = np.eye(SIDE), np.eye(SIDE, k=-1)
     assert (cells["A"] == (3 * SIDE - 2) * within + SIDE * (under + under.T)).all()
     band = SIDE * (SIDE + 1) // 2 * (within + under)
     band[0, 0] = 2 * SIDE - 1

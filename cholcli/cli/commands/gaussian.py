@@ -31,7 +31,6 @@ def sample(cov: str, count: int, seed: int | None, known: str | None, **given: A
     from cholcli.api import operations
     from cholcli.cli.deliver import ToFile, require_local_engine
     from cholcli.cli.session import Session
-    from cholcli.io.labels import Labels
 
     if known is not None and given["pseudo"]:
         raise click.UsageError(
@@ -42,19 +41,14 @@ def sample(cov: str, count: int, seed: int | None, known: str | None, **given: A
         target, mean = ToFile(session, given["output"]), session.mean()
         table = None if known is None else session.read_operand(known)
         checked = session.open(cov, ldl=True, is_covariance=True)
-        if table is not None:
-            names, precision = checked.origin.labels, bool(given["precision"])
+        precision, pseudo = bool(given["precision"]), bool(given["pseudo"])
+        if table is None:
+            result = operations.sample(
+                checked, count, mean, seed, precision=precision, pseudo=pseudo
+            )
+        else:
             result = operations.sample_given(checked, table, count, mean, seed, precision=precision)
-            return target.result(result, "csv", Labels(columns=names), header=names)
-        result = operations.sample(
-            checked,
-            count,
-            mean,
-            seed,
-            precision=bool(given["precision"]),
-            pseudo=bool(given["pseudo"]),
-        )
-        return target.observations(result)
+        return target.observations(result, checked.origin.labels)
 
 
 @click.command("sigma-points")
@@ -80,7 +74,7 @@ def sigma_points(cov: str, scale: float | None, **given: Any) -> int:
         target, mean = ToFile(session, given["output"]), session.mean()
         checked = session.open(cov, ldl=True, is_covariance=True)
         result = operations.sigma_points(checked, mean, scale)
-        return target.observations(result)
+        return target.observations(result, checked.origin.labels)
 
 
 @click.command("whiten")

@@ -11,13 +11,11 @@ from cholcli.cli.terminal import aligned, printable
 from cholcli.core.choices import FACTORING, READING
 
 if TYPE_CHECKING:
+    from cholcli.api.doctor import Installation
+    from cholcli.engines.blas import Blas
     from cholcli.factoring.forecast import Forecast
 
 _KINDS = ("png", "svg", "pdf")
-
-if TYPE_CHECKING:
-    from cholcli.api.doctor import Installation
-    from cholcli.engines.blas import Blas
 
 
 @click.command("analyze")

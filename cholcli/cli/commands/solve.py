@@ -60,16 +60,13 @@ def lstsq(a: str, b: str, **given: Any) -> int:
     from cholcli.api import operations
     from cholcli.cli.deliver import ToFile
     from cholcli.cli.session import Session
-    from cholcli.io.labels import Labels
 
     with Session(given, a, b) as session:
         target, right = ToFile(session, given["output"]), session.read_operand(b)
         options = session.options(ldl=True)
         design, right = operations.lstsq_tables(a, right, options, session.context)
         result = operations.lstsq_of(design, right, options, session.context)
-        are_columns = result.values.shape[1:] == right.values.shape[1:]
-        labels = Labels(design.labels, right.labels if are_columns else None)
-        return target.result(result, right.format, labels)
+        return target.columns(result, design.labels, right)
 
 
 @click.command("inverse")
@@ -121,20 +118,18 @@ def inverse(
             if block is not None:
                 names = operations.labels_of(block.among(checked.n, names), names)
                 format = checked.origin.format
-            return target.result(result, format, Labels(names, names), header=names)
+            return target.square(result, format, names)
         if general:
             options = session.options(ldl=True)
             result = operations.general_inverse(a, options, session.context, diagonal=diagonal)
         else:
-            result = operations.inverse(
-                session.open(a, ldl=True), diagonal=diagonal, pseudo=bool(given["pseudo"])
-            )
+            checked = session.open(a, ldl=True)
+            result = operations.inverse(checked, diagonal=diagonal, pseudo=bool(given["pseudo"]))
         origin = result.checked.origin
         if diagonal:
             labels = Labels(origin.labels, ("diagonal",) if origin.labels else None)
             return target.result(result, origin.format, labels)
-        labels = Labels(origin.labels, origin.labels)
-        return target.result(result, origin.format, labels, header=origin.labels)
+        return target.square(result, origin.format, origin.labels)
 
 
 @click.command("schur")
@@ -168,7 +163,6 @@ def schur(
     from cholcli.api import operations
     from cholcli.cli.deliver import ToFile
     from cholcli.cli.session import Session
-    from cholcli.io.labels import Labels
 
     if reduce is not None and recover:
         raise click.UsageError("--reduce and --recover each write a result; give one of them")
@@ -176,10 +170,8 @@ def schur(
         raise click.UsageError(f"{a} is a folder; chol schur needs the matrix, not its factor")
     operands = recover or (() if reduce is None else (reduce,))
     with Session(given, a, if_a_file(keep), *operands) as session:
-        target, rows = (
-            ToFile(session, given["output"]),
-            operations.rows_in_flag(keep, "--keep", session.context),
-        )
+        target = ToFile(session, given["output"])
+        rows = operations.rows_in_flag(keep, "--keep", session.context)
         tables = [session.read_operand(name) for name in operands]
         options = session.options(ldl=True)
         partition = operations.condense(
@@ -187,13 +179,10 @@ def schur(
         )
         names = partition.labels
         if not tables:
-            result, format = operations.complement(partition), partition.origin.format
-            return target.result(result, format, Labels(names, names), header=names)
+            return target.square(operations.complement(partition), partition.origin.format, names)
         right = tables[0].beside(partition.origin.labels)
         if recover:
             result, names = operations.recover(partition, *tables), partition.origin.labels
         else:
             result = operations.reduce(partition, right)
-        are_columns = result.values.shape[1:] == right.values.shape[1:]
-        labels = Labels(names, right.labels if are_columns else None)
-        return target.result(result, right.format, labels)
+        return target.columns(result, names, right)

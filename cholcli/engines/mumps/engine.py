@@ -114,12 +114,10 @@ class Mumps:
             ranks=instance.ranks,
             memory_per_rank=instance.used_memory,
         )
-        warnings = []
-        if self._options.ordering_name not in ("auto", instance.ordering):
-            warnings.append(
-                f"this MUMPS ordered by {instance.ordering}, not as {Option('ordering')} asked"
-            )
-        return Outcome(factor, method, tuple(warnings))
+        if self._options.ordering_name in ("auto", instance.ordering):
+            return Outcome(factor, method)
+        warning = f"this MUMPS ordered by {instance.ordering}, not as {Option('ordering')} asked"
+        return Outcome(factor, method, (warning,))
 
     def try_cholesky(self, job: Job) -> None:
         self.factor(job)

@@ -91,7 +91,13 @@ class Instance:
         # several ranks share.
         null_level = max(tol / (self._norm or 1.0), _LEAST_NULL_LEVEL)
         self._mumps.set_cntl(Cntl.NULL_PIVOT_LEVEL, null_level)
-        self._require_success(self._run_with_room(Phase.FACTOR))
+        # Delayed pivots outgrow the workspace that the analysis foresaw.
+        while (code := self._run(Phase.FACTOR)) in Failure.SHORT_OF_WORKSPACE:
+            margin = self._mumps.get_icntl(Icntl.WORKSPACE_MARGIN)
+            if margin > _LAST_MARGIN:
+                break
+            self._mumps.set_icntl(Icntl.WORKSPACE_MARGIN, 3 * margin + 10)
+        self._require_success(code)
 
     def solve(self, block: Array) -> Array:
         lanes = np.array(block.T, np.float64, order="C")
@@ -152,15 +158,6 @@ class Instance:
 
     def _run(self, job: int) -> int:
         return self._team.run(self._key, job, self._context.threads)
-
-    def _run_with_room(self, job: int) -> int:
-        """Delayed pivots outgrow the workspace that the analysis foresaw."""
-        while (code := self._run(job)) in Failure.SHORT_OF_WORKSPACE:
-            margin = self._mumps.get_icntl(Icntl.WORKSPACE_MARGIN)
-            if margin > _LAST_MARGIN:
-                break
-            self._mumps.set_icntl(Icntl.WORKSPACE_MARGIN, 3 * margin + 10)
-        return code
 
     def _require_success(self, code: int) -> None:
         if code >= 0:

@@ -39,16 +39,14 @@ def read_delimited(source: Source) -> Table:
     numbers.settle(separator)
     table = table_of(rows, numbers, source)
     if has_bare_commas and separator == " " and table.values.shape[1] == 1 and not table.row_labels:
-        warning = "its commas were read as decimal marks, since not every line has one"
-        return replace(table, warnings=(*table.warnings, warning))
+        return table.warned("its commas were read as decimal marks, since not every line has one")
     return table
 
 
 def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
     if not rows:
         raise source.fail("the file is empty, or holds only comments")
-    if ambiguity := numbers.ambiguity():
-        raise source.fail(ambiguity)
+    numbers.require_unambiguous(source)
     rows = with_levels_joined(rows)
     may_be_named = source.request.is_square and source.request.allows_triplets
     if may_be_named and (named := named_triplets(rows, source)) is not None:
@@ -63,9 +61,7 @@ def table_of(rows: list[Row], numbers: Numbers, source: Source) -> Table:
         return table
     # Two columns of labels that disagree do not say which row is which.
     table.require_order(notes, table.labels)
-    return replace(
-        table, warnings=(*table.warnings, "the last column holds no numbers, and was left out")
-    )
+    return table.warned("the last column holds no numbers, and was left out")
 
 
 def _listed_table(rows: list[Row], numbers: Numbers, source: Source) -> Table | None:

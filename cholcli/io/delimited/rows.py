@@ -124,10 +124,8 @@ def split_rows(
     if not lines_before and len(rows) > 1 and rows[0].has_numbers:
         # A row has the number of its last line, and a label may hold line breaks.
         end, breaks = rows[0].line, "".join(rows[0].cells).count("\n")
-        first, second = (
-            "".join(lines[end - breaks - 1 : end]).strip(),
-            lines[rows[1].line - 1].strip(),
-        )
+        first = "".join(lines[end - breaks - 1 : end]).strip()
+        second = lines[rows[1].line - 1].strip()
         if _is_quoted_as_text(first, rows[0], separator) and not second.endswith('"'):
             return with_header(rows, source)
     return rows

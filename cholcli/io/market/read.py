@@ -38,8 +38,7 @@ def read_market(source: Source) -> Table:
         # Surplus entries are only counted.
         if count > (rows * columns if is_triangle else header.entries):
             parts.pop()
-    if ambiguity := reader.numbers.ambiguity():
-        raise source.fail(ambiguity)
+    reader.numbers.require_unambiguous(source)
     if count != header.entries and not (is_triangle and count == rows * columns):
         verdict = "it is truncated" if count < header.entries else "the size line is wrong"
         raise source.fail(

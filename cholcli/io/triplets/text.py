@@ -68,8 +68,7 @@ def read_long_listing(source: Source) -> Table | None:
             ENTRY_BYTES * count, f"reading {source.source}, which goes on past {count:,} entries,"
         )
     numbers.settle(separator)
-    if ambiguity := numbers.ambiguity():
-        raise source.fail(ambiguity)
+    numbers.require_unambiguous(source)
     indices = [np.concatenate(column) for column in zip(*(part[0] for part in parts), strict=True)]
     listing = Listing.of(indices, np.concatenate([part[1] for part in parts]), layout.size)
     del parts, indices
@@ -118,19 +117,15 @@ def _cells(rows: list[Row], layout: ListingLayout, source: Source) -> Array:
 def _split(
     cells: Array, rows: list[Row], layout: ListingLayout, source: Source
 ) -> tuple[list[Array], Array]:
-    if (parts := layout.form.split(cells)) is None:
-        raise _bad_index(cells, rows, layout, source)
-    return parts
-
-
-def _bad_index(cells: Array, rows: list[Row], layout: ListingLayout, source: Source) -> InputError:
+    if (parts := layout.form.split(cells)) is not None:
+        return parts
     for row, line in zip(rows, cells, strict=True):
         for at in layout.form.indices:
             if as_indices(line[at : at + 1]) is None:
-                return source.fail(
+                raise source.fail(
                     f"line {row.line}: the index {line[at]:.15g} is no whole number under 2^31"
                 )
-    return source.fail("a real or an imaginary part is itself complex")
+    raise source.fail("a real or an imaginary part is itself complex")
 
 
 def _parts(
