@@ -6,6 +6,7 @@ import time
 
 import cluster
 import commands
+import everyday
 import library
 import loop
 import parts
@@ -22,6 +23,7 @@ SECTIONS = {
     "grids": sparse.grids,
     "steps": loop.steps,
     "replay": loop.replay,
+    "everyday": everyday.calls,
     "linprog": stand_in.linprog,
     "commands": commands.beside_a_script,
     "singular": commands.singular,
