@@ -1,6 +1,7 @@
 """Input that NumPy and SciPy handle well goes through, and bad input that resembles it does not."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -263,3 +264,15 @@ def test_a_kalman_filter_draws_no_warning(way):
             true_x, true_P = true_x + gain @ (measured - H @ true_x), true_P - gain @ H @ true_P
     np.testing.assert_allclose(x, true_x, rtol=1e-7)
     np.testing.assert_allclose(P, true_P, atol=1e-10)
+
+
+def test_a_refined_solution_is_not_blamed_for_the_error_of_its_factor():
+    """Beside dense rows a factor may keep only eleven digits, which refinement wins back."""
+    checked = cholcli.factor([[2.0, 1], [1, 2]])._checked
+    rough = replace(checked.assessment, equilibrated_error=4e-11, equilibrated_rcond=6e-9)
+    f = cholcli.Factorization(checked.assessed(rough))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        np.testing.assert_allclose(f.solve([3.0, 3]), 1)
+    with pytest.warns(cholcli.CholWarning, match="under three correct digits"):
+        f.inverse()
