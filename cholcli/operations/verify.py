@@ -171,7 +171,8 @@ def _tested(
         return replace(found, failure=str(error))
     watch = Stopwatch(context.progress.stage)
     with watch.stage("check"):
-        measures, assessment = checker.assess(factor, tolerance)
+        # Another program may have filled an empty row, which has no scale to bound that error by.
+        measures, assessment = checker.assess(factor, tolerance, good_error=0.0)
     figures = checker.figures(factor, measures)
     assessment = checker.conclude(factor, measures, assessment, limit)
     checked = CheckedFactor(

@@ -91,3 +91,11 @@ def test_a_saved_factor_brings_its_shift_and_fails_once_changed():
     run = chol("verify", A, Path("F"))
     assert run.code == 1
     assert "changed after it was saved" in run.err
+
+
+def test_a_filled_row_of_l_where_the_matrix_has_an_empty_one():
+    A, L = np.diag([1e-40, 0]), np.diag([1e-20, 0])
+    assert cholcli.verify(A, L)["status"] == "ok"
+    L[1, 1] = 1e-15
+    with pytest.raises(cholcli.CheckError, match="reconstruction error"):
+        cholcli.verify(A, L)
