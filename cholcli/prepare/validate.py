@@ -201,13 +201,15 @@ class Layouts:
             return None
         entries, diagonal, gap, own_gap = gather.load(np.ascontiguousarray(values))
         if gap:
-            if not _is_unremarkable(own_gap, origin.eps, uplo, entries.values):
+            if not _is_unremarkable(own_gap, origin.eps, uplo, entries.values, diagonal):
                 return None
             origin = replace(origin, asymmetry=min(gap, 2.0))
         return SparseMatrix(diagonal, origin, entries)
 
 
-def _is_unremarkable(own_gap: float, eps: float, uplo: str | None, values: Array) -> bool:
+def _is_unremarkable(
+    own_gap: float, eps: float, uplo: str | None, values: Array, diagonal: Array
+) -> bool:
     """Whether triangles that differ so much, in the rows' own scale, need no closer look.
 
     A NaN means that some value is not finite. Tiny imaginary parts may be those of a matrix that is
@@ -218,7 +220,8 @@ def _is_unremarkable(own_gap: float, eps: float, uplo: str | None, values: Array
     rounding = ROUNDINGS * eps
     if not own_gap <= rounding / _DIAGONAL_SLACK:
         return False
-    return values.dtype.kind != "c" or bool((abs(values.imag) > rounding * abs(values)).any())
+    top = max(largest(values), largest(diagonal)) if values.dtype.kind == "c" else 0.0
+    return not top or largest(values.imag) > rounding * top
 
 
 def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
@@ -237,7 +240,7 @@ def _dense(table: Table, uplo: str | None, context: Context) -> DenseMatrix:
         if table.symmetry != "general":
             table.require_finite()
             uplo = "L"
-        elif _is_unremarkable(own_gap, table.eps, uplo, values):
+        elif _is_unremarkable(own_gap, table.eps, uplo, values, diagonal):
             origin = replace(origin, asymmetry=min(gap, 2.0))
         else:
             origin = _compare_triangles(replace(table, values=values), as_given, uplo)

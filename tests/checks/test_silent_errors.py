@@ -260,10 +260,14 @@ def test_a_gram_product_of_whole_numbers_that_we_rounded_is_not_reliably_singula
 
 @STORAGES
 @pytest.mark.parametrize("change", [np.eye(2), np.ones((2, 2)) - np.eye(2)])
-def test_a_complex_step_is_not_taken_for_rounding(storage, change):
-    C = np.array([[2.0, 0.5], [0.5, 1]])
+@pytest.mark.parametrize("coupling", [0.5, 0])
+def test_a_complex_step_is_not_taken_for_rounding(storage, change, coupling):
+    C = np.array([[2.0, coupling], [coupling, 1]])
     with pytest.warns(cholcli.CholWarning, match="complex symmetric, not Hermitian"):
         cholcli.factor(stored(C + 1e-20j * change, storage))
+    f = cholcli.factor(stored(C + 0.1 * (1 - np.eye(2)) + 0j, storage))
+    with pytest.warns(cholcli.CholWarning, match="complex symmetric, not Hermitian"):
+        f.refactor(stored(C + 1e-20j * change, storage))
     hermitian = C + np.array([[1e-20j, 0.25j], [-0.25j, 0]])
     in_silence(lambda: cholcli.factor(stored(hermitian, storage)))
     in_silence(lambda: cholcli.factor(stored(C + 0j, storage)))
