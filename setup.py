@@ -8,6 +8,7 @@ import sysconfig
 from importlib.resources import files
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -42,7 +43,7 @@ def extension(name: str, sources: list[str], more_flags: tuple[str, ...] = ()) -
     return Extension(
         name,
         sources,
-        include_dirs=["."],
+        include_dirs=[".", numpy.get_include()],
         depends=[header.as_posix() for header in sorted(Path("cholcli").rglob("*.h"))],
         define_macros=[PLAIN_COMPLEX, *([("Py_LIMITED_API", OLDEST_PYTHON_HEX)] * STABLE_ABI)],
         py_limited_api=STABLE_ABI,

@@ -18,6 +18,7 @@ from cholcli.kernels._blocks import is_finite as is_finite
 from cholcli.kernels._blocks import largest as largest
 from cholcli.kernels._blocks import random_block as random_block
 from cholcli.kernels._blocks import scale_of as scale_of
+from cholcli.kernels._reorder import major_indices, starts_if_sorted
 from cholcli.kernels._scaling import worst_ratio as worst_ratio
 from cholcli.kernels.types import Array as Array
 
@@ -112,12 +113,9 @@ def as_coo(given: Any) -> Sparse:
     """A new array, which may share its parts with the given one."""
     if given.format not in ("csc", "csr") or given.ndim != 2:
         return sp.coo_array(given)
-    minor, counts = given.indices[: given.indptr[-1]], given.indptr[1:] - given.indptr[:-1]
     is_by_rows = given.format == "csr"
-    # As an unsigned number, a negative index is huge.
-    if len(minor) and minor.view(f"u{minor.itemsize}").max() >= given.shape[is_by_rows]:
-        raise ValueError("an index lies outside its shape")
-    major = np.arange(len(counts), dtype=minor.dtype).repeat(counts)
+    major = major_indices(given.indptr, given.indices, given.shape[is_by_rows])
+    minor = given.indices[: len(major)]
     entries = _blank(sp.coo_array, given.shape)
     entries.coords = (major, minor) if is_by_rows else (minor, major)
     entries.data = given.data[: len(minor)]
@@ -133,11 +131,11 @@ def conjugate_transpose(entries: Sparse) -> Sparse:
 
 def as_csc(entries: Sparse) -> Sparse:
     """From COO, sorted and with duplicates summed. It may share its parts with the given array."""
-    (rows, columns), (height, width) = entries.coords, entries.shape
-    places = columns * np.int64(height) + rows
-    if np.count_nonzero(places[1:] <= places[:-1]):
+    (rows, columns), shape = entries.coords, entries.shape
+    fits = max(*shape, len(rows)) <= MAX_ORDER
+    indptr = starts_if_sorted(rows, columns, shape[1]) if fits else None
+    if indptr is None:
         return entries.tocsc()
-    array = _blank(sp.csc_array, entries.shape)
-    array.data, array.indices = entries.data, rows
-    array.indptr = columns.searchsorted(np.arange(width + 1, dtype=rows.dtype)).astype(rows.dtype)
+    array = _blank(sp.csc_array, shape)
+    array.data, array.indices, array.indptr = entries.data, np.asarray(rows, np.int32), indptr
     return array

@@ -31,7 +31,10 @@ def leading_bits(values: Any, bits: int, sizes: Array | None = None) -> Any:
         return sp.csc_array(parts, shape=values.shape)
     _, exponents = np.frexp(np.abs(values) if sizes is None else sizes)
     units = np.ldexp(1.0, np.maximum(exponents - bits, sys.float_info.min_exp))
-    return np.rint(values / units) * units
+    leading = values / units
+    np.rint(leading, out=leading)
+    leading *= units
+    return leading
 
 
 def last_bit(values: Array) -> Array:

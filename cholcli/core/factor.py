@@ -100,6 +100,9 @@ INVERSE = WHOLE | _sweeps.SOLVE
 class Factor:
     """What every engine's factor can do, even one that never hands out L."""
 
+    # Whether it holds more digits than its L and D, and so refines its own solves.
+    is_extended = False
+
     @property
     @abstractmethod
     def sweeps(self) -> Sweeps:

@@ -51,14 +51,19 @@ else:
     def replace(original, /, **changes):
         """As that of dataclasses in a fifth of its time, since it runs no constructor."""
         kind, values = type(original), vars(original)
-        if values.keys() != kind.__dataclass_fields__.keys():
+        names, validates = _outline_of(kind)
+        if not names.issuperset(values):
             # What was cached may depend on the fields that change.
-            values = {name: values[name] for name in kind.__dataclass_fields__ if name in values}
+            values = {name: values[name] for name in values if name in names}
         copy = object.__new__(kind)
-        vars(copy).update(values, **changes)
-        if hasattr(kind, "__post_init__"):
+        object.__setattr__(copy, "__dict__", values | changes)
+        if validates:
             copy.__post_init__()
         return copy
+
+    @cache
+    def _outline_of(kind):
+        return frozenset(kind.__dataclass_fields__), hasattr(kind, "__post_init__")
 
 
 def _described(value: Any) -> str:

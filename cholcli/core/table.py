@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -37,6 +36,8 @@ COMPRESSED = {sp.csc_array: False, sp.csc_matrix: False, sp.csr_array: True, sp.
 GRIDS = ("csv", "parquet")
 # The axis along which a table has the matrix's variables.
 ROWS, COLUMNS = 0, 1
+# Loading a sparse matrix takes about so many bytes for each row, and for each entry.
+_ROW_BYTES, _ENTRY_BYTES = 64, 32
 
 
 @record()
@@ -82,8 +83,10 @@ class Table:
         if type(data) is np.ndarray and data.dtype in DOUBLES and 0 < data.ndim <= 2:
             return cls(data, source, owned=owned)
         if type(data) in COMPRESSED and data.data.dtype in DOUBLES and data.ndim == 2:
-            with suppress(ValueError):
+            try:
                 return cls(as_coo(data), source, owned=owned)
+            except ValueError as error:
+                raise InputError(f"{source}: is not an array of numbers ({error})") from None
         data = _with_labels_as_index(data)
         if np.ma.is_masked(data):
             raise InputError(f"{source}: has masked entries; fill them first")
@@ -287,8 +290,9 @@ class Table:
 
     def dense(self, context: Context) -> Array:
         """The checked values as a dense array."""
-        if not self.is_sparse:
-            return np.asarray(self.operand(context))
+        if isinstance(self.values, np.ndarray):
+            self.require_finite()
+            return np.asarray(self.general().values)
         rows, columns = self.values.shape
         size = rows * columns * self.values.dtype.itemsize
         context.require_memory(size, f"{self.source} as a dense {rows} × {columns} array")
@@ -388,7 +392,9 @@ def concatenated(first: Any, second: Any) -> Any:
 def require_indexable(table: Table, context: Context) -> None:
     """A sparse matrix costs memory by its order, however few its entries."""
     order = max(table.values.shape)
-    what, count = f"{table.source}, of order {order:,},", len(table.values.data)
-    context.require_memory(64 * order + 32 * count, what)
-    if order > MAX_ORDER or 2 * count > MAX_ORDER:
+    count = len(table.values.data)
+    size = _ROW_BYTES * order + _ENTRY_BYTES * count
+    if max(order, 2 * count) > MAX_ORDER or not context.has_room_for(size):
+        what = f"{table.source}, of order {order:,},"
+        context.require_memory(size, what)
         raise ResourceError(f"{what} is past the limit of 2^31 rows and 2^30 stored entries")

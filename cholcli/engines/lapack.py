@@ -140,7 +140,6 @@ def _unscaled(
     from_cholesky: bool = False,
 ) -> ExplicitFactor:
     """Turn the factor of S A S in the matrix's array into that of A, overwriting the pivots."""
-    order = order.astype(np.int32, copy=False)
     diagonal, below = (pivots.diagonal, pivots.below) if pivots else (None, None)
     matrix.kernels.unscale_lower(scale, order, diagonal, below, from_cholesky)
     return ExplicitFactor(DenseTriangle(matrix.array), pivots, order)

@@ -19,7 +19,6 @@ from cholcli.core.options import Options
 from cholcli.core.records import cached_property, record, replace
 from cholcli.core.report import ProofSection
 from cholcli.core.wording import Option
-from cholcli.engines.extended.factor import ExtendedFactor
 from cholcli.engines.protocol import Method
 from cholcli.engines.symbolic import Symbolic
 from cholcli.kernels._scaling import Norms
@@ -186,8 +185,7 @@ class CheckedFactor:
 
     @property
     def is_extended(self) -> bool:
-        """Whether the factor holds more digits than its L and D, and refines its own solves."""
-        return isinstance(self.factor, ExtendedFactor)
+        return self.factor.is_extended
 
     @property
     def is_complex(self) -> bool:
@@ -282,7 +280,7 @@ class CheckedFactor:
         is_clear = self.assessment.is_reliable and not factor.inertia.zero
         return symbolic.following(factor, self.assessment.equilibrated_error if is_clear else 0.0)
 
-    @property
+    @cached_property
     def rcond_for_refinement(self) -> float:
         """The rcond by which a solve decides on doubled precision, or 1 to rule that out.
 
@@ -291,7 +289,7 @@ class CheckedFactor:
         """
         if self.matrix is None or (self.options.is_static and self.assessment.is_close):
             return 1.0
-        return 1.0 if self.is_extended else self.assessment.equilibrated_rcond
+        return 1.0 if self.factor.is_extended else self.assessment.equilibrated_rcond
 
     @property
     def input_error(self) -> float:

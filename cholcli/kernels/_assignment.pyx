@@ -8,7 +8,9 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from cholcli.kernels.scalar cimport address
+from cholcli.kernels.ndarray cimport address
+
+
 
 
 cdef struct AugmentingSearch:

@@ -1,14 +1,14 @@
 """Single passes over vectors, where NumPy would make several. _blocks.pyi documents them."""
 
-import numpy as np
-from numpy import array, ascontiguousarray, empty, zeros
-
 from libc.math cimport INFINITY, fma, sqrt
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
+from cholcli.kernels.ndarray cimport (
+    COMPLEX, REAL, address, contiguous, copy_as, have_one_shape, holds_complex, is_by_columns,
+    is_one_run, kind_of, new_block, new_like, new_vector, size_of, width_of, zero_vector,
+)
 from cholcli.kernels.random cimport PROBES, draw_row
-from cholcli.kernels.scalar cimport address
 
 # A sum of squares within this factor of 1 has lost nothing to overflow or underflow.
 cdef double SAFE_SQUARES = 1e280
@@ -19,11 +19,9 @@ cdef enum:
     # So many rows stay in cache while each of their columns is read.
     ROWS_AT_ONCE = 32
 
-cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
-
 
 def random_block(Py_ssize_t rows, Py_ssize_t columns, uint32_t seed):
-    block = empty((rows, columns))
+    block = new_block(rows, columns)
     cdef double* x = <double*>address(block)
     cdef double last[PROBES]
     cdef Py_ssize_t i, count = rows * columns, whole = count // PROBES
@@ -41,9 +39,9 @@ ctypedef fused index:
 
 
 def inverse_permutation(perm):
-    perm = ascontiguousarray(perm)
+    perm = contiguous(perm, kind_of(perm))
     assert perm.dtype.kind in "iu" and perm.itemsize >= sizeof(int32_t)
-    inverse = empty(len(perm), perm.dtype)
+    inverse = new_vector(len(perm), kind_of(perm))
     if perm.itemsize == sizeof(int32_t):
         invert(len(perm), <int32_t*>address(perm), <int32_t*>address(inverse))
     else:
@@ -63,9 +61,9 @@ cdef int invert(Py_ssize_t n, index* perm, index* inverse) except -1:
 
 cdef object as_sizes(values):
     """Return contiguous doubles with the magnitudes of the values, which may be `values` itself."""
-    if values.dtype is REAL and values.flags.forc:
+    if kind_of(values) == REAL and is_one_run(values):
         return values
-    return ascontiguousarray(abs(values), REAL)
+    return contiguous(abs(values), REAL)
 
 
 cdef double largest_of(double* x, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
@@ -85,18 +83,17 @@ cdef double largest_of(double* x, Py_ssize_t count, Py_ssize_t step) noexcept no
 
 def largest(values):
     sizes = as_sizes(values)
-    return largest_of(<double*>address(sizes), sizes.size, 1)
+    return largest_of(<double*>address(sizes), size_of(sizes), 1)
 
 
 def column_sizes(block):
     sizes = as_sizes(block)
-    cdef Py_ssize_t i, j, rows, columns
-    rows, columns = sizes.shape
-    result = zeros(columns)
+    cdef Py_ssize_t i, j, rows = len(sizes), columns = width_of(sizes)
+    result = zero_vector(columns, REAL)
     cdef double* x = <double*>address(sizes)
     cdef double* tops = <double*>address(result)
     cdef double pair[2]
-    if sizes.flags.f_contiguous:
+    if is_by_columns(sizes):
         for j in range(columns):
             tops[j] = largest_of(x + j * rows, rows, 1)
         return result
@@ -110,10 +107,10 @@ def column_sizes(block):
 
 
 def scale_of(sizes):
-    result = array(sizes, REAL)
+    result = copy_as(sizes, REAL)
     cdef double* x = <double*>address(result)
     cdef Py_ssize_t i
-    for i in range(<Py_ssize_t>result.size):
+    for i in range(size_of(result)):
         x[i] = 1 / sqrt(x[i] if x[i] > 0 else 1)
     return result
 
@@ -122,7 +119,7 @@ def euclidean(values):
     sizes = as_sizes(values)
     cdef double* x = <double*>address(sizes)
     cdef double top, squares = 0
-    cdef Py_ssize_t i, count = sizes.size
+    cdef Py_ssize_t i, count = size_of(sizes)
     for i in range(count):
         squares += x[i] * x[i]
     if 1 / SAFE_SQUARES < squares < SAFE_SQUARES:
@@ -136,12 +133,11 @@ def euclidean(values):
 
 
 def column_products(left, right):
-    assert left.shape == right.shape
-    dtype = COMPLEX if left.dtype.kind == "c" or right.dtype.kind == "c" else REAL
-    left, right = ascontiguousarray(left, dtype), ascontiguousarray(right, dtype)
-    cdef Py_ssize_t i, j, rows, columns, words = 1 + (dtype is COMPLEX)
-    rows, columns = left.shape
-    result = zeros(columns * words)
+    assert have_one_shape(left, right)
+    cdef int kind = COMPLEX if holds_complex(left) or holds_complex(right) else REAL
+    left, right = contiguous(left, kind), contiguous(right, kind)
+    cdef Py_ssize_t i, j, rows = len(left), columns = width_of(left), words = 1 + (kind == COMPLEX)
+    result = zero_vector(columns * words, REAL)
     cdef double* x = <double*>address(left)
     cdef double* y = <double*>address(right)
     cdef double* totals = <double*>address(result)
@@ -153,14 +149,14 @@ def column_products(left, right):
 
 
 def plus_multiple(base, double multiplier, values):
-    assert base.shape == values.shape
-    dtype = np.result_type(base, values)
-    base, values = ascontiguousarray(base, dtype), ascontiguousarray(values, dtype)
-    result = empty(base.shape, base.dtype)
+    assert have_one_shape(base, values)
+    cdef int kind = COMPLEX if holds_complex(base) or holds_complex(values) else REAL
+    base, values = contiguous(base, kind), contiguous(values, kind)
+    result = new_like(base, kind, False)
     cdef double* first = <double*>address(base)
     cdef double* second = <double*>address(values)
     cdef double* total = <double*>address(result)
-    cdef Py_ssize_t i, count = result.nbytes // sizeof(double)
+    cdef Py_ssize_t i, count = size_of(result) * (1 + (kind == COMPLEX))
     with nogil:
         for i in range(count):
             total[i] = fma(multiplier, second[i], first[i])
@@ -168,11 +164,12 @@ def plus_multiple(base, double multiplier, values):
 
 
 def is_finite(values):
-    parts = values if values.flags.forc else values.copy()
+    assert kind_of(values) in (REAL, COMPLEX)
+    parts = values if is_one_run(values) else values.copy()
     cdef uint64_t* bits = <uint64_t*>address(parts)
     cdef uint64_t carries = 0
     cdef Py_ssize_t i
-    for i in range(<Py_ssize_t>(parts.nbytes // sizeof(double))):
+    for i in range(size_of(parts) * (1 + holds_complex(parts))):
         # Only an exponent of all ones carries into the sign.
         carries |= (bits[i] & EXPONENT) + LEAST_EXPONENT
     return carries <= <uint64_t>INT64_MAX

@@ -12,7 +12,8 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memset
 
 from cholcli.kernels.blas cimport axpy, divide_right, gemm
-from cholcli.kernels.scalar cimport address, complex128, conjugate, scalar
+from cholcli.kernels.ndarray cimport address
+from cholcli.kernels.scalar cimport complex128, conjugate, scalar
 
 cdef enum:
     # Supernodes are cut at this width, and their products at this many rows, to stay in the cache.

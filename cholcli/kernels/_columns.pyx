@@ -11,8 +11,9 @@ from libc.string cimport memcpy
 
 from cholcli.kernels._scaling cimport OffDiagonal, Product
 from cholcli.kernels.cell cimport QUAD, cell, quad, sweep_column
+from cholcli.kernels.ndarray cimport address
 from cholcli.kernels.pair_products cimport add_pair
-from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, scalar
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, scalar
 
 # Column j of n has count[j] values from start[j] on, in the rows listed from rows[row_start[j]] on.
 cdef struct Storage:

@@ -4,7 +4,6 @@ _entries.pyi documents the Python interface, and _scaling.pyx the methods that `
 """
 
 import numpy as np
-from numpy import empty
 
 cimport cython
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
@@ -14,8 +13,11 @@ from libc.string cimport memcmp
 
 from cholcli.kernels._scaling cimport Product, single_precision_hint
 from cholcli.kernels.cell cimport QUAD, add_product, cell, quad
+from cholcli.kernels.ndarray cimport (
+    COMPLEX, INDEX, REAL, address, contiguous, holds_complex, kind_of, new_vector, zero_vector,
+)
 from cholcli.kernels.random cimport draw_row
-from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, real_part, scalar
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, real_part, scalar
 from cholcli.kernels.search cimport find_row
 from cholcli.kernels.sizes cimport add_column_sizes
 
@@ -27,13 +29,13 @@ cdef class Entries(OffDiagonal):
     needs_sizes = False
 
     def __init__(self, indptr, rows, values):
-        self.indptr, self.rows = (np.ascontiguousarray(part, np.int32) for part in (indptr, rows))
+        self.indptr, self.rows = contiguous(indptr, INDEX), contiguous(rows, INDEX)
         cdef int32_t* starts = <int32_t*>address(self.indptr)
         cdef Py_ssize_t j, t, n = len(indptr) - 1, count = starts[n]
-        self.columns = np.zeros(count + 1, np.int32)[:count]
+        self.columns = zero_vector(count + 1, INDEX)[:count]
         self.a = Coordinates(n, count, <int32_t*>address(self.rows),
                              <int32_t*>address(self.columns), NULL)
-        take_values(self, np.ascontiguousarray(values))
+        take_values(self, contiguous(values, kind_of(values)))
         self.starts = starts
         cdef int32_t* columns = self.a.columns
         cdef int32_t column = 0
@@ -79,9 +81,8 @@ cdef class Entries(OffDiagonal):
 
 cdef int take_values(Entries entries, values) except -1:
     """Make a contiguous array, with a value for each entry, the values of `entries`."""
-    kind = values.dtype.char
-    assert len(values) == entries.a.count and kind in "dD"
-    entries.n, entries.is_complex = entries.a.n, kind == "D"
+    assert len(values) == entries.a.count and kind_of(values) in (REAL, COMPLEX)
+    entries.n, entries.is_complex = entries.a.n, holds_complex(values)
     entries.values, entries.a.values = values, address(values)
     return 0
 

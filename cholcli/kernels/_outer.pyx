@@ -11,7 +11,8 @@ from libc.math cimport fma
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from cholcli.kernels._entries cimport Entries
-from cholcli.kernels.scalar cimport address, complex128, conjugate, scalar
+from cholcli.kernels.ndarray cimport address
+from cholcli.kernels.scalar cimport complex128, conjugate, scalar
 
 cdef extern from *:
     """

@@ -1,7 +1,6 @@
 """Loops over a triangle stored in panels. _panels.pyi documents the Python interface."""
 
 import numpy as np
-from numpy import ascontiguousarray, empty
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -14,8 +13,12 @@ from cholcli.kernels.cell cimport (
     QUAD, add_product, apply_block, apply_pivot, cell, clear, divide, multiply, prefetch, quad,
     sweep_column,
 )
+from cholcli.kernels.ndarray cimport (
+    BYTE, COMPLEX, INDEX, REAL, address, contiguous, holds_complex, is_by_columns, kind_of,
+    new_block, new_vector,
+)
 from cholcli.kernels.panel cimport WIDEST_PACKED, WIDEST_PANEL, Panel, column_offset
-from cholcli.kernels.scalar cimport address, complex128, conjugate, magnitude, real_part, scalar
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, real_part, scalar
 from cholcli.kernels.transfer cimport Span, Transfer, transfer_rows
 
 cdef extern from *:
@@ -28,7 +31,6 @@ cdef extern from *:
 ctypedef const int32_t[:, ::1] Ranges
 
 PANEL_WIDTHS = (WIDEST_PACKED, WIDEST_PANEL)
-cdef object INDEX = np.dtype(np.int32)
 
 cdef enum:
     # From this many vectors on, the BLAS is faster than the loops.
@@ -125,11 +127,12 @@ cdef class Panels:
 
     @staticmethod
     def of_dense(array):
-        assert array.flags.f_contiguous and array.dtype.char in "dD"
-        cdef Py_ssize_t index, left, n = len(array), item = array.itemsize
+        assert is_by_columns(array) and kind_of(array) in (REAL, COMPLEX)
+        cdef Py_ssize_t index, left, n = len(array)
+        cdef Py_ssize_t item = sizeof(double) * (1 + holds_complex(array))
         cdef Py_ssize_t count = (n + WIDEST_PANEL - 1) // WIDEST_PANEL
         # The rows 0, 1, 2, ... follow the panels in the table.
-        table = bytearray(count * sizeof(Panel) + n * sizeof(int32_t))
+        table = new_vector(count * sizeof(Panel) + n * sizeof(int32_t), BYTE)
         cdef Panels result = Panels(table, array, array.dtype, n)
         cdef int32_t* rows = <int32_t*>(result.panels + count)
         result.count, result.square = count, address(array)
@@ -146,8 +149,8 @@ cdef class Panels:
     @staticmethod
     def of_columns(const int64_t[::1] indptr, rows, values):
         cdef Py_ssize_t j, n = len(indptr) - 1, item = values.itemsize
-        assert rows.dtype == INDEX and len(rows) == len(values) == indptr[n]
-        cdef Panels result = Panels(empty(n * sizeof(Panel), np.uint8), [rows, values],
+        assert kind_of(rows) == INDEX and len(rows) == len(values) == indptr[n]
+        cdef Panels result = Panels(new_vector(n * sizeof(Panel), BYTE), [rows, values],
                                     values.dtype, n)
         cdef char* first_value = <char*>address(values)
         cdef int32_t* first_row = <int32_t*>address(rows)

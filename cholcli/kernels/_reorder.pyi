@@ -1,5 +1,17 @@
 from cholcli.kernels.types import Array
 
+def major_indices(indptr: Array, minor: Array, bound: int) -> Array:
+    """Return the column of each entry of a CSC array, or the row of each entry of a CSR one.
+
+    Raise ValueError unless `indptr` rises within `minor`, and each minor index is in 0:bound.
+    """
+
+def starts_if_sorted(rows: Array, columns: Array, width: int) -> Array | None:
+    """Return the width + 1 column starts of COO entries whose indices fit int32.
+
+    The result is None unless they are sorted by column and then by row, with no duplicate.
+    """
+
 def permute_lower(indptr: Array, rows: Array, position: Array) -> tuple[Array, Array, Array]:
     """Return the CSC starts, rows and sources of a Hermitian triangle after a permutation.
 

@@ -1,13 +1,72 @@
-"""Moving a sparse triangle to another order or pattern. _reorder.pyi documents each function."""
+"""Moving a sparse array to another order, pattern or format. _reorder.pyi documents each."""
 
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from cholcli.kernels.scalar cimport address, complex128, conjugate, real_part, scalar
+from cholcli.kernels.ndarray cimport (
+    COMPLEX, INDEX, LONG_INDEX, REAL, address, contiguous, kind_of, new_vector, zero_vector,
+)
+from cholcli.kernels.scalar cimport complex128, conjugate, real_part, scalar
 
 include "indices.pxi"
 include "split.pxi"
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+
+def major_indices(indptr, minor, Py_ssize_t bound):
+    cdef bint is_short = kind_of(minor) == INDEX
+    cdef int kind = INDEX if is_short else LONG_INDEX
+    indptr, minor = contiguous(indptr, kind), contiguous(minor, kind)
+    major = new_vector(len(minor), kind)
+    cdef Compressed given = Compressed(len(indptr) - 1, len(minor), address(indptr), address(minor))
+    if is_short:
+        return major[: expand(given, bound, <int32_t*>address(major))]
+    return major[: expand(given, bound, <int64_t*>address(major))]
+
+
+# A Compressed has `lines` + 1 starts, which point among the `count` minor indices.
+cdef struct Compressed:
+    Py_ssize_t lines, count
+    void* starts
+    void* minor
+
+
+cdef Py_ssize_t expand(Compressed given, Py_ssize_t bound, index* major) except -1:
+    """Write each entry's line to `major`, and return how many entries there are."""
+    cdef index* starts = <index*>given.starts
+    cdef index* minor = <index*>given.minor
+    cdef Py_ssize_t j, t
+    cdef bint is_inside = given.lines >= 0 and starts[0] == 0
+    for j in range(given.lines):
+        if not (is_inside and starts[j] <= starts[j + 1] <= given.count):
+            raise ValueError("its index pointers do not rise through its indices")
+        for t in range(starts[j], starts[j + 1]):
+            major[t] = <index>j
+    for t in range(starts[given.lines] if given.lines > 0 else 0):
+        is_inside &= 0 <= minor[t] < bound
+    if not is_inside:
+        raise ValueError("an index lies outside its shape")
+    return starts[given.lines]
+
+
+def starts_if_sorted(rows, columns, Py_ssize_t width):
+    rows, columns = contiguous(rows, INDEX), contiguous(columns, INDEX)
+    indptr = new_vector(width + 1, INDEX)
+    cdef int32_t* starts = <int32_t*>address(indptr)
+    cdef int32_t* row = <int32_t*>address(rows)
+    cdef int32_t* column = <int32_t*>address(columns)
+    cdef Py_ssize_t j, t = 0, count = len(rows)
+    assert len(columns) == count
+    for j in range(width):
+        starts[j] = t
+        while t < count and column[t] == j and (t == starts[j] or row[t] > row[t - 1]):
+            t += 1
+    starts[width] = t
+    return indptr if t == count else None
 
 
 def permute_lower(Indices indptr, Indices rows, Indices position):

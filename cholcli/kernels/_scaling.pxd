@@ -34,7 +34,6 @@ cdef class Norms:
     cdef double* scale_data
 
 
-cdef double* doubles(object array, Py_ssize_t rows) except? NULL
 cdef int single_precision_hint(double* values, Py_ssize_t count) noexcept nogil
 
 

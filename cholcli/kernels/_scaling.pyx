@@ -5,16 +5,18 @@ Python interface.
 """
 
 import numpy as np
-from numpy import array, ascontiguousarray, empty, ones, zeros
 
 cimport cython
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from cholcli.kernels.ndarray cimport (
+    COMPLEX, REAL, address, contiguous, copy_as, doubles, have_one_shape, holds_complex, new_block,
+    new_like, new_vector, size_of, width_of,
+)
 from cholcli.kernels.random cimport PROBES, draw_row
-from cholcli.kernels.scalar cimport address, complex128, magnitude, scalar
+from cholcli.kernels.scalar cimport complex128, magnitude, scalar
 
 include "block_products.pxi"
 
@@ -39,20 +41,6 @@ cdef double LARGEST_SCALE = 2.0**537
 cdef uint64_t FRACTION = (1ULL << FRACTION_BITS) - 1
 # Added to a double's bits, this carries into the exponent if the significand is √2 or more.
 cdef uint64_t ROUNDING = (1ULL << FRACTION_BITS) - <uint64_t>((sqrt(2) - 1) * 2.0**FRACTION_BITS)
-
-
-cdef double* doubles(object array, Py_ssize_t rows) except? NULL:
-    """Return a pointer to a C-ordered array of doubles, after asserting that it has `rows` rows.
-
-    It asks the buffer protocol, which is much faster than asking NumPy.
-    """
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef bint fits = view.itemsize == sizeof(double) and view.shape[0] == rows
-    cdef double* first = <double*>view.buf
-    PyBuffer_Release(&view)
-    assert fits
-    return first
 
 
 cdef int single_precision_hint(double* values, Py_ssize_t count) noexcept nogil:
@@ -99,7 +87,7 @@ cdef inline double inverse_root(double size) noexcept nogil:
 
 
 def powers_of_two(const double[:] scale):
-    result = empty(len(scale))
+    result = new_vector(len(scale), REAL)
     cdef double[::1] rounded = result
     cdef Py_ssize_t i
     for i in range(len(scale)):
@@ -138,7 +126,7 @@ cdef class OffDiagonal:
     cdef int subtract_probes(self, double* diagonal, double* scale, uint32_t seed,
                              double* block) except -1:
         """Subtract A S times the probes of this seed from a block of n rows of PROBES doubles."""
-        probes = empty(self.n * PROBES)
+        probes = new_block(self.n, PROBES)
         cdef double* x = <double*>address(probes)
         cdef Product job = Product(PROBES // (1 + self.is_complex), -1, x, block, NULL, NULL)
         cdef Py_ssize_t i
@@ -173,7 +161,7 @@ cdef class OffDiagonal:
         return 0
 
     def row_norms(self, scale):
-        sums, maxima = empty(self.n), empty(self.n)
+        sums, maxima = new_vector(self.n, REAL), new_vector(self.n, REAL)
         cdef double* s = doubles(scale, self.n)
         cdef double* row_sums = <double*>address(sums)
         cdef double* row_maxima = <double*>address(maxima)
@@ -191,7 +179,7 @@ cdef class OffDiagonal:
         for i in range(self.n):
             if d[i] < 0:
                 return None
-        scale = empty(self.n)
+        scale = new_vector(self.n, REAL)
         cdef double* s = <double*>address(scale)
         for i in range(self.n):
             s[i] = inverse_root(d[i])
@@ -199,7 +187,7 @@ cdef class OffDiagonal:
         return found if found.may_be_definite else None
 
     def balanced(self, diagonal, start=None):
-        scale = ones(self.n) if start is None else start.astype(float)
+        scale = np.ones(self.n) if start is None else copy_as(start, REAL)
         return balance(self, doubles(diagonal, self.n), scale, MOST_SUM_SWEEPS)
 
     def rebalanced(self, diagonal, Norms last):
@@ -220,8 +208,8 @@ cdef double find_sizes(OffDiagonal entries, double* scale, double* sums,
 cdef Norms norms_under(OffDiagonal entries, double* diagonal, object scale, double* s):
     """Return the norms of S A S. `s` points to the n entries of the array `scale`."""
     cdef Norms found = Norms.__new__(Norms)
-    found.scale, found.scale_data, found.row_maxima = scale, s, empty(entries.n)
-    row_sums = empty(entries.n)
+    found.scale, found.scale_data, found.row_maxima = scale, s, new_vector(entries.n, REAL)
+    row_sums = new_vector(entries.n, REAL)
     cdef double* sums = <double*>address(row_sums)
     cdef double* maxima = <double*>address(found.row_maxima)
     cdef double own, top, squares, one_norm = 0, least = 1, most = 1, least_scale = LARGEST_SCALE
@@ -251,7 +239,7 @@ cdef Norms balance(OffDiagonal entries, double* diagonal, object scale, int sum_
     At most `sum_sweeps` sweeps go by row sums, and the rest by row maxima.
     """
     cdef double* s = <double*>address(scale)
-    work = empty(entries.n)
+    work = new_vector(entries.n, REAL)
     cdef double* sizes = <double*>address(work)
     cdef Py_ssize_t i
     with nogil:

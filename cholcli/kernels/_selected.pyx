@@ -17,9 +17,8 @@ from scipy.linalg cimport cython_lapack as lapack
 
 from blas_integer cimport blas_int
 from cholcli.kernels.blas cimport divide_right, dot, gemm
-from cholcli.kernels.scalar cimport (
-    address, complex128, conjugate, magnitude, over, real_part, scalar,
-)
+from cholcli.kernels.ndarray cimport address
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, over, real_part, scalar
 
 include "cholcli/kernels/arena.pxi"
 

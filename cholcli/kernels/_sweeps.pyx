@@ -5,7 +5,6 @@ _sweeps.pyi documents the Python interface.
 """
 
 import numpy as np
-from numpy import array, empty
 
 cimport cython
 from cpython.buffer cimport PyBUF_WRITE
@@ -13,10 +12,12 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 from libc.stdint cimport int32_t, uint32_t
 
-from cholcli.kernels._scaling cimport OffDiagonal, doubles
+from cholcli.kernels._scaling cimport OffDiagonal
 from cholcli.kernels.cell cimport QUAD
+from cholcli.kernels.ndarray cimport (
+    COMPLEX, REAL, address, copy_as, doubles, holds_complex, new_block, new_vector, width_of,
+)
 from cholcli.kernels.random cimport draw_row
-from cholcli.kernels.scalar cimport address
 from cholcli.kernels.transfer cimport Span, Transfer, transfer_rows
 
 L, D, ROOT, ADJOINT, SOLVE = WITH_L, WITH_D, WITH_ROOT, WITH_ADJOINT, SOLVES
@@ -25,8 +26,6 @@ cdef enum:
     WHOLE = WITH_L | WITH_D | WITH_ADJOINT
     # More doubles in a row than this would push the rows of a front out of the cache.
     WIDEST_BATCH = 64
-
-cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
 
 
 cdef class Sweeps:
@@ -55,7 +54,7 @@ cdef class Sweeps:
             return 0
         if self.order == NULL and width == batch == padded_width(width, self.is_complex):
             return self.sweep(route, block, width)
-        room = empty(self.n * padded_width(batch, self.is_complex))
+        room = new_block(self.n, padded_width(batch, self.is_complex))
         cdef Transfer job = Transfer(<double*>address(room), 0, NULL, width * sizeof(double), 0,
                                      self.order, False)
         while first < width:
@@ -79,17 +78,15 @@ cdef class Sweeps:
         return self.run(WHOLE | SOLVES, solved, PROBE_WIDTH)
 
     def apply(self, int route, block):
-        shape = block.shape
-        if shape[0] != self.n:
-            raise ValueError(f"a block of {shape[0]} rows does not fit a factor of order {self.n}")
-        cdef bint is_complex = self.is_complex or block.dtype.kind == "c"
-        result = array(block, COMPLEX if is_complex else REAL, order="C")
-        cdef Py_ssize_t lanes = shape[1] if len(shape) == 2 else 1
-        self.run(route, <double*>address(result), lanes * (1 + is_complex))
+        if len(block) != self.n:
+            raise ValueError(f"a block of {len(block)} rows does not fit the order {self.n}")
+        cdef bint is_complex = self.is_complex or holds_complex(block)
+        result = copy_as(block, COMPLEX if is_complex else REAL)
+        self.run(route, <double*>address(result), width_of(block) * (1 + is_complex))
         return result
 
     def spectrum(self, bint with_logs):
-        room = empty((1 + self.has_blocks) * self.n)
+        room = new_block(1 + self.has_blocks, self.n)
         cdef double* pivots = <double*>address(room)
         cdef double* links = pivots + self.n
         cdef int power = self.read_pivots(pivots, links)

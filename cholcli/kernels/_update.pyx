@@ -15,8 +15,9 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memcpy
 
 from cholcli.kernels.blas cimport axpy, dot
+from cholcli.kernels.ndarray cimport address
 from cholcli.kernels.panel cimport Panel
-from cholcli.kernels.scalar cimport address, conjugate, over, real_part, scalar, squared
+from cholcli.kernels.scalar cimport conjugate, over, real_part, scalar, squared
 
 include "cholcli/kernels/arena.pxi"
 

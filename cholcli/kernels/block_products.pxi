@@ -1,8 +1,6 @@
 # Every storage of a matrix shares these parts of its product with a block of vectors.
 # _scaling.pyi documents `worst_ratio`.
 
-cdef object REAL = np.dtype(float), COMPLEX = np.dtype(complex)
-
 
 cdef void add_diagonal(Py_ssize_t n, double* diagonal, Product job, bint is_complex) noexcept nogil:
     """Add the n entries of the diagonal's part to the job's y.
@@ -57,12 +55,11 @@ cdef inline double find_worst_ratio(scalar* parts, double* wholes, Py_ssize_t co
 
 
 def worst_ratio(parts, wholes):
-    cdef bint is_complex = parts.dtype.kind == "c"
-    if parts.shape != wholes.shape:
+    cdef bint is_complex = holds_complex(parts)
+    if not have_one_shape(parts, wholes):
         parts, wholes = np.broadcast_arrays(parts, wholes)
-    parts = ascontiguousarray(parts, COMPLEX if is_complex else REAL)
-    wholes = ascontiguousarray(wholes, REAL)
-    cdef Py_ssize_t count = parts.size
+    parts, wholes = contiguous(parts, COMPLEX if is_complex else REAL), contiguous(wholes, REAL)
+    cdef Py_ssize_t count = size_of(parts)
     if is_complex:
         return find_worst_ratio(<complex128*>address(parts), <double*>address(wholes), count)
     return find_worst_ratio(<double*>address(parts), <double*>address(wholes), count)
@@ -73,15 +70,15 @@ cdef tuple subtracted(OffDiagonal entries, diagonal, solution, right, bint has_t
 
     If `right` is None, the first is A x. Without `has_terms`, the other two are None and 0.
     """
-    cdef bint is_complex = (entries.is_complex or solution.dtype.kind == "c"
-                            or (right is not None and right.dtype.kind == "c"))
-    dtype, shape = COMPLEX if is_complex else REAL, solution.shape
-    assert shape[0] == entries.n and (right is None or right.shape == shape)
-    x = ascontiguousarray(solution, dtype)
-    y = zeros(shape, dtype) if right is None else array(right, dtype, order="C")
+    cdef bint is_complex = (entries.is_complex or holds_complex(solution)
+                            or (right is not None and holds_complex(right)))
+    cdef int kind = COMPLEX if is_complex else REAL
+    assert len(solution) == entries.n and (right is None or have_one_shape(right, solution))
+    x = contiguous(solution, kind)
+    y = new_like(solution, kind, True) if right is None else copy_as(right, kind)
     # For a real matrix, the two parts of a complex vector are two vectors.
     cdef bint is_split = is_complex and not entries.is_complex
-    cdef Py_ssize_t lanes = (shape[1] if len(shape) == 2 else 1) * (2 if is_split else 1)
+    cdef Py_ssize_t lanes = width_of(solution) * (2 if is_split else 1)
     cdef Py_ssize_t count = entries.n * lanes
     cdef Product job = Product(lanes, 1 if right is None else -1, address(x), address(y), NULL,
                                NULL)
@@ -89,10 +86,10 @@ cdef tuple subtracted(OffDiagonal entries, diagonal, solution, right, bint has_t
     cdef double error = 0
     terms = None
     if has_terms:
-        terms = empty((*shape, 2) if is_split else shape)
+        terms = np.empty((*solution.shape, 2)) if is_split else new_like(solution, REAL, False)
         job.terms = <double*>address(terms)
     if has_terms and entries.needs_sizes:
-        sizes = empty(count)
+        sizes = new_vector(count, REAL)
         job.sizes = <double*>address(sizes)
     with nogil:
         if count:

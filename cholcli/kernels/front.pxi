@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from cholcli.kernels.blas cimport axpy, gemm, gemv, largest, subtract_gram
 from cholcli.kernels.scalar cimport (
-    address, complex128, conjugate, magnitude, over, real_part, scalar, squared,
+    complex128, conjugate, magnitude, over, real_part, scalar, squared,
 )
 
 cdef enum:

@@ -53,8 +53,10 @@ cdef class Gather:
 
     def load(self, data):
         assert len(data) == self.stored
-        cdef Entries loaded = self.pattern.with_values(empty(self.pattern.a.count, data.dtype))
-        diagonal = empty(loaded.n)
+        data = contiguous(data, kind_of(data))
+        values = new_vector(self.pattern.a.count, kind_of(data))
+        cdef Entries loaded = self.pattern.with_values(values)
+        diagonal = new_vector(loaded.n, REAL)
         cdef double* d = <double*>address(diagonal)
         cdef void* given = address(data)
         cdef Gaps gaps

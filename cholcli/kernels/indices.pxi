@@ -1,11 +1,9 @@
-from numpy import empty, int32
-
 ctypedef const int32_t[::1] Indices
 
 
 cdef int32_t[::1] blank(Py_ssize_t size):
     """Return an uninitialised int32 array of this size."""
-    return empty(size, int32)
+    return new_vector(size, INDEX)
 
 
 cdef int32_t[::1] filled(Py_ssize_t size, int32_t value):

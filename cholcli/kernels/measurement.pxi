@@ -55,7 +55,7 @@ cdef extern from *:
 
 def probes(scale, uint32_t seed):
     cdef Py_ssize_t n = len(scale)
-    block = empty((n, PROBE_WIDTH))
+    block = new_block(n, PROBE_WIDTH)
     draw_block(seed, n, doubles(scale, n), <double*>address(block))
     return block
 
@@ -88,7 +88,7 @@ cdef class Measurement:
 
     def probe(self, OffDiagonal entries, diagonal, uint32_t seed, bint iterates, product=None):
         cdef Py_ssize_t n = self.factor.n
-        given = empty((n, PROBE_WIDTH))
+        given = new_block(n, PROBE_WIDTH)
         cdef double* x = <double*>address(given)
         with nogil:
             draw_block(seed, n, self.scales[0], x)
@@ -114,7 +114,7 @@ cdef class Measurement:
 
     cdef int begin_rows(self, double* given) except -1:
         """Note in `rows` the mean square of each row of the probes' product with the factor."""
-        self.rows = empty(self.factor.n)
+        self.rows = new_vector(self.factor.n, REAL)
         cdef double* rows = <double*>address(self.rows)
         cdef double* scale = self.scales[0]
         cdef Py_ssize_t i
@@ -149,7 +149,7 @@ cdef class Measurement:
         """Draw or normalise the iterates, divide them by S, and return them for a step's solve."""
         cdef Py_ssize_t n = self.factor.n
         if self.steps == 0:
-            self.iterates = empty((n, PROBE_WIDTH))
+            self.iterates = new_block(n, PROBE_WIDTH)
         cdef double* x = <double*>address(self.iterates)
         cdef double units[PROBE_WIDTH]
         cdef double squares[PROBE_WIDTH]
@@ -207,7 +207,7 @@ cdef class Measurement:
         self.set_lengths(squares)
         for lane in range(PROBE_WIDTH):
             if not 1 / SAFE_LENGTH < self.lengths[lane] < SAFE_LENGTH:
-                vectors = self.iterates.view(COMPLEX) if self.factor.is_complex else self.iterates
+                vectors = self.iterates.view(complex) if self.factor.is_complex else self.iterates
                 sizes = np.abs(vectors[:, lane // (1 + self.factor.is_complex)])
                 self.lengths[lane] = np.hypot.reduce(sizes)
         return 0

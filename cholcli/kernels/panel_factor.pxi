@@ -19,16 +19,20 @@ cdef class PanelFactor(Sweeps):
 
     def __init__(self, Panels panels, order, diagonal, below):
         self.panels, self.n, self.is_complex = panels, len(order), panels.is_complex
-        self.order_array = order = ascontiguousarray(order, INDEX)
+        self.order_array = order = contiguous(order, INDEX)
         self.order = <int32_t*>address(order)
         if diagonal is None:
             return
-        diagonal = ascontiguousarray(diagonal)
+        diagonal = contiguous(diagonal, REAL)
         self.diagonal = <double*>address(diagonal)
         assert len(diagonal) == len(below) == self.n
-        if np.count_nonzero(below):
-            below = ascontiguousarray(below, panels.dtype)
-            self.below, self.has_blocks = address(below), True
+        below = contiguous(below, COMPLEX if self.is_complex else REAL)
+        cdef double* links = <double*>address(below)
+        cdef Py_ssize_t t
+        for t in range(self.n * (1 + self.is_complex)):
+            if links[t] != 0:
+                self.below, self.has_blocks = links, True
+                break
         self.owners = (diagonal, below)
 
     cdef Py_ssize_t batch_width(self, Py_ssize_t width) noexcept:
@@ -41,7 +45,7 @@ cdef class PanelFactor(Sweeps):
         cdef PanelSweep sweep = PanelSweep(self.panels.panels, self.panels.count, vectors, width,
                                            self.is_complex, not solve, solve, NULL)
         if width >= BLAS_LANES and self.n > WIDEST_PANEL and not by_blas:
-            batch = empty((BATCH_ROWS, width))
+            batch = new_block(BATCH_ROWS, width)
             sweep.batch = <double*>address(batch)
         with nogil:
             if goes_up(route):

@@ -1,5 +1,4 @@
 # One source serves real symmetric and complex Hermitian matrices.
-from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs, hypot, sqrt
 
 ctypedef double complex complex128
@@ -52,12 +51,3 @@ cdef inline scalar over(scalar x, double divisor) noexcept nogil:
         (<double*>&quotient)[0] = x.real / divisor
         (<double*>&quotient)[1] = x.imag / divisor
     return quotient
-
-
-cdef inline void* address(object array) except? NULL:
-    """Return a pointer to the first element of a NumPy array, which the caller keeps alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
-    cdef void* first = view.buf
-    PyBuffer_Release(&view)
-    return first

@@ -13,13 +13,13 @@ cdef struct Halves:
     bint has_upper
 
 
-cdef bint split_entries(Indices major, Indices minor, Py_ssize_t n, scalar* values, Halves out,
-                        scalar* kept) noexcept nogil:
-    """Fill `out` and the triangle's values `kept`, and return whether the entries qualify.
+cdef bint split_entries(Py_ssize_t count, int32_t* major, int32_t* minor, Py_ssize_t n,
+                        scalar* values, Halves out, scalar* kept) noexcept nogil:
+    """Fill `out` and the triangle's values `kept`, and return whether the `count` entries qualify.
 
     The other arguments, and what qualifies, are as in `split_hermitian`.
     """
-    cdef Py_ssize_t j, t = 0, count = len(major)
+    cdef Py_ssize_t j, t = 0
     cdef int32_t i, previous, at, size = 0
     cdef scalar value
     for j in range(n):
@@ -56,26 +56,32 @@ cdef bint split_entries(Indices major, Indices minor, Py_ssize_t n, scalar* valu
     return t == count
 
 
-def split_hermitian(Indices major, Indices minor, values, Py_ssize_t n, bint by_rows,
-                    bint has_upper):
-    assert values.dtype.char in "dD" and values.flags.c_contiguous
-    assert len(values) == len(major) == len(minor)
-    room = len(values) // 2 if has_upper else len(values)
-    indptr, rows, unmatched = (np.empty(size, np.int32) for size in (n + 1, room, n))
-    diagonal, kept = np.zeros(n), np.empty(room, values.dtype)
+def split_hermitian(major, minor, values, Py_ssize_t n, bint by_rows, bint has_upper):
+    cdef int kind = kind_of(values)
+    cdef Py_ssize_t count = len(values), room = count // 2 if has_upper else count
+    assert kind in (REAL, COMPLEX) and count == len(major) == len(minor)
+    major, minor = contiguous(major, INDEX), contiguous(minor, INDEX)
+    values, kept = contiguous(values, kind), new_vector(room, kind)
+    indptr, rows = new_vector(n + 1, INDEX), new_vector(room, INDEX)
+    diagonal, unmatched = zero_vector(n, REAL), new_vector(n, INDEX)
     cdef Halves out = Halves(<int32_t*>address(indptr), <int32_t*>address(rows), room,
-                           <double*>address(diagonal), <int32_t*>address(unmatched), by_rows,
-                           has_upper)
+                             <double*>address(diagonal), <int32_t*>address(unmatched), by_rows,
+                             has_upper)
+    cdef int32_t* majors = <int32_t*>address(major)
+    cdef int32_t* minors = <int32_t*>address(minor)
     cdef void* source = address(values)
     cdef void* target = address(kept)
-    cdef bint is_split, is_complex = values.dtype.kind == "c"
+    cdef bint is_split
     with nogil:
-        if is_complex:
-            is_split = split_entries(major, minor, n, <complex128*>source, out, <complex128*>target)
+        if kind == COMPLEX:
+            is_split = split_entries(count, majors, minors, n, <complex128*>source, out,
+                                     <complex128*>target)
         else:
-            is_split = split_entries(major, minor, n, <double*>source, out, <double*>target)
+            is_split = split_entries(count, majors, minors, n, <double*>source, out,
+                                     <double*>target)
     if not is_split:
         return None
-    rows.resize(indptr[n], refcheck=False)
-    kept.resize(indptr[n], refcheck=False)
+    cdef Py_ssize_t size = out.indptr[n]
+    rows.resize(size, refcheck=False)
+    kept.resize(size, refcheck=False)
     return diagonal, indptr, rows, kept

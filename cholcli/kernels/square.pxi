@@ -32,9 +32,9 @@ cdef class Square(OffDiagonal):
     cdef void* data
 
     def __init__(self, array):
-        assert array.flags.f_contiguous and array.dtype.char in "dD"
+        assert is_by_columns(array) and kind_of(array) in (REAL, COMPLEX)
         self.array, self.data = array, address(array)
-        self.n, self.is_complex = len(array), array.dtype.kind == "c"
+        self.n, self.is_complex = len(array), holds_complex(array)
 
     def compare_triangles(self, source=None):
         cdef Py_ssize_t j, words = 1 + self.is_complex
@@ -43,7 +43,7 @@ cdef class Square(OffDiagonal):
         if source is not None:
             assert source.flags.f_contiguous and source.nbytes == self.array.nbytes
             given = <double*>address(source)
-        diagonal = empty(self.n)
+        diagonal = new_vector(self.n, REAL)
         cdef double* d = <double*>address(diagonal)
         cdef double[3] found = [0, 0, 0]
         cdef bint is_plain
@@ -53,7 +53,7 @@ cdef class Square(OffDiagonal):
                 d[j] = a[j * (self.n + 1) * words]
         if is_plain:
             return diagonal, 0.0, 0.0
-        room = empty(self.n)
+        room = new_vector(self.n, REAL)
         cdef double* roots = <double*>address(room)
         with nogil:
             for j in range(self.n):
@@ -76,7 +76,7 @@ cdef class Square(OffDiagonal):
         assert 0 <= left <= right <= self.n
         cdef Py_ssize_t j, item = sizeof(double) * (1 + self.is_complex)
         cdef bint is_fresh = self.n * (right - left) * item > LARGEST_RECYCLED
-        columns = (zeros if is_fresh else empty)((self.n, right - left), self.array.dtype, "F")
+        columns = new_columns(self.n, right - left, kind_of(self.array), is_fresh)
         cdef char* target = <char*>address(columns)
         with nogil:
             for j in range(left, right):
@@ -87,8 +87,8 @@ cdef class Square(OffDiagonal):
         return columns
 
     def submatrix(self, diagonal, rows, columns):
-        rows, columns = ascontiguousarray(rows, np.intp), ascontiguousarray(columns, np.intp)
-        block = empty((len(rows), len(columns)), self.array.dtype, "F")
+        rows, columns = contiguous(rows, OFFSET), contiguous(columns, OFFSET)
+        block = new_columns(len(rows), len(columns), kind_of(self.array), False)
         cdef Block part = Block(len(rows), len(columns), <Py_ssize_t*>address(rows),
                                 <Py_ssize_t*>address(columns), address(block))
         cdef double* d = doubles(diagonal, self.n)
@@ -114,10 +114,12 @@ cdef class Square(OffDiagonal):
                 if s != NULL:
                     scale_column(self.n - j, words, head, s + j, s[j])
 
-    def unscale_lower(self, scale, const int32_t[::1] order, pivots=None, below=None,
-                      bint from_cholesky=False):
+    def unscale_lower(self, scale, order, pivots=None, below=None, bint from_cholesky=False):
         cdef Py_ssize_t j, words = 1 + self.is_complex
-        unscale = empty(self.n + 1)
+        order = contiguous(order, INDEX)
+        assert len(order) == self.n
+        cdef int32_t* rows = <int32_t*>address(order)
+        unscale = new_vector(self.n + 1, REAL)
         cdef double* s = doubles(scale, self.n)
         cdef double* u = <double*>address(unscale)
         cdef double* d = NULL
@@ -129,7 +131,7 @@ cdef class Square(OffDiagonal):
         with nogil:
             u[self.n] = 1
             for j in range(self.n):
-                u[j] = 1 / s[order[j]]
+                u[j] = 1 / s[rows[j]]
             for j in range(self.n):
                 head = <double*>self.data + j * (self.n + 1) * words
                 if d == NULL:

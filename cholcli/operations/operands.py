@@ -54,7 +54,7 @@ def conditioning_warnings(
     if checked.accumulated_error is not None and is_clearly_nonsingular(checked):
         return ()
     assessment, unit = checked.assessment, checked.factor.unit
-    rcond, advice = assessment.equilibrated_rcond, advice_on_digits(checked)
+    rcond, advice = assessment.equilibrated_rcond, None
     # The extended engine takes its input as exact, however few digits that has.
     may_be_coarse = rcond <= _COARSEST_RCOND and not checked.is_extended
     if rcond <= _HOPELESS_ROUNDINGS * unit:
@@ -76,13 +76,14 @@ def conditioning_warnings(
                 "the triangles differ so much that the result may have under three correct digits "
                 f"for the other one; {Option('uplo')} chooses one",
             )
+        advice = _SHIFT if is_rounded else advice_on_digits(checked)
         return (
             f"the matrix is ill-conditioned (rcond {rcond:.1e} after scaling), so the result may "
-            f"have under three correct digits; {_SHIFT if is_rounded else advice}",
+            f"have under three correct digits; {advice}",
         )
     return (
         f"the matrix is singular to {limit} (rcond {rcond:.1e} after scaling), so the result may "
-        f"have no correct digit; {advice}",
+        f"have no correct digit; {advice or advice_on_digits(checked)}",
     )
 
 
@@ -108,9 +109,8 @@ def require_digits_to_project(checked: CheckedFactor) -> None:
 
 
 def require_room_to_solve(checked: CheckedFactor, right: Array) -> None:
-    checked.context.require_memory(
-        _SOLVE_COPIES * right.nbytes, f"solving for {right.shape[1]} columns"
-    )
+    if not checked.context.has_room_for(size := _SOLVE_COPIES * right.nbytes):
+        checked.context.require_memory(size, f"solving for {right.shape[1]} columns")
 
 
 def row_limit(checked: CheckedFactor) -> float:
@@ -169,7 +169,9 @@ def as_columns(
     Rows that have these labels in another order are put in theirs.
     """
     is_row = table.values.shape == (1, rows) and rows != 1
-    values = (table.with_columns_as if is_row else table.with_rows_as)(labels).dense(context)
+    if labels:
+        table = table.with_columns_as(labels) if is_row else table.with_rows_as(labels)
+    values = table.dense(context)
     if values.ndim == 1 or is_row:
         values = values.reshape(-1, 1)
     if len(values) != rows:

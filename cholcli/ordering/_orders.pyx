@@ -10,6 +10,9 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memmove, memset
 
+from cholcli.kernels.ndarray cimport INDEX, new_vector
+
+
 include "cholcli/kernels/indices.pxi"
 include "workspace.pxi"
 include "quotient_graph.pxi"

@@ -1,14 +1,13 @@
 """Integer algorithms on a matrix's graph. _symbolic.pyi documents each of them."""
 
 import numpy as np
-from numpy import zeros
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from cholcli.kernels.cell cimport prefetch
-from cholcli.kernels.scalar cimport address
+from cholcli.kernels.ndarray cimport INDEX, REAL, address, new_vector, zero_vector
 
 include "cholcli/kernels/indices.pxi"
 

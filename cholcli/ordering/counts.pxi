@@ -52,10 +52,10 @@ cdef void count_columns(EdgeBatches batches, const int32_t* parent, int32_t* cou
 
 def tree_and_counts(Indices indptr, Indices neighbours, Indices asked):
     cdef Py_ssize_t j, n = asked.shape[0]
-    perm, parent, counts = empty(n, int32), empty(n, int32), empty(n + 1, int32)
+    perm, parent, counts = new_vector(n, INDEX), new_vector(n, INDEX), new_vector(n + 1, INDEX)
     if n == 0:
         return perm, parent, counts[:0]
-    memory = empty(3 * n + 1 + room_for_batch(n), int32)
+    memory = new_vector(3 * n + 1 + room_for_batch(n), INDEX)
     cdef int32_t* new_perm = integers(perm)
     cdef int32_t* new_parent = integers(parent)
     cdef int32_t* count = integers(counts)

@@ -34,7 +34,7 @@ cdef void find_parents(EdgeBatches batches, int32_t* parent, int32_t* leader) no
 
 def elimination_tree(Indices indptr, Indices neighbours, Indices perm, Indices position):
     cdef Py_ssize_t n = perm.shape[0]
-    parent, memory = empty(n, int32), empty(n + room_for_batch(n), int32)
+    parent, memory = new_vector(n, INDEX), new_vector(n + room_for_batch(n), INDEX)
     cdef int32_t* parents = integers(parent)
     cdef int32_t* leader = integers(memory)
     cdef EdgeBatches batches
@@ -77,7 +77,9 @@ cdef void postorder(Py_ssize_t n, const int32_t* parent, const int32_t* labels,
 
 def postordered(Indices parent, Indices labels, Indices sequence):
     cdef Py_ssize_t n = parent.shape[0]
-    new_labels, new_parent, memory = empty(n, int32), empty(n, int32), empty(2 * n, int32)
+    new_labels = new_vector(n, INDEX)
+    new_parent = new_vector(n, INDEX)
+    memory = new_vector(2 * n, INDEX)
     cdef const int32_t* siblings = NULL
     if n:
         if sequence is not None:

@@ -3,7 +3,7 @@
 
 def adjacency(Indices indptr, Indices rows):
     cdef Py_ssize_t n = indptr.shape[0] - 1, j, t
-    new_indptr, new_neighbours = zeros(n + 2, int32), empty(2 * indptr[n], int32)
+    new_indptr, new_neighbours = zero_vector(n + 2, INDEX), new_vector(2 * indptr[n], INDEX)
     cdef int32_t* offsets = integers(new_indptr)
     cdef int32_t* neighbours = integers(new_neighbours)
     with nogil:
@@ -33,8 +33,9 @@ def largest_degree(Indices indptr):
 
 def quotient(Indices indptr, Indices neighbours, Indices group, Py_ssize_t groups):
     cdef Py_ssize_t n = group.shape[0], g, node, t, other, size = 0
-    new_indptr, new_neighbours = zeros(groups + 1, int32), empty(neighbours.shape[0] + 1, int32)
-    memory = empty(n + 2 * groups + 1, int32)
+    new_indptr = zero_vector(groups + 1, INDEX)
+    new_neighbours = new_vector(neighbours.shape[0] + 1, INDEX)
+    memory = new_vector(n + 2 * groups + 1, INDEX)
     cdef int32_t* new_starts = integers(new_indptr)
     cdef int32_t* joined = integers(new_neighbours)
     cdef int32_t* following = integers(memory)

@@ -17,7 +17,7 @@ ctypedef const double[::1] Numbers
 
 def partner_needs(Numbers diagonal, Numbers scale, Numbers row_maxima):
     cdef Py_ssize_t i, n = scale.shape[0]
-    strengths, needs = empty(n), empty(n)
+    strengths, needs = new_vector(n, REAL), new_vector(n, REAL)
     cdef double* strength = <double*>address(strengths)
     cdef double* needed = <double*>address(needs)
     cdef bint is_weak, has_weak_rows = False
@@ -31,7 +31,7 @@ def partner_needs(Numbers diagonal, Numbers scale, Numbers row_maxima):
 
 def heavy_matching(Indices rows, Indices columns, Numbers values, Numbers scale, Numbers needed):
     cdef Py_ssize_t t, at, count = 0, entries = rows.shape[0], n = scale.shape[0]
-    mates, memory = empty(n, int32), empty(3 * entries + WEIGHTS, int32)
+    mates, memory = new_vector(n, INDEX), new_vector(3 * entries + WEIGHTS, INDEX)
     cdef int32_t* mate = integers(mates)
     # The candidates are the entries that are large enough, each with its weight in steps.
     cdef int32_t* candidates = integers(memory)
@@ -81,7 +81,7 @@ def part_needless_pairs(Indices indptr, int32_t[::1] mate, Numbers strength, Num
 
 def pair_leaders(Indices mate, Numbers strength):
     cdef Py_ssize_t i, j, count = 0, n = mate.shape[0]
-    leaders, followers = empty(n, int32), empty(n, int32)
+    leaders, followers = new_vector(n, INDEX), new_vector(n, INDEX)
     cdef int32_t* leader = integers(leaders)
     cdef int32_t* follower = integers(followers)
     for i in range(n):
@@ -93,7 +93,7 @@ def pair_leaders(Indices mate, Numbers strength):
 
 def pair_groups(Indices leaders, Indices followers, Py_ssize_t n):
     cdef Py_ssize_t k, count = leaders.shape[0]
-    groups, sizes = empty(n, int32), empty(count, int32)
+    groups, sizes = new_vector(n, INDEX), new_vector(count, INDEX)
     cdef int32_t* group = integers(groups)
     cdef int32_t* size = integers(sizes)
     for k in range(count):
@@ -105,7 +105,7 @@ def pair_groups(Indices leaders, Indices followers, Py_ssize_t n):
 
 
 def paired_rows(Indices leaders, Indices followers, Indices order):
-    listed = empty(2 * order.shape[0], int32)
+    listed = new_vector(2 * order.shape[0], INDEX)
     cdef int32_t* rows = integers(listed)
     cdef Py_ssize_t k, length = 0
     with nogil:

@@ -40,5 +40,5 @@ def list_pulls(Indices first, const int64_t[::1] row_start, Indices rows,
         if turn == 0:
             for node in range(nodes):
                 starts[node + 2] += starts[node + 1]
-            pulls = empty((starts[nodes + 1], 3), int32)
+            pulls = np.empty((starts[nodes + 1], 3), np.int32)
     return tuple(map(np.asarray, (stacked, starts[: nodes + 1], pulls, entries, flops)))

@@ -35,7 +35,7 @@ def amalgamate(Indices parent, Indices count, Indices perm, const uint8_t[::1] t
                 else:
                     sibling[j] = sibling[child]
                     sibling[child] = j
-    return np.asarray(width)
+    return width.base
 
 
 def gather_supernodes(Indices parent, Indices count, Indices perm, Indices width):
@@ -61,7 +61,7 @@ def gather_supernodes(Indices parent, Indices count, Indices perm, Indices width
         for j in range(n - 1, -1, -1):
             first[owner[j]] -= 1
             new_perm[first[owner[j]]] = perm[j]
-    return np.asarray(new_perm), np.asarray(first), np.asarray(node_parent), np.asarray(row_start)
+    return new_perm.base, first.base, node_parent.base, row_start.base
 
 
 def front_rows(Indices indptr, Indices neighbours, Indices perm, Indices first, Indices parent,
@@ -113,4 +113,4 @@ def subtree_starts(Indices parent):
     for node in range(len(parent)):
         if parent[node] >= 0:
             lowest[parent[node]] = min(lowest[parent[node]], lowest[node])
-    return np.asarray(lowest)
+    return lowest.base

@@ -144,8 +144,7 @@ def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
 def _sorted_and_hermitian(table: Table) -> SparseMatrix | None:
     """Return the matrix in one pass if it is sorted, finite and exactly Hermitian, else None."""
     entries, has_upper = table.values, table.symmetry == "general"
-    rows, columns = (np.ascontiguousarray(index, np.int32) for index in entries.coords)
-    values, n = np.ascontiguousarray(entries.data), entries.shape[0]
+    (rows, columns), values, n = entries.coords, entries.data, entries.shape[0]
     parts = _reorder.split_hermitian(columns, rows, values, n, by_rows=False, has_upper=has_upper)
     if parts is None and has_upper:
         parts = _reorder.split_hermitian(rows, columns, values, n, by_rows=True, has_upper=True)
@@ -211,7 +210,7 @@ class Layouts:
             self._gathers[key] = gather
         if not gather.is_possible:
             return None
-        entries, diagonal, gap, own_gap = gather.load(np.ascontiguousarray(values))
+        entries, diagonal, gap, own_gap = gather.load(values)
         if gap:
             if not _is_unremarkable(own_gap, origin.eps, uplo, entries.values, diagonal):
                 return None

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
@@ -214,13 +214,20 @@ def warnings_ignored(category: type[Warning] = Warning) -> Generator[None, None,
             warnings.filters = host_filters
 
 
+def _quiet_error_state() -> tuple[ContextVar[Any], Any]:
+    """Return the variable in which NumPy keeps its error state, and a state that ignores all."""
+    context = Context()
+    context.run(np.errstate(all="ignore").__enter__)
+    (entry,) = context.items()
+    return entry
+
+
+_ERROR_STATE, _QUIET = _quiet_error_state()
+
+
 def quietly(function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
     """Call it while NumPy leaves overflow to the checks, which see it as a NaN."""
-    # NumPy keeps its error state in the context, so not even Ctrl-C can change the host's.
-    return copy_context().run(_without_float_errors, function, args, kwargs)
-
-
-def _without_float_errors(function: Callable[..., T], args: Any, kwargs: Any) -> T:
-    # The context ends with this call, so nothing has to be restored.
-    np.errstate(all="ignore").__enter__()
-    return function(*args, **kwargs)
+    # The copy ends with this call, so not even Ctrl-C can change the host's error state.
+    context = copy_context()
+    context.run(_ERROR_STATE.set, _QUIET)
+    return context.run(function, *args, **kwargs)

@@ -4,6 +4,7 @@ The Python calls stand for the fixed cost, since a test must not read a clock. E
 quarter over the count, so a second measurement or a conversion of the factor would pass it.
 """
 
+import gc
 import sys
 
 import numpy as np
@@ -30,6 +31,8 @@ def calls_of(call):
     """Of our own functions, once the caches are warm. Other libraries' vary with their versions."""
     call()
     files = []
+    # A collection would add the finalizers of whatever earlier tests have left.
+    gc.disable()
     sys.setprofile(
         lambda frame, event, _: event == "call" and files.append(frame.f_code.co_filename)
     )
@@ -37,6 +40,7 @@ def calls_of(call):
         call()
     finally:
         sys.setprofile(None)
+        gc.enable()
     return sum("cholcli" in name for name in files)
 
 

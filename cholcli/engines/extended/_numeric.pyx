@@ -12,8 +12,8 @@ from libc.math cimport fabs, hypot
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
+from cholcli.kernels.ndarray cimport address
 from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
-from cholcli.kernels.scalar cimport address
 
 include "arithmetic.pxi"
 

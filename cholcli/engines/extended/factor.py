@@ -48,6 +48,7 @@ def rounded(wide: WideLdl, *, is_sparse: bool) -> ExplicitFactor:
 class ExtendedFactor(ExplicitFactor):
     """L and D are `wide` rounded, and their product is checked as any other. Solves use `wide`."""
 
+    is_extended = True
     wide: WideLdl
     # How far each entry of `wide.matrix` may be from the one that was given, as a share of it. It
     # is None where that is only known to be a double's rounding.

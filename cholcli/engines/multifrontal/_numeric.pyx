@@ -9,6 +9,7 @@ import numpy as np
 from libc.string cimport memcmp
 
 from cholcli.kernels.cell cimport FLUSH_TO_ZERO, set_flush_mode
+from cholcli.kernels.ndarray cimport address
 from cholcli.kernels.panel cimport WIDEST_PANEL, Panel, column_offset, compact_panel, stored_entries
 
 include "cholcli/kernels/front.pxi"

@@ -6,7 +6,6 @@ interface, and kernels/_sweeps.pyx the methods that `Numeric` overrides.
 """
 
 import numpy as np
-from numpy import zeros
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -14,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from cholcli.kernels._entries cimport Coordinates, Entries
-from cholcli.kernels._scaling cimport Norms, doubles
+from cholcli.kernels._scaling cimport Norms
 from cholcli.kernels._sweeps cimport (
     PROBE_WIDTH, SOLVES, WITH_ADJOINT, WITH_D, WITH_L, WITH_ROOT, Sweeps, goes_down, goes_up,
 )
@@ -22,11 +21,12 @@ from cholcli.kernels.cell cimport (
     FLUSH_TO_ZERO, QUAD, add_product, apply_block, apply_pivot, cell, prefetch, quad,
     set_flush_mode,
 )
+from cholcli.kernels.ndarray cimport (
+    BYTE, COMPLEX, INDEX, REAL, address, doubles, kind_of, new_vector, zero_vector,
+)
 from cholcli.kernels.pair_products cimport add_row
 from cholcli.kernels.pivot_test cimport is_invertible_block, is_stable_alone, is_stable_block
-from cholcli.kernels.scalar cimport (
-    address, complex128, conjugate, magnitude, over, real_part, scalar,
-)
+from cholcli.kernels.scalar cimport complex128, conjugate, magnitude, over, real_part, scalar
 from cholcli.kernels.search cimport find_row
 
 include "cholcli/kernels/indices.pxi"
@@ -86,8 +86,8 @@ cdef class Numeric(Sweeps):
 
     def export(self, Indices order, Indices position):
         cdef Lower l = self.lower
-        indptr, rows = empty(l.n + 1, np.int64), empty(l.indptr[l.n], int32)
-        values = empty(l.indptr[l.n], self.values.dtype)
+        indptr, rows = np.empty(l.n + 1, np.int64), new_vector(l.indptr[l.n], INDEX)
+        values = new_vector(l.indptr[l.n], kind_of(self.values))
         cdef int64_t* starts = <int64_t*>address(indptr)
         cdef int32_t* places = <int32_t*>address(rows)
         cdef void* target = address(values)

@@ -8,7 +8,7 @@ cdef enum:
 
 def supernode_widths(Indices parent, Indices counts, const uint8_t[::1] leads):
     cdef Py_ssize_t j, first = 0, n = len(parent)
-    cdef uint8_t[::1] widths = zeros(n, np.uint8)
+    cdef uint8_t[::1] widths = zero_vector(n, BYTE)
     cdef int32_t[::1] heights = blank(n)
     cdef double below, entries = 0, updates = 0
     cdef bint is_chain, is_pair
@@ -23,7 +23,7 @@ def supernode_widths(Indices parent, Indices counts, const uint8_t[::1] leads):
         if not (is_pair or (is_chain and j + 2 - first < WIDEST_SUPERNODE)):
             widths[first], first, below = j + 1 - first, j + 1, heights[j] - 1
             updates += below * (below + 1) / 2
-    return np.asarray(widths), np.asarray(heights), entries, updates
+    return widths.base, heights.base, entries, updates
 
 
 @cython.final
@@ -45,14 +45,14 @@ cdef class FactorPattern:
         cdef Py_ssize_t j, n = len(perm)
         cdef int32_t[::1] position = blank(n), ends = blank(n), seen = filled(n, -1)
         self.position = position
-        self.n, self.widths, self.indptr = n, widths, empty(n + 1, np.int32)
+        self.n, self.widths, self.indptr = n, widths, new_vector(n + 1, INDEX)
         self.indptr_data = <int32_t*>address(self.indptr)
         self.indptr_data[0] = 0
         for j in range(n):
             position[perm[j]] = j
             self.indptr_data[j + 1] = self.indptr_data[j] + heights[j]
             self.tallest = max(self.tallest, heights[j])
-        self.rows = empty(self.indptr_data[n], np.int32)
+        self.rows = new_vector(self.indptr_data[n], INDEX)
         self.row_data = <int32_t*>address(self.rows)
         self.slots, self.targets = blank(entries.a.count + 1), blank(updates + 1)
         with nogil:
@@ -66,10 +66,10 @@ cdef class FactorPattern:
                double threshold, double tol, bint is_given, double most_growth):
         assert entries.n == self.n == len(norms.scale) and entries.a.count + 1 == len(self.slots)
         cdef Numeric result = Numeric.__new__(Numeric)
-        dtype = entries.values.dtype
-        result.structure, result.values = self, empty(self.indptr_data[self.n], dtype)
+        cdef int kind = COMPLEX if entries.is_complex else REAL
+        result.structure, result.values = self, new_vector(self.indptr_data[self.n], kind)
         result.n, result.is_complex, result.ldl = self.n, entries.is_complex, ldl
-        work = empty(self.tallest + (self.n if pivoting else 0), dtype)
+        work = new_vector(self.tallest + (self.n if pivoting else 0), kind)
         cdef Eliminating job
         job.lower = Lower(self.n, self.indptr_data, self.row_data, address(result.values), NULL)
         job.a, job.is_complex, job.position = entries.a, entries.is_complex, &self.position[0]

@@ -13,7 +13,6 @@ from cholcli.checks.solutions import GOOD_IN_A_SMALL_ROW, Solution, System
 from cholcli.core.arrays import EPS, Array, column_sizes, worst_ratio
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import replace
-from cholcli.engines.extended.factor import ExtendedFactor
 
 MOST_STEPS = 10
 # Rows that should be empty never look met, so they get only this many steps before their excuse.
@@ -37,7 +36,7 @@ def refined(system: System, rcond: float) -> Solution:
     if best.error <= GOOD_IN_A_SMALL_ROW and matrix is system.factor:
         # A factor cannot correct itself.
         return best
-    if isinstance(system.factor, ExtendedFactor):
+    if system.factor.is_extended:
         # It has refined its solution, which a residual in doubles could only spoil.
         solve = _no_correction
     if best.error > LIMIT:
