@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import lapack
 
 from cholcli.checks.judge import LIMIT
 from cholcli.core.arrays import Array, adjoint, column_sizes, random_block, square_csc, worst_ratio
@@ -36,13 +36,20 @@ from cholcli.prepare.pattern import Pattern, on_pattern_of
 
 # An inverse whose error is over this share of its limit has lost digits that better pivots keep.
 _CLEAR_SHARE = 0.01
+# Forming and checking the whole inverse holds this many n × n arrays at once.
+_COPIES = 5
+_IF_NOT_SYMMETRIC = f"{Option('general')} inverts any square matrix"
+_IF_TOO_LARGE = (
+    f"{Option('diagonal', True)} gives its diagonal, {Option('entries')} and {Option('rows')} "
+    f"other parts, and {Subcommand('solve')} its product with vectors"
+)
 
 
 def invertible(
     checked: CheckedFactor, *, pseudo: bool
 ) -> tuple[CheckedFactor, PseudoInverse | None]:
     """Return the factor, and its pseudo-inverse or None. A singular one needs `pseudo`."""
-    require_symmetric(checked, f"{Option('general')} inverts any square matrix")
+    require_symmetric(checked, _IF_NOT_SYMMETRIC)
     n, inertia = checked.n, checked.factor.inertia
     checked, singular = pseudo_inverse(checked) if pseudo else (checked, None)
     if inertia.zero and not singular:
@@ -143,17 +150,14 @@ def _check_by_probes(
 def _full(checked: CheckedFactor, singular: PseudoInverse | None) -> Array:
     """Return the whole inverse, or pseudo-inverse, as a dense array in the order of A."""
     factor, n = checked.explicit_factor, checked.n
-    checked.context.require_memory(
-        5 * n * n * factor.dtype.itemsize,
-        f"the inverse, a dense {n} × {n} matrix,",
-        f"{Option('diagonal', True)} gives its diagonal, {Option('entries')} and {Option('rows')} "
-        f"other parts, and {Subcommand('solve')} its product with vectors",
-    )
+    size = _COPIES * n * n * factor.dtype.itemsize
+    checked.context.require_memory(size, f"the inverse, a dense {n} × {n} matrix,", _IF_TOO_LARGE)
     is_definite = factor.inertia.positive == n > 0 and not factor.has_blocks
     if factor.is_sparse or checked.is_extended or not is_definite:
         return symmetrise((singular or factor).solve(np.eye(n)))
     lower = factor.as_cholesky().L.explicit()
-    inverted, _ = get_lapack_funcs("trtri", (lower,))(lower, lower=True, overwrite_c=True)
+    trtri = lapack.ztrtri if lower.dtype.kind == "c" else lapack.dtrtri
+    inverted, _ = trtri(lower, lower=True, overwrite_c=True)
     values = gram_matrix(inverted, is_lower=True)
     del lower, inverted
     return Square(values).submatrix(values.diagonal().real.copy(), factor.position, factor.position)
