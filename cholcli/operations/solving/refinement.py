@@ -39,9 +39,13 @@ def refined(system: System, rcond: float) -> Solution:
     if system.factor.is_extended:
         # It has refined its solution, which a residual in doubles could only spoil.
         solve = _no_correction
+    if LIMIT < best.error < THREE_DIGITS:
+        # An equation that has merely lost digits seldom needs an excuse, which costs a step's time.
+        best = improved(best, system.judge, solve, most_steps=1)
     if best.error > LIMIT:
         system.allow_for_underflow(best.solution)
-        best = improved(system.judge(best.solution), system.judge, solve, _STEPS_BEFORE_EXCUSES)
+        best = replace(system.judge(best.solution), steps=best.steps)
+        best = improved(best, system.judge, solve, _STEPS_BEFORE_EXCUSES)
     if best.error > LIMIT:
         system.allow_for_empty_rows(best.solution)
         best = replace(system.judge(best.solution), steps=best.steps)
