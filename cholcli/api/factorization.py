@@ -139,7 +139,7 @@ class Factorization:
         >>> cholcli.factor([[1, 2], [2, 1]], ldl=True).inertia
         Inertia(positive=1, negative=1, zero=0)
         """
-        return self._checked.factor.inertia if self._checked.assessment.is_sound else None
+        return self._checked.factor.inertia if self._checked.is_sound else None
 
     @property
     def reliable(self) -> bool:
@@ -170,7 +170,7 @@ class Factorization:
         >>> round(cholcli.factor(np.diag([1, 1e-3])).rcond, 6)
         0.001
         """
-        rcond: float | None = None if self.inertia is None else as_data(self._checked.figures.rcond)
+        rcond: float | None = None if self.inertia is None else as_data(self._checked.rcond)
         return rcond
 
     @property

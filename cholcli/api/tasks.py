@@ -38,7 +38,7 @@ _NEXT_ORIGIN = Origin(source="B")
 
 def is_path(data: Any) -> bool:
     """As `isinstance(data, str | os.PathLike)`, which takes as long as a small solve."""
-    return isinstance(data, str) or hasattr(data, "__fspath__")
+    return isinstance(data, str) or hasattr(type(data), "__fspath__")
 
 
 def read(data: Any, context: Context, name: str = "array", request: Request | None = None) -> Table:

@@ -98,6 +98,15 @@ def steps_for_rcond(factor: Factor) -> int:
     return _FEW_STEPS if _is_large(factor) else _CHEAP_STEPS
 
 
+def estimated_rcond(matrix: Matrix, scaling: Norms, factor: Factor) -> float:
+    """Estimate the reciprocal condition number of A itself, as `Checker.figures` does."""
+    plain = uniform(matrix, scaling)
+    found = iterated(
+        Measurement(factor.sweeps, scaling.scale, plain.scale), steps_for_rcond(factor)
+    )
+    return rcond(factor.inertia, found.other_smallest, plain.one_norm)
+
+
 class Checker:
     """Measures the factors of one matrix under one scaling.
 

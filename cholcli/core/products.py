@@ -1,4 +1,7 @@
-"""X* X and L D L*, a strip of columns at a time."""
+"""Dense products on SciPy's BLAS, which the kernels use too.
+
+NumPy has a BLAS of its own, whose threads would fight with those for milliseconds.
+"""
 
 from typing import Any
 
@@ -15,23 +18,34 @@ STRIP = 2048
 # A triangle is cut into about so many strips, which spares most of its zeros.
 _STRIPS_OF_A_TRIANGLE, _NARROWEST = 4, 128
 # As SciPy numbers the BLAS's operations.
-_TRANSPOSE, _ADJOINT = 1, 2
+_PLAIN, _TRANSPOSE, _ADJOINT = 0, 1, 2
+
+
+def matmul(left: Any, right: Array) -> Array:
+    """X Y in column order, for a dense or sparse X and a block Y. Either order spares a copy."""
+    if not isinstance(left, np.ndarray) or not (left.size and right.size):
+        return np.asfortranarray(left @ right)
+    is_complex = working_dtype(left, right) is COMPLEX
+    a, of_a = (left, _PLAIN) if left.flags.f_contiguous else (left.T, _TRANSPOSE)
+    if right.shape[1] == 1:
+        gemv = blas.zgemv if is_complex else blas.dgemv
+        return np.asarray(gemv(1.0, a, right[:, 0], trans=of_a)[:, None])
+    b, of_b = (right, _PLAIN) if right.flags.f_contiguous else (right.T, _TRANSPOSE)
+    gemm = blas.zgemm if is_complex else blas.dgemm
+    return np.asarray(gemm(1.0, a, b, trans_a=of_a, trans_b=of_b))
 
 
 def inner_products(left: Array, right: Array) -> Array:
-    """X* Y in column order, on the kernels' BLAS. NumPy's threads would fight with its."""
-    if not (left.size and right.size):
-        return np.zeros((left.shape[1], right.shape[1]), working_dtype(left, right), "F")
-    gemm = blas.zgemm if working_dtype(left, right) is COMPLEX else blas.dgemm
-    if left.flags.f_contiguous and right.flags.f_contiguous:
-        return np.asarray(gemm(1.0, left, right, trans_a=_ADJOINT))
-    return np.asarray(gemm(1.0, adjoint(left), right.T, trans_b=_TRANSPOSE))
+    """X* Y in column order."""
+    if left.dtype.kind == "c" and left.size and right.size and left.flags.f_contiguous:
+        return np.asarray(blas.zgemm(1.0, left, right, trans_a=_ADJOINT))
+    return matmul(adjoint(left), right)
 
 
 def gram_matrix(columns: Array, *, is_lower: bool = False) -> Array:
     """Exactly Hermitian. `is_lower` says that X is lower triangular, which spares its zeros."""
     n = columns.shape[1]
-    width = min(STRIP, max(n // _STRIPS_OF_A_TRIANGLE, _NARROWEST)) if is_lower else STRIP
+    width = _strip_of_a_triangle(n) if is_lower else STRIP
     if n <= width and columns.size:
         product = _upper_gram(columns)
         mirror_upper(product)
@@ -47,6 +61,10 @@ def gram_matrix(columns: Array, *, is_lower: bool = False) -> Array:
     return product
 
 
+def _strip_of_a_triangle(n: int) -> int:
+    return min(STRIP, max(n // _STRIPS_OF_A_TRIANGLE, _NARROWEST))
+
+
 def _upper_gram(columns: Array) -> Array:
     """The upper triangle of X* X, in column order."""
     syrk = blas.zherk if columns.dtype.kind == "c" else blas.dsyrk
@@ -60,10 +78,10 @@ def multiplied_out(lower: Any, pivots: Pivots | None) -> Any:
     if sp.issparse(lower):
         return lower @ (adjoint(lower) if pivots is None else pivots.explicit() @ adjoint(lower))
     product = np.empty(lower.shape, lower.dtype, order="F")
-    for left, right in spans(len(lower), STRIP):
+    for left, right in spans(len(lower), _strip_of_a_triangle(len(lower))):
         strip = adjoint(lower[left:right])
         if pivots is not None:
             strip = pivots.multiply(strip)
-        product[:right, left:right] = lower[:right, :right] @ strip[:right]
+        product[:right, left:right] = matmul(lower[:right, :right], strip[:right])
     mirror_upper(product)
     return product

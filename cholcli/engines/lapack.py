@@ -18,6 +18,7 @@ from cholcli.core.layouts import TILE
 from cholcli.core.matrix import DenseMatrix
 from cholcli.core.options import Options
 from cholcli.core.pivots import Pivots
+from cholcli.core.products import matmul
 from cholcli.core.records import replace
 from cholcli.core.triangle import DenseTriangle
 from cholcli.core.wording import Option
@@ -168,7 +169,7 @@ def excess_left(matrix: DenseMatrix, cholesky: ExplicitFactor, tol: float, scale
     for left, right in spans(matrix.n, TILE):
         wanted = matrix.array[:right, left:right].copy()
         np.fill_diagonal(wanted[left:], matrix.diagonal[left:right])
-        sizes = np.abs(wanted - root[:right] @ adjoint(root[left:right]))
+        sizes = np.abs(wanted - matmul(root[:right], adjoint(root[left:right])))
         sizes[left:] = np.triu(sizes[left:])
         sizes = (sizes - tol) * scale[:right, None] * scale[left:right]
         excess[left:right] = sizes.max(axis=0, initial=0)

@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from cholcli.checks.judge import LIMIT, Assessment, half_the_digits
-from cholcli.checks.measure import Figures
+from cholcli.checks.measure import Figures, estimated_rcond
 from cholcli.checks.probe import product_error, row_sizes
 from cholcli.core.arrays import EPS, Array, largest, scale_of
 from cholcli.core.context import Context
@@ -150,6 +150,23 @@ class CheckedFactor:
     @property
     def figures(self) -> Figures:
         return self.deferred_figures.get()
+
+    @cached_property
+    def rcond(self) -> float:
+        """That of the figures, but without the exact error that they may bring."""
+        if self.matrix is None or self.scaling is None:
+            return self.figures.rcond
+        with self.matrix.computing(self.context):
+            return quietly(estimated_rcond, self.matrix, self.scaling, self.factor)
+
+    @property
+    def is_sound(self) -> bool:
+        """As in the assessment, which a modified factor with a small error is spared."""
+        return self._has_small_accumulated_error or self.assessment.is_sound
+
+    @property
+    def _has_small_accumulated_error(self) -> bool:
+        return self.accumulated_error is not None and self.row_error <= half_the_digits(self.eps)
 
     @property
     def culprits(self) -> Culprits | None:
@@ -309,7 +326,7 @@ class CheckedFactor:
     @cached_property
     def failure_reason(self) -> str | None:
         """Why nothing may be built on this factor, if so."""
-        if self.accumulated_error is not None and self.row_error <= half_the_digits(self.eps):
+        if self._has_small_accumulated_error:
             return None
         assessment = self.assessment
         if not assessment.is_sound or assessment.is_past_max_error:

@@ -91,6 +91,16 @@ DISPATCHED(measure_strip,
             const double *roots, double *found),
            (n, is_complex, a, left, right, roots, found))
 
+/* Write the magnitudes of the n scalars in x to `sizes`. */
+static inline void find_column_sizes_body(ptrdiff_t n, int is_complex, const double *__restrict x,
+                                          double *__restrict sizes) {
+    if (is_complex) find_moduli(n, x, sizes);
+    else
+        for (ptrdiff_t i = 0; i < n; i++) sizes[i] = fabs(x[i]);
+}
+DISPATCHED(find_column_sizes, (ptrdiff_t n, int is_complex, const double *x, double *sizes),
+           (n, is_complex, x, sizes))
+
 /* Do `add_quad_product` for `count` columns from column `first`, in their rows top:bottom. */
 static inline void add_quad_columns(ptrdiff_t n, int is_complex, const double *a, ptrdiff_t first,
                                     int count, ptrdiff_t top, ptrdiff_t bottom, double sign,

@@ -7,6 +7,7 @@ cdef extern from "cholcli/kernels/square.h" nogil:
                        int* differs)
     void measure_strip(Py_ssize_t n, bint is_complex, double* a, Py_ssize_t left, Py_ssize_t right,
                        double* roots, double* found)
+    void find_column_sizes(Py_ssize_t n, bint is_complex, double* x, double* sizes)
     void add_quad_product(Py_ssize_t n, bint is_complex, double* a, double sign, quad* x, quad* y)
 
 cdef enum:
@@ -302,7 +303,7 @@ cdef inline Product terms_of(Product job) noexcept nogil:
 cdef inline void find_sizes(Py_ssize_t rows, Py_ssize_t columns, scalar* tile, Py_ssize_t stride,
                             double* sizes) noexcept nogil:
     """Write the magnitudes of a rows × columns tile to `sizes`, with leading dimension `rows`."""
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t j
     for j in range(columns):
-        for i in range(rows):
-            sizes[i + j * rows] = magnitude(tile[i + j * stride])
+        find_column_sizes(rows, scalar is complex128, <double*>(tile + j * stride),
+                          sizes + j * rows)

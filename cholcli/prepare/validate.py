@@ -11,6 +11,7 @@ from cholcli.core.arrays import (
     Array,
     Sparse,
     adjoint,
+    as_coo,
     as_csc,
     conjugate_transpose,
     largest,
@@ -138,7 +139,11 @@ def _strict_triangle(entries: Sparse, *, upper: bool) -> Sparse:
 
 def _sparse(table: Table, uplo: str | None, context: Context) -> SparseMatrix:
     require_indexable(table, context)
-    return _sorted_and_hermitian(table) or _any_sparse(table, uplo)
+    if matrix := _sorted_and_hermitian(table):
+        return matrix
+    # Entries are often listed in the order of their assembly, and in several parts.
+    summed = replace(table, values=as_coo(as_csc(table.values)))
+    return _sorted_and_hermitian(summed) or _any_sparse(summed, uplo)
 
 
 def _sorted_and_hermitian(table: Table) -> SparseMatrix | None:
@@ -155,7 +160,7 @@ def _sorted_and_hermitian(table: Table) -> SparseMatrix | None:
 
 
 def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
-    """Return the matrix of a sparse table in any order, with its triangles compared."""
+    """Return the matrix of a sparse table without duplicates, with its triangles compared."""
     entries = table.values
     general = table.symmetry == "general"
     is_upper = general and uplo != "L"
@@ -167,8 +172,7 @@ def _any_sparse(table: Table, uplo: str | None) -> SparseMatrix:
     lower, upper = (other, read) if is_upper else (read, other)
     if uplo is None or not general:
         table.require_finite()
-    # Checked after summing too, since finite duplicates may overflow.
-    if not np.isfinite(read.data).all():
+    elif not np.isfinite(read.data).all():
         replace(table, values=(read if read is lower else read.T).tocoo()).require_finite()
     diagonal = finite_diagonal(table, entries.diagonal())
     matrix = SparseMatrix.of(np.array(diagonal.real), _origin(table), read)

@@ -26,6 +26,7 @@ from cholcli.core.arrays import (
 )
 from cholcli.core.errors import CheckError, FactorError, UsageError
 from cholcli.core.factor import ROOT, ROOT_ADJOINT
+from cholcli.core.products import matmul
 from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
@@ -103,8 +104,9 @@ class Root:
         They may be on their way to a file already, so a failure is raised at once.
         """
         weights, limit = 4 + random_block(len(rows), 1, seed=15), root_limit(self._checked)
-        combined, noise = (rows - centre).T @ weights, white.T @ weights
-        sizes, noise_sizes = (np.abs(rows) + np.abs(centre)).T @ weights, np.abs(white.T) @ weights
+        combined, noise = matmul((rows - centre).T, weights), matmul(white.T, weights)
+        sizes = matmul((np.abs(rows) + np.abs(centre)).T, weights)
+        noise_sizes = matmul(np.abs(white.T), weights)
         # Only a product with the factor is stable, so a precision matrix is checked in reverse.
         if self._precision:
             kept = noise * ~self._factor.dropped[:, None] if singular else noise

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from cholcli.core.arrays import Array, Sparse, adjoint, as_dense
 from cholcli.core.factor import ROOT, ExplicitFactor
 from cholcli.core.layouts import mirror_upper
-from cholcli.core.products import gram_matrix
+from cholcli.core.products import gram_matrix, matmul
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.kernels._border import Border
 from cholcli.kernels._sweeps import SOLVE
@@ -76,7 +76,7 @@ def complement(checked: CheckedFactor, border: Any, corner: Array) -> Array:
         across = adjoint(border)
         for first, last in column_batches(checked, len(corner)):
             solved = checked.factor.solve(as_dense(border[:, first:last]))
-            corner[first:, first:last] -= across[first:] @ solved
+            corner[first:, first:last] -= matmul(across[first:], solved)
     return hermitian(corner)
 
 

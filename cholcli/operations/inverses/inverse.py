@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from cholcli.checks.judge import LIMIT
-from cholcli.core.arrays import Array, adjoint, column_sizes, random_block, square_csc, worst_ratio
+from cholcli.core.arrays import Array, column_sizes, random_block, square_csc, worst_ratio
 from cholcli.core.errors import FactorError
 from cholcli.core.layouts import symmetrise
 from cholcli.core.matrix import SparseMatrix
-from cholcli.core.products import gram_matrix, inner_products
+from cholcli.core.products import gram_matrix, matmul
 from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.wording import Option, Subcommand
@@ -129,7 +129,7 @@ def _check_by_probes(
 ) -> ResultSection:
     """Check a dense n × n inverse by random probes, in the norm and row by row."""
     probes = random_block(checked.n, 4, seed=6) / checked.scale[:, None]
-    product, check = inner_products(adjoint(values), probes), "backward error of probes"
+    product, check = matmul(values, probes), "backward error of probes"
     if singular:
         error = singular.error_of(product, probes)
         return ResultSection(operation="inverse", check=check, error=error, limit=singular.limit)

@@ -15,7 +15,6 @@ from cholcli.core.arrays import (
     EPS,
     Array,
     Sparse,
-    adjoint,
     as_coo,
     as_dense,
     column_sizes,
@@ -33,7 +32,7 @@ from cholcli.core.errors import FactorError, UsageError
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.matrix import Matrix, Origin
 from cholcli.core.options import Options
-from cholcli.core.products import inner_products
+from cholcli.core.products import matmul
 from cholcli.core.records import cached_property, record, replace
 from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
@@ -104,7 +103,7 @@ class Partition:
         no_loads = np.zeros((self.whole.n, PROBES))
         balanced, inner = self._extended(no_loads, probes)
         negated, terms, _ = self.whole.residual(balanced, no_loads)
-        missed = negated.take(self.kept, 0) + inner_products(adjoint(values), probes)
+        missed = negated.take(self.kept, 0) + matmul(values, probes)
         summary = ResultSection(
             operation="schur",
             check="error of probes",

@@ -15,7 +15,6 @@ import scipy.sparse as sp
 from cholcli.core.arrays import (
     EPS,
     Array,
-    adjoint,
     as_coo,
     column_products,
     column_sizes,
@@ -27,6 +26,7 @@ from cholcli.core.context import Context
 from cholcli.core.exact import Doubled, SplitMatrix, doubled_sum, power_above
 from cholcli.core.factor import Factor
 from cholcli.core.options import Options
+from cholcli.core.products import matmul
 from cholcli.core.records import cached_property, record, replace
 from cholcli.core.table import Table
 from cholcli.diagnosis.culprits import diagnosed
@@ -69,16 +69,19 @@ class Design:
 
     def __init__(self, matrix: Any, gram: CheckedFactor) -> None:
         assert gram.matrix is not None
-        self.matrix, self.ridge = matrix, gram.provenance.shift
+        self.matrix, self._transposed, self.ridge = matrix, matrix.T, gram.provenance.shift
         # The n × 1 lengths of A's columns, ridge included, by which each coefficient is measured.
         self.lengths = np.sqrt(gram.matrix.diagonal)[:, None]
         self.lengths[self.lengths == 0] = 1
         self.longest_sum = largest(np.diff(matrix.indptr)) if sp.issparse(matrix) else len(matrix)
 
+    def adjoint_times(self, block: Array) -> Array:
+        return matmul(self._transposed, block.conj()).conj()
+
     def residuals(self, right: Array, solution: Doubled) -> tuple[Array, Array]:
         """Return the m × k residual r = b − A x, and the n × k gradient A* r − ridge x."""
-        residual = right - self.matrix @ solution.high
-        gradient = adjoint(adjoint(residual) @ self.matrix)
+        residual = right - matmul(self.matrix, solution.high)
+        gradient = self.adjoint_times(residual)
         return residual, gradient - self.ridge * solution.high if self.ridge else gradient
 
     def corrected(self, solution: Doubled, step: Array) -> Doubled:
@@ -184,7 +187,7 @@ class NormalEquations:
 
     def sensitivity(self) -> Array:
         """Estimate the m × 1 row lengths of A (A* A)⁻¹, with A's columns scaled to length 1."""
-        rows = self.design.matrix @ self._solved_probes / math.sqrt(_PROBES)
+        rows = matmul(self.design.matrix, self._solved_probes) / math.sqrt(_PROBES)
         return lane_norms(rows.T)[:, None]
 
     def null_stretch(self) -> tuple[Array, Array]:
@@ -197,7 +200,7 @@ class NormalEquations:
 
     def solve(self, right: Array) -> Refined:
         """Return the refined least-squares solution for each column of `right`."""
-        return self.refine(right, self.factor.solve(adjoint(adjoint(right) @ self.design.matrix)))
+        return self.refine(right, self.factor.solve(self.design.adjoint_times(right)))
 
     def correction(self, right: Array, solution: Doubled) -> Correction:
         residual, gradient = self.design.residuals(right, solution)

@@ -42,6 +42,8 @@ from cholcli.system.threads import run_parallel
 # With a sparse factor, columns are solved and checked at most this many at a time, which keeps the
 # checks' arrays small. The checks run on one thread, so two batches share the cores.
 _BATCH, _BATCHES_AT_ONCE = 28, 2
+# A solve with up to this many products of an entry of L and a column is over too soon to share.
+_BRIEF_SOLVE = 1_000_000
 # With a very sparse factor, the time goes into moving the vectors and not L. So once they have too
 # many rows for the cache, a batch takes only one column for so many entries in a row of L.
 _ENTRIES_A_COLUMN, _ROWS_IN_CACHE = 2, 10_000
@@ -124,11 +126,13 @@ def _in_batches(checked: CheckedFactor, right: Array) -> Solution:
 
 def _widest_batch(factor: Factor, count: int) -> int:
     """Return how many of `count` columns may be solved together."""
-    if not (isinstance(factor, ExplicitFactor) and factor.is_sparse):
+    is_sparse = isinstance(factor, ExplicitFactor) and factor.is_sparse
+    if not is_sparse or factor.size * count <= _BRIEF_SOLVE:
         return count
-    if factor.n <= _ROWS_IN_CACHE:
+    n = factor.sweeps.n
+    if n <= _ROWS_IN_CACHE:
         return _BATCH
-    return min(LANES * max(factor.size // (factor.n * _ENTRIES_A_COLUMN * LANES), 1), _BATCH)
+    return min(LANES * max(factor.size // (n * _ENTRIES_A_COLUMN * LANES), 1), _BATCH)
 
 
 def _forward_error(checked: CheckedFactor, right: Array, solution: Array) -> float:
