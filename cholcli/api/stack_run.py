@@ -97,7 +97,7 @@ class StackRun:
         if isinstance(given, Stack):
             values = np.asarray(given.matrices)
         else:
-            values = given.dense(self._context) if given.is_sparse else given.values
+            values = given.dense(self._context) if given.is_sparse else given.general().values
         blocks: Array
         each: tuple[int, ...]
         n, count, batch = self._n, len(self.stack), self.stack.shape

@@ -8,6 +8,7 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
+import scipy.io
 
 import cholcli
 from cholcli.api import stack_parts, tasks
@@ -170,3 +171,10 @@ def test_a_released_pickle_opens_whole():
     assert stack.inertia.tolist() == [[2, 0, 0], [1, 1, 0], [-1, -1, -1]]
     np.testing.assert_allclose(stack.solve([8, 22]), [[1, 2], [12, -2], [np.nan, np.nan]])
     assert stack[1].inertia == (1, 1, 0)
+
+
+@pytest.mark.parametrize("command", ["solve", "whiten", "logpdf"])
+def test_an_operand_that_stores_one_triangle_is_read_whole(command):
+    np.save("B.npy", A[0])
+    scipy.io.mmwrite("B.mtx", A[0], symmetry="symmetric")
+    np.testing.assert_allclose(result(command, "S.npy", "B.mtx"), result(command, "S.npy", "B.npy"))
