@@ -117,7 +117,7 @@ class StackSummary:
     def add(self, stack: CheckedStack, result: StackResult | None = None) -> None:
         self.tally.add_factors(stack)
         if len(members := np.flatnonzero(stack.is_ok)):
-            kinds = (stack.negative.astype(np.int64) * _BASE + stack.zero) * 2 + _are_settled(stack)
+            kinds = (stack.negative.astype(np.int64) * _BASE + stack.zero) * 2 + stack.is_reliable
             found = np.unique(kinds[members], return_index=True, return_counts=True)
             for kind, first, count in zip(*(part.tolist() for part in found), strict=True):
                 self._kinds[kind] += count
@@ -180,13 +180,3 @@ class StackSummary:
                 f"{self.tally.failed:,} of the matrices failed, and so meet no expectation"
             )
         return reasons
-
-
-def _are_settled(stack: CheckedStack) -> Array:
-    """Mark the reliable inertias. Where a proof was asked for, it must cover their zeros too."""
-    is_settled = stack.is_reliable.copy()
-    if stack.options.prove:
-        for index in np.flatnonzero(is_settled & (stack.zero > 0)):
-            proof = stack.ordinary(int(index)).proof
-            is_settled[index] = proof is not None and proof.is_complete
-    return is_settled

@@ -343,7 +343,10 @@ def settle_alone(stack: CheckedStack, is_open: Array) -> None:
 
 def _record_alone(stack: CheckedStack, index: int, checked: CheckedFactor) -> None:
     lanes.store(stack.factors, index, checked.explicit_factor)
-    stack.is_ok[index], stack.is_reliable[index] = True, checked.assessment.is_reliable
+    # Where a proof was asked for, it must cover the zeros too.
+    is_covered = checked.proof is None or checked.proof.is_complete
+    stack.is_ok[index] = True
+    stack.is_reliable[index] = checked.assessment.is_reliable and is_covered
     _, stack.negative[index], stack.zero[index] = checked.inertia
     stack.errors[index] = checked.assessment.frobenius_error
     stack.may_warn[index] = bool(checked.warnings)

@@ -163,6 +163,8 @@ def test_an_expectation_needs_proved_zeros_as_it_does_alone(proving, code):
     np.save("P.npy", [np.ones((2, 2)), 2 * np.eye(2)])
     for name in ("P.npy", "P.npy:1"):
         assert chol("factor", name, "--ldl", *proving, "--expect", "semidefinite").code == code
+    assert chol("factor", "P.npy", "--ldl", *proving, "-o", "F").code == 0
+    assert np.load("F/reliable.npy").tolist() == [code == 0, True]
 
 
 @pytest.mark.filterwarnings("ignore::cholcli.CholWarning")
