@@ -101,14 +101,16 @@ def factor_stack(
     shifts = None if is_one_shift else _shifts_for(given.shape, imult)
     names = MemberNames(given.source, None if tasks.is_path(A) else given.shape)
     checked = checked_stack(given.piece(0, len(given)), names, chosen, context, shifts)
-    stack, tally = FactorizationStack(checked, given.shape, masks=failures == "mask"), Tally()
-    if failures == "raise" or checked.may_warn.any():
-        tally.add_factors(checked)
-    warn(tally.warnings(len(checked), with_failures=False))
-    if tally.failed and failures == "raise":
-        error = tally.error(len(checked))
-        error.report = stack.report
-        raise error
+    stack = FactorizationStack(checked, given.shape, masks=failures == "mask")
+    has_failed = failures == "raise" and not checked.is_ok.all()
+    if has_failed or checked.may_warn.any():
+        tally = Tally()
+        tally.add(checked)
+        warn(tally.warnings(with_failures=False))
+        if has_failed:
+            error = tally.error()
+            error.report = stack.report
+            raise error
     return stack
 
 
@@ -349,11 +351,11 @@ class FactorizationStack:
 
     def _values_of(self, result: StackResult) -> Array:
         if result.failures or result.warnings:
-            tally, count = Tally(), len(self._checked)
-            tally.add_result(self._checked, result)
-            warn(tally.warnings(count, with_failures=self._masks))
+            tally = Tally()
+            tally.add(self._checked, result, with_factors=False)
+            warn(tally.warnings(with_failures=self._masks))
             if tally.failed and not self._masks:
-                raise tally.error(count)
+                raise tally.error()
         return result.values
 
     def _operand(self, data: Any, name: str) -> Array:

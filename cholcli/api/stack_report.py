@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -39,66 +38,61 @@ class Tally:
         self._failures: dict[str, CholError] = {}
         self._warnings: dict[str, str] = {}
 
-    def add_factors(self, stack: CheckedStack) -> None:
+    def add(
+        self, stack: CheckedStack, result: StackResult | None = None, *, with_factors: bool = True
+    ) -> None:
+        """Count what came of the factors and of a result, in the order of the matrices."""
+        failed = np.flatnonzero(~stack.is_ok if with_factors else [])
+        warned = np.flatnonzero(stack.may_warn if with_factors else [])
+        failures, warnings = (result.failures, result.warnings) if result else ({}, {})
+        if result:
+            failed = np.union1d(failed, np.flatnonzero(result.has_failed))
+            warned = np.union1d(warned, np.flatnonzero(result.has_warned))
         self.count += len(stack)
-        if not stack.is_ok.all():
-            failed = np.flatnonzero(~stack.is_ok)
-            self.failed += len(failed)
-            for index in map(int, failed[: max(MOST_NAMED - len(self._failures), 0)]):
-                self._failures[stack.names[index]] = stack.failure(index)
-        if stack.may_warn.any():
-            warned = np.flatnonzero(stack.may_warn)
-            self._warned += len(warned)
-            for index in map(int, warned[: max(MOST_NAMED - len(self._warnings), 0)]):
-                if warnings := stack.ordinary(index).warnings:
-                    self._warnings[stack.names[index]] = "; ".join(warnings)
-
-    def add_result(self, stack: CheckedStack, result: StackResult) -> None:
-        if result.failures:
-            self.failed += int(result.has_failed.sum())
-            for index, failure in result.failures.items():
-                self._failures[stack.names[index]] = failure
-        if result.warnings:
-            self._warned += int((result.has_warned & ~(stack.may_warn & self._has_factors)).sum())
-            for index, warning in result.warnings.items():
-                self._warnings.setdefault(stack.names[index], warning)
-
-    @property
-    def _has_factors(self) -> bool:
-        return self.count > 0
+        self.failed += len(failed)
+        self._warned += len(warned)
+        for index in map(int, failed[: MOST_NAMED - len(self._failures)]):
+            self._failures[stack.names[index]] = failures.get(index) or stack.failure(index)
+        for index in map(int, warned):
+            if len(self._warnings) == MOST_NAMED:
+                break
+            may_warn = with_factors and stack.may_warn[index]
+            of_factor = stack.ordinary(index).warnings if may_warn else ()
+            if warning := "; ".join(of_factor) or warnings.get(index):
+                self._warnings[stack.names[index]] = warning
+            else:
+                self._warned -= 1
 
     def failures(self) -> tuple[StackFailure, ...]:
         return tuple(
             StackFailure(matrix=name, message=error.message.removeprefix(f"{name}: "))
-            for name, error in list(self._failures.items())[:MOST_NAMED]
+            for name, error in self._failures.items()
         )
 
-    def error(self, count: int) -> CholError:
+    def error(self) -> CholError:
         """Return an exception of the kind that the first matrix to fail would raise alone."""
         first = next(iter(self._failures.values()))
         kind = next(kind for kind in MEMBER_FAILURES if isinstance(first, kind))
-        return kind(
-            f"{self._failed_words(count)}. {Option('failures', 'mask')} gives them NaN, and goes on"
-        )
+        advice = f"{Option('failures', 'mask')} gives them NaN, and goes on"
+        return kind(f"{self._failed_words()}. {advice}")
 
-    def _failed_words(self, count: int) -> str:
-        causes = ((failure.matrix, failure.message) for failure in self.failures())
-        return _listed(self.failed, count, "failed", causes)
-
-    def warnings(self, count: int, *, with_failures: bool) -> tuple[str, ...]:
+    def warnings(self, *, with_failures: bool) -> tuple[str, ...]:
         """Return one warning for all the matrices that drew any, and one for those that failed."""
         found = []
         if self._warnings:
-            found.append(_listed(self._warned, count, "drew a warning", self._warnings.items()))
+            found.append(self._listed(self._warned, "drew a warning", self._warnings))
         if with_failures and self.failed:
-            found.append(f"{self._failed_words(count)}. Their results are NaN")
+            found.append(f"{self._failed_words()}. Their results are NaN")
         return tuple(found)
 
+    def _failed_words(self) -> str:
+        causes = {failure.matrix: failure.message for failure in self.failures()}
+        return self._listed(self.failed, "failed", causes)
 
-def _listed(some: int, count: int, verb: str, notes: Iterable[tuple[str, str]]) -> str:
-    named = [f"{name}: {note}" for name, note in notes][:MOST_NAMED]
-    heading = f"{some:,} of {count:,} matrices {verb}"
-    return ". ".join([heading + (", and these come first" if some > len(named) else ""), *named])
+    def _listed(self, some: int, verb: str, notes: dict[str, str]) -> str:
+        heading = f"{some:,} of {self.count:,} matrices {verb}"
+        heading += ", and these come first" if some > len(notes) else ""
+        return ". ".join([heading, *(f"{name}: {note}" for name, note in notes.items())])
 
 
 class StackSummary:
@@ -115,7 +109,7 @@ class StackSummary:
         self._result: ResultSection | None = None
 
     def add(self, stack: CheckedStack, result: StackResult | None = None) -> None:
-        self.tally.add_factors(stack)
+        self.tally.add(stack, result)
         if len(members := np.flatnonzero(stack.is_ok)):
             kinds = (stack.negative.astype(np.int64) * _BASE + stack.zero) * 2 + stack.is_reliable
             found = np.unique(kinds[members], return_index=True, return_counts=True)
@@ -126,7 +120,6 @@ class StackSummary:
             if not stack.errors[worst] <= self._worst[0]:
                 self._worst = (float(f"{stack.errors[worst]:.3g}"), stack.names[worst])
         if result is not None:
-            self.tally.add_result(stack, result)
             before = self._result
             self._result = ResultSection(
                 operation=result.name,
@@ -156,14 +149,14 @@ class StackSummary:
             failures=tally.failures(),
         )
         report = Report(
-            warnings=tally.warnings(tally.count, with_failures=masks),
+            warnings=tally.warnings(with_failures=masks),
             matrix=self._matrix,
             result=self._result,
             stack=section,
         )
         if masks or not tally.failed:
             return report
-        error = tally.error(tally.count)
+        error = tally.error()
         status = CHECK_FAILED if isinstance(error, CheckError) else FAILED
         return replace(report, status=status, message=error.message)
 

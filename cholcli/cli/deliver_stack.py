@@ -38,7 +38,7 @@ class StackDelivery:
         yield from pieces
         tally = self._run.summary.tally
         if tally.failed and not self._masks:
-            self._failure = tally.error(tally.count)
+            self._failure = tally.error()
             raise self._failure
 
     def _report(self) -> Report:

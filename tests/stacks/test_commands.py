@@ -180,3 +180,11 @@ def test_an_operand_that_stores_one_triangle_is_read_whole(command):
     np.save("B.npy", A[0])
     scipy.io.mmwrite("B.mtx", A[0], symmetry="symmetric")
     np.testing.assert_allclose(result(command, "S.npy", "B.mtx"), result(command, "S.npy", "B.npy"))
+
+
+def test_the_first_failure_does_not_depend_on_the_pieces(monkeypatch):
+    monkeypatch.setattr(stack_parts, "_PIECE_MATRICES", 100)
+    run = chol("inverse", "bad.npy", "-o", "inverse.npy", "--json")
+    assert run.code == chol("inverse", "bad.npy:2").code
+    named = [failure["matrix"] for failure in run.report["stack"]["failures"]]
+    assert named == ["bad.npy:2", "bad.npy:10"]

@@ -272,3 +272,15 @@ def test_singular_covariances_stay_in_the_lanes_with_the_same_verdict(n, rank, d
 def test_rounded_data_that_looks_exact_is_judged_as_it_is_alone():
     A = [[4.437496632351873, 0.4027423701112025], [0.4027423701112025, 0.03655245966841941]]
     assert cholcli.factor_stack([A]).reliable[0] == cholcli.factor(A).reliable
+
+
+def test_matrices_that_nearly_draw_a_warning_hide_no_other():
+    A = np.tile([[1.9, 1.8], [1.8, 1.9]], (5, 1, 1))
+    A[:4, 1, 0] += 3e-14
+    A[4, 1, 0] += 0.1
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        cholcli.factor(A[0])
+        assert not caught
+        assert cholcli.factor_stack(A)._checked.may_warn.all()
+    assert "1 of 5 matrices drew a warning. A[4]: the matrix is not" in str(caught[0].message)
