@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cholcli.checks.judge import (
-    LIMIT,
     MARGIN,
     SURE_SLACK,
     THREE_DIGITS,
@@ -18,7 +17,6 @@ from cholcli.checks.judge import (
     half_the_digits,
 )
 from cholcli.core.arrays import EPS, PROBE_SLACK, Array
-from cholcli.core.exact import leading_bits
 from cholcli.core.table import ROUNDINGS
 from cholcli.engines import lanes
 from cholcli.engines.protocol import good_error
@@ -26,8 +24,8 @@ from cholcli.kernels.stacks.arrays import FactorArrays, MatrixArrays
 from cholcli.prepare.rounding_rows import MOST_ROUNDINGS
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
-# To `looks_exact`, a fraction that needs more bits than this shows that the data was rounded.
-_LONG_BITS = 50
+# To `looks_exact`, a fraction with any of these bits set shows that the data was rounded.
+_LAST_BITS = 0b111
 
 
 class StackMeasures(NamedTuple):
@@ -55,34 +53,50 @@ def measure_stack(
     return StackMeasures(*lanes.kernels_for(matrices.values).measure(matrices, factors, zero_pivot))
 
 
-def are_clear(measures: StackMeasures, n: int, eps: float, *, is_pivoted: bool) -> Array:
+def are_clear(
+    measures: StackMeasures, n: int, eps: float, *, is_pivoted: bool, unit: float = EPS
+) -> Array:
     """Mark the sound factors whose inertia is reliable. The input was rounded by `eps`.
 
-    The noise counts as the most that any good factor of the matrix has, so that the verdict holds
-    for the one that the matrix would get alone.
+    A factor is allowed the rounding `unit`. The noise counts as the most that any good factor of
+    the matrix has, so that the verdict holds for the one that the matrix would get alone.
     """
-    good = good_error(n)
+    good = good_error(n) * (unit / EPS)
     allowed = good * measures.frobenius
     is_clear = measures.error <= allowed
     # A matrix keeps its own order only if that is as accurate as pivots are, in any units.
-    is_clear &= measures.plain_error <= (LIMIT / SURE_SLACK if is_pivoted else good)
+    is_clear &= measures.plain_error <= (half_the_digits(unit) / SURE_SLACK if is_pivoted else good)
     is_clear &= measures.smallest >= clear_margin() * (allowed + EPS * measures.one_norm)
     is_clear &= measures.gap <= half_the_digits(eps) / PROBE_SLACK
     return np.asarray(is_clear)
 
 
-def have_true_zeros(measures: StackMeasures, matrices: MatrixArrays) -> Array:
-    """Mark the matrices of doubles whose dropped pivots are surely what rounding left of zeros.
+def have_true_zeros(measures: StackMeasures, unit: float) -> Array:
+    """Mark the matrices whose dropped pivots are surely what the rounding `unit` left of zeros.
 
     No eigenvalue that was dropped exceeds the error. Half of the judge's allowance is left for the
-    rounding of its own estimate. Data that looks exact is judged by its exact rank, alone.
+    rounding of its own estimate.
     """
+    return np.asarray(measures.error <= ZERO_ROUNDINGS / 2 * unit * measures.one_norm)
+
+
+def look_rounded(measures: StackMeasures, matrices: MatrixArrays) -> Array:
+    """Mark the matrices of doubles that `looks_exact` denies. The others need their exact rank."""
     rows, columns = np.triu_indices(matrices.values.shape[1], 1)
     read = (columns, rows) if matrices.uplo == "L" else (rows, columns)
     entries = np.hstack([_diagonals(matrices), matrices.values[:, *read].real])
-    is_rounded = (entries != np.round(entries)) & (leading_bits(entries, _LONG_BITS) != entries)
-    is_zero = measures.error <= ZERO_ROUNDINGS / 2 * EPS * measures.one_norm
-    return np.asarray(is_zero & is_rounded.any(axis=1) & (measures.long_diagonal > 0))
+    is_rounded = (entries != np.round(entries)) & (entries.view(np.uint64) & _LAST_BITS != 0)
+    return np.asarray(is_rounded.any(axis=1) & (measures.long_diagonal > 0))
+
+
+def are_definite_within(level: float, measures: StackMeasures, matrices: MatrixArrays) -> Array:
+    """Mark the matrices that half of their `spectral_noise` makes definite."""
+    (count, n, _), raised = matrices.values.shape, matrices.values.copy()
+    rows, half_the_noise = np.arange(n), level * np.maximum(measures.one_norm, math.sqrt(n))
+    raised[:, rows, rows] = _diagonals(matrices) * (1 + half_the_noise[:, None])
+    roots = FactorArrays(np.empty_like(raised))
+    lanes.factor(MatrixArrays(raised, np.zeros(count), matrices.uplo), roots, 0.0)
+    return np.asarray((roots.lower.diagonal(0, 1, 2).real > 0).all(axis=1))
 
 
 def _diagonals(matrices: MatrixArrays) -> Array:

@@ -16,7 +16,7 @@ from cholcli.core.errors import CheckError, CholError, FactorError, InputError
 from cholcli.core.options import Options
 from cholcli.core.records import record, replace
 from cholcli.core.stack import MemberNames, eps_of
-from cholcli.core.table import DOUBLES, Table
+from cholcli.core.table import Table
 from cholcli.engines import lanes
 from cholcli.engines.protocol import default_tolerance
 from cholcli.factoring.checked_factor import CheckedFactor, Deferred
@@ -125,8 +125,9 @@ class CheckedStack:
         assert checked.matrix is not None and checked.scaling is not None
         factor, options = lanes.explicit(self.factors, index), checked.options
         checker = Checker(checked.matrix, checked.scaling, options, self.context)
-        measures, assessment = checker.assess(factor, Tolerance(default_tolerance(self.n, EPS)))
-        assessment = checker.conclude(factor, measures, assessment, LIMIT, True)
+        tolerance = Tolerance(default_tolerance(self.n, checked.eps), eps=checked.eps)
+        measures, assessment = checker.assess(factor, tolerance)
+        assessment = checker.conclude(factor, measures, assessment, tolerance.limit, True)
         if assessment.message or not assessment.is_reliable:
             return checked
         pivoting = bool(self.is_pivoted[index])
@@ -221,21 +222,21 @@ def _settle_piece(stack: CheckedStack, source: Array, is_open: Array, piece: sli
     measures, is_clear = _attempt(stack, stack.matrices(piece), factors)
     _record(stack, piece, measures, is_clear)
     is_open[piece] = ~is_clear
-    for settle in (_settle_not_finite, _settle_indefinite, _settle_singular):
+    for settle in (_settle_not_finite, _settle_indefinite, _settle_singular, _settle_excused):
         if is_open[piece].any() and stack.options.imult != "auto":
             members = np.flatnonzero(is_open[piece]) + piece.start
             is_open[members] = ~settle(stack, members, stack.matrices(members))
 
 
 def _settle_not_finite(stack: CheckedStack, members: Array, matrices: MatrixArrays) -> Array:
-    """As the two functions below, this returns a mask of the members that it has settled."""
+    """As the functions below, this returns a mask of the members that it has settled."""
     is_bad = np.asarray(~np.isfinite(_as_read(matrices)).all(axis=(1, 2)))
     _blank_out(stack, members[is_bad])
     return is_bad
 
 
 def _settle_indefinite(stack: CheckedStack, members: Array, matrices: MatrixArrays) -> Array:
-    factors = lanes.blank_factors(len(members), stack.n, matrices.values.dtype, ldl=True)
+    factors = _room_to_pivot(matrices)
     measures, is_clear = _attempt(stack, matrices, factors)
     is_clear &= (measures.negative > 0) & (stack.options.perm or not stack.options.ldl)
     if stack.options.ldl:
@@ -246,18 +247,54 @@ def _settle_indefinite(stack: CheckedStack, members: Array, matrices: MatrixArra
 
 
 def _settle_singular(stack: CheckedStack, members: Array, matrices: MatrixArrays) -> Array:
-    options = stack.options
-    if stack.given.dtype not in DOUBLES or options.semidefinite or not options.perm:
+    """Settle the semidefinite matrices whose zeros are zero to a double's rounding."""
+    is_coarse = eps_of(stack.given) > EPS
+    # Whole numbers and long doubles may have digits that the lanes do not see.
+    if not (is_coarse or np.can_cast(stack.given.dtype, matrices.values.dtype, "equiv")):
         return np.zeros(len(members), bool)
-    factors = lanes.blank_factors(len(members), stack.n, matrices.values.dtype, ldl=True)
+    factors = _room_to_pivot(matrices)
     # Any tolerance serves that parts the zeros from the rest: the error shows what it dropped.
     measures, is_clear = _attempt(stack, matrices, factors, zero_pivot=LIMIT)
+    is_clear &= checks.have_true_zeros(measures, EPS)
+    is_clear &= is_coarse or checks.look_rounded(measures, matrices)
+    # The Cholesky form warns of a singular matrix.
+    return _record_singular(stack, members, factors, measures, is_clear, not stack.options.ldl)
+
+
+def _settle_excused(stack: CheckedStack, members: Array, matrices: MatrixArrays) -> Array:
+    """Settle the matrices whose negative eigenvalues are only the rounding of their type."""
+    if (eps := eps_of(stack.given)) == EPS:
+        return np.zeros(len(members), bool)
+    factors = _room_to_pivot(matrices)
+    signs = _measured(matrices, factors)
+    is_clear = checks.are_clear(signs, stack.n, eps, is_pivoted=True) & (signs.negative > 0)
+    # A pivot nearer the ordinary tolerance is kept here, and then leaves its matrix open.
+    measures = _measured(matrices, factors, zero_pivot=default_tolerance(stack.n, eps) / 2)
+    is_clear &= checks.are_clear(measures, stack.n, eps, is_pivoted=True, unit=eps)
+    is_clear &= checks.have_true_zeros(measures, eps)
+    is_clear &= checks.are_definite_within(eps, measures, matrices)
+    return _record_singular(stack, members, factors, measures, is_clear, True)
+
+
+def _room_to_pivot(matrices: MatrixArrays) -> FactorArrays:
+    count, n, _ = matrices.values.shape
+    return lanes.blank_factors(count, n, matrices.values.dtype, ldl=True)
+
+
+def _record_singular(
+    stack: CheckedStack,
+    members: Array,
+    factors: FactorArrays,
+    measures: StackMeasures,
+    is_clear: Array,
+    warns: bool,
+) -> Array:
+    """Record those of the clear factors that have zeros, and return a mask of them."""
     zeros = np.count_nonzero(factors.diagonal == 0, axis=1)
-    is_clear &= (zeros > 0) & checks.have_true_zeros(measures, matrices)
+    is_clear = is_clear & (zeros > 0) & (stack.options.perm and not stack.options.semidefinite)
     _record_pivoted(stack, members, factors, measures, is_clear)
     stack.zero[members], stack.is_easy[members] = zeros * is_clear, False
-    # The Cholesky form warns of a singular matrix.
-    stack.may_warn[members[is_clear]] |= not options.ldl
+    stack.may_warn[members[is_clear]] |= warns
     return is_clear
 
 
@@ -279,13 +316,20 @@ def _as_read(matrices: MatrixArrays) -> Array:
     return {"L": np.tril, "U": np.triu}[matrices.uplo](values) if matrices.uplo else values
 
 
+def _measured(
+    matrices: MatrixArrays, factors: FactorArrays, zero_pivot: float = 0.0
+) -> StackMeasures:
+    """Fill in the factors, and return their measures."""
+    lanes.factor(matrices, factors, zero_pivot)
+    return checks.measure_stack(matrices, factors, zero_pivot)
+
+
 def _attempt(
     stack: CheckedStack, matrices: MatrixArrays, factors: FactorArrays, zero_pivot: float = 0.0
 ) -> tuple[StackMeasures, Array]:
     """Fill in the factors. Return their measures, and a mask of those that need no closer look."""
     options, n, eps = stack.options, stack.n, eps_of(stack.given)
-    lanes.factor(matrices, factors, zero_pivot)
-    measures = checks.measure_stack(matrices, factors, zero_pivot)
+    measures = _measured(matrices, factors, zero_pivot)
     is_clear = checks.are_clear(measures, n, eps, is_pivoted=factors.moves is not None)
     if options.takes_rank_from_digits:
         is_clear &= checks.are_past_input_rounding(measures, n, eps)

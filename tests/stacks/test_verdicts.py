@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import cholcli
+from cholcli.checks import stacks
+from cholcli.checks.zero_pivots import looks_exact
 from cholcli.engines import lanes
+from cholcli.kernels.stacks.arrays import FactorArrays, MatrixArrays
 
 
 def normal(rng, shape, dtype):
@@ -284,3 +287,39 @@ def test_matrices_that_nearly_draw_a_warning_hide_no_other():
         assert not caught
         assert cholcli.factor_stack(A)._checked.may_warn.all()
     assert "1 of 5 matrices drew a warning. A[4]: the matrix is not" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("ldl", [False, True])
+@pytest.mark.parametrize(("n", "rank", "dtype"), [(3, 1, "f"), (3, 2, "f"), (7, 4, "F")])
+def test_single_precision_is_excused_in_the_lanes_as_it_is_alone(n, rank, dtype, ldl):
+    rng = np.random.default_rng(n)
+    X = normal(rng, (60, n, rank), dtype) * 10 ** rng.uniform(-4, 4, (60, n, 1))
+    A = (X @ X.conj().swapaxes(1, 2)).astype(dtype)
+    assert cholcli.factor_stack(A, ldl=ldl)._checked.is_by_lanes.mean() > 0.8
+    # These eigenvalues lie on both sides of what rounding excuses, and of what counts as zero.
+    sizes = np.finfo(dtype).eps * 10 ** rng.uniform(-1, 2, (60, n - rank))
+    spectra = np.hstack([np.ones((60, rank)), sizes * rng.choice([-1, 1], sizes.shape)])
+    A = np.concatenate([A, [with_eigenvalues(rng, s, dtype) for s in spectra]]).astype(dtype)
+    stack = cholcli.factor_stack(A, ldl=ldl, failures="mask")
+    for i, matrix in enumerate(A):
+        f = alone(lambda matrix=matrix: cholcli.factor(matrix, ldl=ldl))
+        assert stack.ok[i] == (f is not None), i
+        if f is not None:
+            assert (tuple(stack.inertia[i]), stack.reliable[i]) == (f.inertia, f.reliable), i
+            assert stack._checked.may_warn[i] == bool(f.report["warnings"]), i
+            np.testing.assert_array_equal(stack[i].perm, stack.perm[i])
+        if f is not None and not f.inertia.negative:
+            root = stack.L[i] @ np.sqrt(stack.D[i]) if ldl else stack.L[i]
+            permuted = matrix[np.ix_(stack.perm[i], stack.perm[i])]
+            units = np.sqrt(permuted.diagonal().real)
+            assert (np.abs(root @ root.conj().T - permuted) <= 1e-4 * np.outer(units, units)).all()
+
+
+def test_the_lanes_tell_rounded_data_as_the_ordinary_path_does():
+    rng = np.random.default_rng(0)
+    values = rng.uniform(1, 2, 400) * 2.0 ** rng.integers(-1022, 45, 400)
+    matrices = MatrixArrays(values.reshape(-1, 1, 1), np.zeros(len(values)), None)
+    measures = stacks.measure_stack(matrices, FactorArrays(np.sqrt(matrices.values)), 0.0)
+    is_exact = [looks_exact(cholcli.factor([[value]])._checked.matrix) for value in values]
+    assert 0 < sum(is_exact) < len(values)
+    assert (~stacks.look_rounded(measures, matrices)).tolist() == is_exact
