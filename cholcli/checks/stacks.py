@@ -33,16 +33,15 @@ class StackMeasures(NamedTuple):
 
     one_norm: Array
     frobenius: Array
-    # The Frobenius norm of the residual, its longest row, and its share in the user's units.
+    # The Frobenius norm of the residual, and its share in the user's units.
     error: Array
-    row_error: Array
     plain_error: Array
     # No singular value of the factor's product is smaller than this, except for dropped pivots.
     smallest: Array
     negative: Array
-    # The widest gap between mirrored entries, and the largest imaginary part off the diagonal.
+    # The widest gap between mirrored entries. `skew` is zero if they are equal unconjugated.
     gap: Array
-    imaginary: Array
+    skew: Array
     # This is zero if single precision holds every diagonal entry.
     long_diagonal: Array
 
@@ -122,7 +121,7 @@ def may_draw_warnings(measures: StackMeasures, eps: float, *, is_complex: bool) 
     """Mark the matrices whose triangles differ by more than rounding, or are complex symmetric."""
     is_asymmetric = measures.gap > ROUNDINGS * eps
     if is_complex:
-        is_asymmetric |= (measures.gap > 0) & (measures.imaginary <= measures.gap)
+        is_asymmetric |= (measures.gap > 0) & (measures.skew == 0)
     return np.asarray(is_asymmetric)
 
 

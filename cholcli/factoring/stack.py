@@ -350,9 +350,9 @@ def _record(
     eps, is_complex = eps_of(stack.given), stack.given.dtype.kind == "c"
     stack.is_ok[members] = stack.is_reliable[members] = stack.is_by_lanes[members] = is_clear
     stack.is_easy[members] = is_clear & checks.are_well_conditioned(measures, eps)
-    stack.may_warn[members] = is_clear & checks.may_draw_warnings(
-        measures, eps, is_complex=is_complex
-    )
+    if stack.options.uplo is None:
+        is_asymmetric = checks.may_draw_warnings(measures, eps, is_complex=is_complex)
+        stack.may_warn[members] = is_clear & is_asymmetric
     stack.errors[members] = measures.plain_error
     if stack.options.ldl:
         stack.negative[members] = measures.negative * is_clear

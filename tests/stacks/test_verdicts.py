@@ -323,3 +323,28 @@ def test_the_lanes_tell_rounded_data_as_the_ordinary_path_does():
     is_exact = [looks_exact(cholcli.factor([[value]])._checked.matrix) for value in values]
     assert 0 < sum(is_exact) < len(values)
     assert (~stacks.look_rounded(measures, matrices)).tolist() == is_exact
+
+
+def test_only_complex_symmetric_matrices_are_suspected_of_it():
+    A = np.tile([[2, 1], [1, 2]], (4, 1, 1)).astype(complex)
+    A[0, 1, 0] += 1e-15
+    A[1, 1, 0] += 1e-17j
+    A[2] += [[0, 1e-17j], [1e-17j, 0]]
+    A[3, 0, 0] += 1e-17j
+    for uplo in (None, "L"):
+        wanted = [bool(cholcli.factor(a, uplo=uplo).report["warnings"]) for a in A]
+        assert wanted == [False, False, uplo is None, uplo is None]
+        assert cholcli.factor_stack(A, uplo=uplo)._checked.may_warn.tolist() == wanted
+
+
+@pytest.mark.parametrize("n", [3, 9])
+def test_the_measured_error_is_the_norm_of_the_residual(n):
+    rng = np.random.default_rng(n)
+    L = np.tril(rng.uniform(-0.1, 0.1, (5, n, n)), -1) + np.eye(n)
+    noise = 1e-6 * rng.standard_normal((5, n, n))
+    residual = noise + noise.swapaxes(1, 2)
+    matrices = MatrixArrays(L @ L.swapaxes(1, 2) + residual, np.zeros(5), None)
+    measures = stacks.measure_stack(matrices, FactorArrays(L), 0.0)
+    wanted = np.linalg.norm(residual, axis=(1, 2))
+    np.testing.assert_allclose(measures.error, wanted, rtol=1e-8)
+    np.testing.assert_allclose(measures.plain_error * measures.frobenius, wanted, rtol=1e-8)

@@ -1,8 +1,8 @@
 /* Measuring a group's stored factors against its matrices. Every entry counts, and no probe is
    drawn. `StackMeasures` in checks/stacks.py has the same fields, and explains them. */
 
-enum { ONE_NORM, FROBENIUS, ERROR_NORM, ROW_ERROR, PLAIN_ERROR, SMALLEST, NEGATIVE, GAP, IMAGINARY,
-       LONG_DIAGONAL, MEASURE_COUNT };
+enum { ONE_NORM, FROBENIUS, ERROR_NORM, PLAIN_ERROR, SMALLEST, NEGATIVE, GAP, SKEW, LONG_DIAGONAL,
+       MEASURE_COUNT };
 
 INLINED void report(const Group *g, const double *measures, int which, reals value) {
     store_one(g, (double *)measures + which * g->batch->count, value);
@@ -13,16 +13,17 @@ INLINED void report(const Group *g, const double *measures, int which, reals val
 INLINED reals measure_matrix(Group *g, const double *measures) {
     const Batch *batch = g->batch;
     places given = squares_in(g, batch->values);
-    ptrdiff_t n = g->n, down = batch->from_lower ? 1 : n, across = batch->from_lower ? n : 1;
-    reals squares = all(0), gap = all(0), gaps = all(0), imaginary = all(0), tails = all(0);
+    ptrdiff_t n = g->n;
+    reals squares = all(0), gap = all(0), gaps = all(0), skew = all(0), tails = all(0);
     EACH_ROW(i) {
         reals scale = g->scale[i], diagonal = real_part(A(i, i)), sum = all(0);
         reals unshifted = real_part(gather(&given, i * n + i));
         tails = plus(tails, absolute(minus(unshifted, leading_part(unshifted))));
         for (ptrdiff_t j = 0; j < i; j++) {
             if (batch->compares) {
-                number other = gather(&given, i * down + j * across);
-                other = batch->from_lower ? conjugated(other) : other;
+                number other = gather(&given, i * n + j);
+                if (IS_COMPLEX)
+                    skew = larger(skew, rough_modulus(subtract(conjugated(other), A(i, j))));
                 reals size = modulus(scaled(scaled(subtract(other, A(i, j)), scale), g->scale[j]));
                 gap = larger(gap, size), gaps = plus(gaps, size);
             }
@@ -30,7 +31,6 @@ INLINED reals measure_matrix(Group *g, const double *measures) {
             reals size = modulus(entry);
             sum = plus(sum, size), g->sums[j] = plus(g->sums[j], size);
             squares = plus(squares, times(all(2), squared(size)));
-            if (IS_COMPLEX) imaginary = larger(imaginary, absolute(imaginary_part(entry)));
         }
         if (IS_COMPLEX) {
             reals size = absolute(imaginary_part(gather(&given, i * n + i)));
@@ -47,7 +47,7 @@ INLINED reals measure_matrix(Group *g, const double *measures) {
     report(g, measures, ONE_NORM, one_norm);
     report(g, measures, FROBENIUS, root(squares));
     report(g, measures, GAP, unless_lost(gap, gaps));
-    report(g, measures, IMAGINARY, imaginary);
+    report(g, measures, SKEW, skew);
     report(g, measures, LONG_DIAGONAL, tails);
     /* A matrix that is coarse or asymmetric is held to wider margins, and gets the closer look. */
     const double ample_rcond = 1e-9, slight_gap = 1e-14;
@@ -80,11 +80,11 @@ INLINED void scale_factor(Group *g) {
 
 /* Measure A - L D L*, in the rows' own scale and in the user's units. */
 INLINED void measure_residual(Group *g, const double *measures) {
-    reals least = g->scale[0], plain = all(0), whole = all(0);
+    reals least = g->scale[0], total = all(0), plain = all(0), whole = all(0);
     EACH_ROW(i) least = smaller(least, g->scale[i]);
-    /* The squares of the rows' errors, and the weights that give back the user's units. */
-    reals *rows = g->sums, *weights = g->spare;
-    EACH_ROW(i) rows[i] = all(0), weights[i] = squared(over(least, g->scale[i]));
+    /* These weights give back the user's units. */
+    reals *weights = g->spare;
+    EACH_ROW(i) weights[i] = squared(over(least, g->scale[i]));
     int width;
     for (ptrdiff_t first = 0; first < g->n; first += width) {
         width = width_at(g, first);
@@ -102,42 +102,37 @@ INLINED void measure_residual(Group *g, const double *measures) {
                 magnitudes[r] = plus(magnitudes[r], absolute(real_part(multiply(L(i, k), x[k]))));
         }
         for (ptrdiff_t j = 0; j < first; j++) {
-            reals column = rows[j];
             products(g, width, &L(j, 0), g->x, 0, j + 1, sums);
             EACH_VECTOR(r) {
                 number entry = A(first + r, j);
                 reals square = modulus_squared(subtract(conjugated(entry), sums[r]));
-                own[r] = plus(own[r], square), column = plus(column, square);
+                own[r] = plus(own[r], square);
                 own_plain[r] = plus(own_plain[r], times(square, weights[j]));
                 own_whole[r] = plus(own_whole[r], times(modulus_squared(entry), weights[j]));
             }
-            rows[j] = column;
         }
         EACH_VECTOR(r) {
             ptrdiff_t i = first + r;
             for (ptrdiff_t j = first; j < end && j <= i; j++) {
                 products(g, 1, &L(j, 0), ROW(g->x, r), 0, j + 1, sums);
                 reals square = modulus_squared(subtract(conjugated(A(i, j)), sums[0]));
-                reals weight = j < i ? weights[j] : times(weights[j], all(0.5));
-                if (j < i) rows[j] = plus(rows[j], square);
-                else if (g->batch->diagonal) {
+                reals share = all(j < i ? 1 : 0.5), weight = times(weights[j], share);
+                if (j == i && g->batch->diagonal) {
                     /* Terms that cancel may hide an error of one rounding of their size. */
                     reals cancelled = minus(magnitudes[r], absolute(real_part(sums[0])));
                     square = plus(square, squared(times(cancelled, all(DBL_EPSILON / 2))));
                 }
-                own[r] = plus(own[r], square);
+                own[r] = plus(own[r], times(square, share));
                 own_plain[r] = plus(own_plain[r], times(square, weight));
                 own_whole[r] = plus(own_whole[r], times(modulus_squared(A(i, j)), weight));
             }
-            rows[i] = own[r];
+            total = plus(total, own[r]);
             plain = plus(plain, times(own_plain[r], weights[i]));
             whole = plus(whole, times(own_whole[r], weights[i]));
         }
     }
-    reals total = all(0), worst = all(0);
-    EACH_ROW(i) total = plus(total, rows[i]), worst = larger(worst, rows[i]);
-    report(g, measures, ERROR_NORM, root(total));
-    report(g, measures, ROW_ERROR, root(worst));
+    /* The sums cover one triangle, and half of the diagonal. */
+    report(g, measures, ERROR_NORM, root(plus(total, total)));
     report(g, measures, PLAIN_ERROR, root(over(plain, whole)));
 }
 
