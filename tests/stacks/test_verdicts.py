@@ -348,3 +348,16 @@ def test_the_measured_error_is_the_norm_of_the_residual(n):
     wanted = np.linalg.norm(residual, axis=(1, 2))
     np.testing.assert_allclose(measures.error, wanted, rtol=1e-8)
     np.testing.assert_allclose(measures.plain_error * measures.frobenius, wanted, rtol=1e-8)
+
+
+@pytest.mark.parametrize("least", [3e-7, -7e-7])
+def test_pseudo_drops_the_eigenvalues_that_it_drops_alone_and_says_so(least):
+    A = np.float32([[1, 1 - least], [1 - least, 1]])
+    f, stack = cholcli.factor(A, ldl=True), cholcli.factor_stack([A] * 5, ldl=True)
+    assert not f.inertia.zero
+    with pytest.warns(cholcli.CholWarning, match="singular to within"):
+        wanted = f.logpdf([1, 1], pseudo=True)
+    for call in (stack.solve, stack.logpdf):
+        with pytest.warns(cholcli.CholWarning, match="5 of 5 .* singular to within"):
+            found = call([1, 1], pseudo=True)
+    np.testing.assert_allclose(found, [wanted] * 5)

@@ -144,6 +144,8 @@ def logpdf_stack(
     """Return the k × m log-densities."""
     is_complex = _result_type(stack, data, mean).kind == "c"
     weight, base = (1.0, math.pi) if is_complex else (0.5, 2 * math.pi)
+    # With `pseudo`, a negative eigenvalue may yet count as zero, unless the lanes found it clear.
+    is_refused = (stack.negative > 0) & (stack.is_by_lanes | (not pseudo))
 
     def together(matrices: MatrixArrays, factors: FactorArrays, piece: slice, out: Array) -> Array:
         roots, centred = as_cholesky(factors), _centred(factors, data, mean, piece)
@@ -169,7 +171,7 @@ def logpdf_stack(
         together=together,
         limit=GOOD_IN_A_SMALL_ROW,
         alone=alone,
-        is_refused=stack.negative > 0 if pseudo else (stack.negative > 0) | (stack.zero > 0),
+        is_refused=is_refused if pseudo else is_refused | (stack.zero > 0),
         pseudo=pseudo,
     )
     return run_on_stack(stack, operation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.errors import CheckError, CholError
-from cholcli.core.records import record
+from cholcli.core.records import record, replace
 from cholcli.core.rows import Rows
 from cholcli.engines import lanes
 from cholcli.factoring.checked_factor import CheckedFactor
@@ -95,12 +95,10 @@ def run_on_stack(stack: CheckedStack, operation: StackOperation) -> StackResult:
                     failures[index] = failure
                 continue
             has_failed[index], has_warned[index] = False, bool(result.warnings)
-            errors[0], limit = (
-                max(errors[0], result.summary.error),
-                max(limit, result.summary.limit),
-            )
+            errors[0] = max(errors[0], result.summary.error)
+            limit = max(limit, result.summary.limit)
             if result.warnings and len(warnings) < MOST_NAMED:
-                warnings[index] = result.warnings[0]
+                warnings[index] = "; ".join(result.warnings)
     return StackResult(
         name=operation.name,
         values=values,
@@ -118,15 +116,17 @@ def _alone(stack: CheckedStack, operation: StackOperation, index: int) -> Result
     # Only the root of a singular matrix depends on its pivots.
     needs_pivots = operation.uses_root and stack.zero[index]
     checked = stack.member(index) if needs_pivots else stack.ordinary(index)
+    warnings: tuple[str, ...] = ()
     with stack.context.computing(checked.factor.size):
-        result = operation.alone(
-            with_rank_of_digits(checked) if operation.pseudo else checked, index
-        )
+        coarser = with_rank_of_digits(checked) if operation.pseudo else checked
+        if coarser.inertia != checked.inertia:
+            checked, warnings = coarser, coarser.warnings
+        result = operation.alone(checked, index)
     if result.failure:
         raise CheckError(result.failure)
     assert not isinstance(result.values, Rows)
     operation.values[index] = result.values
-    return result
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def in_type_of(factors: FactorArrays, vectors: Array) -> Array:
