@@ -100,7 +100,7 @@ def factor_stack(
     chosen = Options.shared(ldl=ldl, uplo=uplo, imult=imult if is_one_shift else 0.0)
     shifts = None if is_one_shift else _shifts_for(given.shape, imult)
     names = MemberNames(given.source, None if tasks.is_path(A) else given.shape)
-    checked = checked_stack(given.piece(0, len(given)), names, chosen, context, shifts)
+    checked = checked_stack(given, names, chosen, context, shifts)
     stack = FactorizationStack(checked, given.shape, masks=failures == "mask")
     has_failed = failures == "raise" and not checked.is_ok.all()
     if has_failed or checked.may_warn.any():

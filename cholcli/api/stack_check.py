@@ -51,8 +51,8 @@ def check_stack(
     inertias = [Inertia(n - negative, negative, 0) for negative in range(n + 1)]
     inertias += [Inertia(n - zero, 0, zero) for zero in range(1, n + 1)]
     is_expected = np.array([not unmet(expectations, inertia) for inertia in inertias])
-    for piece in pieces_of(stack, context):
-        start, matrices = time.perf_counter(), stack.piece(piece.start, piece.stop)
+    for matrices, piece in pieces_of(stack, context):
+        start = time.perf_counter()
         checked, _ = factor_together(
             matrices, None, MemberNames(name), options, context, tasks.factor
         )

@@ -25,13 +25,13 @@ _BYTES_AN_ENTRY = 128
 
 
 def checked_stack(
-    matrices: Array,
+    source: Stack,
     names: MemberNames,
     options: Options,
     context: Context,
     shifts: Array | None = None,
 ) -> CheckedStack:
-    stack, is_open = factor_together(matrices, shifts, names, options, context, tasks.factor)
+    stack, is_open = factor_together(source, shifts, names, options, context, tasks.factor)
     settle_alone(stack, is_open)
     return stack
 
@@ -73,13 +73,15 @@ def _middle(stack: CheckedStack) -> Array:
     return middle
 
 
-def pieces_of(stack: Stack, context: Context, further_entries: int = 0) -> Iterator[slice]:
-    """Yield pieces that fit the memory, and count each as progress. An empty stack has one."""
+def pieces_of(
+    stack: Stack, context: Context, further_entries: int = 0
+) -> Iterator[tuple[Stack, slice]]:
+    """Yield pieces that fit the memory, with their places, as progress. An empty stack has one."""
     entries = math.prod(stack.matrices.shape[-2:]) + further_entries + 1
     room = min(_PIECE_ENTRIES, context.max_memory // _BYTES_AN_ENTRY)
     width = max(min(room // entries, _PIECE_MATRICES), 1)
     for first, last in spans(len(stack), width) or [(0, 0)]:
-        yield slice(first, last)
+        yield Stack(stack.piece(first, last), stack.source), slice(first, last)
         context.progress.advance(last / max(len(stack), 1))
 
 

@@ -50,18 +50,15 @@ class StackRun:
         stack.require_square()
         self.stack, self._context, self._n = stack, context, stack.matrices.shape[-1]
         self._options = replace(options, select=None, input_format=None)
-        self.summary, self.watch = (
-            StackSummary(stack.source, stack.shape, stack.matrices),
-            Stopwatch(Progress().stage),
-        )
+        self.summary = StackSummary(stack.source, stack.shape, stack.matrices)
+        self.watch = Stopwatch(Progress().stage)
         self.seed: int | None = None
 
     def _factored(self, further_entries: int = 0) -> Iterator[tuple[CheckedStack, slice]]:
         self._context.progress.stage(f"factoring {len(self.stack):,} matrices")
-        for piece in pieces_of(self.stack, self._context, further_entries):
+        for matrices, piece in pieces_of(self.stack, self._context, further_entries):
             names = MemberNames(self.stack.source, offset=piece.start)
             with self.watch.stage("factor"):
-                matrices = self.stack.piece(piece.start, piece.stop)
                 checked = checked_stack(matrices, names, self._options, self._context)
             yield checked, piece
 

@@ -15,7 +15,7 @@ from cholcli.core.context import Context, Progress
 from cholcli.core.errors import CheckError, CholError, FactorError, InputError
 from cholcli.core.options import Options
 from cholcli.core.records import record, replace
-from cholcli.core.stack import MemberNames, eps_of
+from cholcli.core.stack import MemberNames, Stack, eps_of
 from cholcli.core.table import Table
 from cholcli.engines import lanes
 from cholcli.engines.protocol import default_tolerance
@@ -169,18 +169,19 @@ def _definite_in_order(
 
 
 def factor_together(
-    matrices: Array,
+    source: Stack,
     shifts: Array | None,
     names: MemberNames,
     options: Options,
     context: Context,
     alone: Alone,
 ) -> tuple[CheckedStack, Array]:
-    """Factor k × n × n matrices in the lanes. Return the stack, and a mask of those left open.
+    """Factor the matrices in the lanes. Return the stack, and a mask of those left open.
 
     `shifts` has one for each matrix, in place of that of the options.
     """
-    (count, n, _), dtype = matrices.shape, working_dtype(matrices)
+    matrices = source.matrices
+    count, n, dtype = len(source), matrices.shape[-1], working_dtype(matrices)
     size = matrices.size * (matrices.itemsize + dtype.itemsize)
     context.require_memory(size, f"factoring {names.source}")
     if shifts is None:
@@ -189,7 +190,7 @@ def factor_together(
     is_ok, is_reliable, is_by_lanes, is_pivoted, is_easy, may_warn = np.zeros((6, count), bool)
     negative, zero = np.zeros((2, count), np.min_scalar_type(n))
     stack = CheckedStack(
-        given=np.empty(matrices.shape, matrices.dtype),
+        given=np.empty((count, n, n), matrices.dtype),
         names=names,
         options=options,
         context=replace(context, progress=Progress()),
@@ -209,15 +210,15 @@ def factor_together(
     )
     is_open = np.ones(count, bool)
     if 0 < n <= lanes.LARGEST_ORDER and _obeys(options):
-        lanes.in_pieces(partial(_settle_piece, stack, matrices, is_open), count, n * n, context)
+        lanes.in_pieces(partial(_settle_piece, stack, source, is_open), count, n * n, context)
     else:
-        stack.given[...] = matrices
+        stack.given.reshape(matrices.shape)[...] = matrices
     return stack, is_open
 
 
-def _settle_piece(stack: CheckedStack, source: Array, is_open: Array, piece: slice) -> None:
+def _settle_piece(stack: CheckedStack, source: Stack, is_open: Array, piece: slice) -> None:
     """Factor each matrix in its own order, and then with pivots where that was not clear."""
-    stack.given[piece] = source[piece]
+    stack.given[piece] = source.piece(piece.start, piece.stop)
     factors = stack.lane_factors(piece, is_pivoted=False)
     measures, is_clear = _attempt(stack, stack.matrices(piece), factors)
     _record(stack, piece, measures, is_clear)

@@ -231,7 +231,8 @@ def test_a_stack_pickles_and_keeps_its_own_copy(failures, largest, monkeypatch):
             one.L[0] = 0
 
 
-def test_the_memory_beside_the_result_does_not_grow_with_the_count(monkeypatch):
+@pytest.mark.parametrize("order", "CF")
+def test_the_memory_beside_the_result_does_not_grow_with_the_count(order, monkeypatch):
     monkeypatch.setattr(lanes, "_PIECE_ENTRIES", 2**15)
     # The first call imports the library, which must not count.
     cholcli.factor_stack(np.ones((1, 3, 3)))
@@ -239,6 +240,7 @@ def test_the_memory_beside_the_result_does_not_grow_with_the_count(monkeypatch):
     def beside(count):
         A = np.tile(np.eye(3), (count, 1, 1))
         A[::4000] = 1
+        A = np.asarray(A.reshape(2, -1, 3, 3), order=order)
         tracemalloc.start()
         stack = cholcli.factor_stack(A, threads=1)
         kept, peak = tracemalloc.get_traced_memory()
