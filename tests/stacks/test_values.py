@@ -212,3 +212,10 @@ def test_a_wrong_result_is_caught_and_made_again(precision, place, monkeypatch):
     for call, wanted in zip(calls, right, strict=True):
         np.testing.assert_allclose(call(), wanted, atol=1e-12 * np.abs(wanted).max(), rtol=0)
     assert sweeps and inversions
+
+
+def test_a_result_is_held_to_the_memory_limit():
+    stack = cholcli.factor_stack(definite(100, 3), max_memory="1M")
+    assert stack.whiten(normal(100, 1, 3)).shape == (100, 100, 3)
+    with pytest.raises(cholcli.ResourceError, match="whiten"):
+        stack.whiten(normal(1000, 1, 3))

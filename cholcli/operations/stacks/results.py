@@ -63,6 +63,7 @@ class StackResult:
 
 def run_on_stack(stack: CheckedStack, operation: StackOperation) -> StackResult:
     count, values = len(stack), operation.values
+    stack.context.require_memory(values.nbytes, f"the result of {operation.name}")
     is_usable = stack.is_ok if operation.is_refused is None else stack.is_ok & ~operation.is_refused
     may_be_tried = stack.is_easy if operation.is_easy is None else operation.is_easy
     is_done, errors = np.zeros(count, bool), [0.0]
