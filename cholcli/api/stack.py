@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 from collections.abc import Iterator
 from typing import Any, Literal, Unpack
 
@@ -24,7 +23,7 @@ from cholcli.core.errors import InputError, UsageError
 from cholcli.core.option_table import MachineOptions, Shift
 from cholcli.core.options import Options
 from cholcli.core.records import as_data
-from cholcli.core.stack import MemberNames, Stack, numbers_in
+from cholcli.core.stack import MemberNames, Stack, numbers_in, numbers_of
 from cholcli.factoring.stack import CheckedStack
 from cholcli.io.request import Request, Role
 from cholcli.operations.stacks import linear, normal
@@ -118,7 +117,7 @@ def _stack_in(A: Any, context: Context) -> Stack:
     if tasks.is_path(A):
         given = tasks.read_any(A, context, Request(Role.HERMITIAN))
         if not isinstance(given, Stack):
-            given = Stack(given.dense(context)[None], given.source.removesuffix(":1"))
+            given = Stack(numbers_of(given, context)[None], given.source.removesuffix(":1"))
     else:
         given = Stack(numbers_in(A, "A"), "A")
     if given.matrices.ndim < 2:
@@ -190,7 +189,9 @@ class FactorizationStack:
         if len(place) == len(self._batch) and all(isinstance(at, int | np.integer) for at in place):
             index = 0
             for at, size in zip(place, self._batch, strict=True):
-                index = index * size + range(size)[operator.index(at)]
+                if not -size <= at < size:
+                    raise IndexError(f"index {key} is outside a stack of shape {self._batch}")
+                index = index * size + int(at) % size
             return Factorization(self._checked.member(index))
         members = np.arange(len(self._checked)).reshape(self._batch)[key]
         part = self._checked.take(members.ravel(), MemberNames("A", members.shape))
@@ -361,9 +362,8 @@ class FactorizationStack:
     def _operand(self, data: Any, name: str) -> Array:
         if not tasks.is_path(data):
             return numbers_in(data, name)
-        given = tasks.read_any(data, self._checked.context, Request())
-        values = given.matrices if isinstance(given, Stack) else given.dense(self._checked.context)
-        return np.asarray(values)
+        context = self._checked.context
+        return numbers_of(tasks.read_any(data, context, Request()), context)
 
     def _observations(self, data: Any, mean: Any) -> tuple[Pairing, Array, Array | None]:
         given = {"data": self._operand(data, "data")}

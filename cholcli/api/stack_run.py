@@ -11,7 +11,7 @@ from cholcli.core.context import Context, Progress
 from cholcli.core.errors import InputError
 from cholcli.core.options import Options
 from cholcli.core.records import record, replace
-from cholcli.core.stack import MemberNames, Stack
+from cholcli.core.stack import MemberNames, Stack, numbers_of
 from cholcli.core.table import Table
 from cholcli.factoring.stack import CheckedStack
 from cholcli.operations.stacks import linear, normal
@@ -90,11 +90,7 @@ class StackRun:
 
     def _operand(self, given: Table | Stack, *, by_columns: bool = False) -> _Operand:
         """Take a vector or a table for each matrix if the shape allows, and else one for all."""
-        values: Array
-        if isinstance(given, Stack):
-            values = np.asarray(given.matrices)
-        else:
-            values = given.dense(self._context) if given.is_sparse else given.general().values
+        values = numbers_of(given, self._context)
         blocks: Array
         each: tuple[int, ...]
         n, count, batch = self._n, len(self.stack), self.stack.shape

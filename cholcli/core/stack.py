@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cholcli.core.arrays import EPS, Array
+from cholcli.core.context import Context
 from cholcli.core.errors import InputError
 from cholcli.core.records import record
 from cholcli.core.table import Table
@@ -78,6 +79,15 @@ def numbers_in(data: Any, source: str) -> Array:
     if array.dtype.kind not in "biufc":
         raise InputError(f"{source}: holds {array.dtype} values, not numbers")
     return array
+
+
+def numbers_of(given: Table | Stack, context: Context) -> Array:
+    """Return a file's numbers in the precision that it has. They need not be finite."""
+    if isinstance(given, Stack):
+        return np.asarray(given.matrices)
+    values = given.dense(context) if given.is_sparse else given.general().values
+    kinds = (np.csingle, np.cdouble) if values.dtype.kind == "c" else (np.half, np.single, float)
+    return np.asarray(values, next(kind for kind in kinds if np.finfo(kind).eps <= given.eps))
 
 
 def eps_of(array: Array) -> float:

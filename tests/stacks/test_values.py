@@ -137,7 +137,7 @@ def test_indexing():
     assert isinstance(stack[1, -1], cholcli.Factorization)
     for key in [(1, -1), 1, (slice(None), slice(1, 3)), stack.logdet > np.median(stack.logdet)]:
         close(stack[key].inverse(), np.linalg.inv(A[key]))
-    with pytest.raises(IndexError):
+    with pytest.raises(IndexError, match="outside a stack of shape"):
         stack[2, 0]
 
 
@@ -219,3 +219,13 @@ def test_a_result_is_held_to_the_memory_limit():
     assert stack.whiten(normal(100, 1, 3)).shape == (100, 100, 3)
     with pytest.raises(cholcli.ResourceError, match="whiten"):
         stack.whiten(normal(1000, 1, 3))
+
+
+def test_a_file_with_a_stack_of_one_is_a_stack_like_any_other():
+    np.save("nan.npy", [[[np.nan]]])
+    assert cholcli.factor_stack("nan.npy", failures="mask").ok.tolist() == [False]
+    for dtype in "efdFD":
+        np.save("one.npy", np.array([[[2, 1], [1, 2]]], dtype))
+        stack = cholcli.factor_stack("one.npy")
+        assert stack.report["matrix"]["eps"] == np.finfo(dtype).eps
+        close(stack.solve([3, 3]), np.ones((1, 2)))
