@@ -87,7 +87,9 @@ def numbers_of(given: Table | Stack, context: Context) -> Array:
         return np.asarray(given.matrices)
     values = given.dense(context) if given.is_sparse else given.general().values
     kinds = (np.csingle, np.cdouble) if values.dtype.kind == "c" else (np.half, np.single, float)
-    return np.asarray(values, next(kind for kind in kinds if np.finfo(kind).eps <= given.eps))
+    narrow = np.asarray(values, next(kind for kind in kinds if np.finfo(kind).eps <= given.eps))
+    # A table may have doubles beside its singles, or sums of them.
+    return narrow if np.array_equal(narrow, values, equal_nan=True) else np.asarray(values)
 
 
 def eps_of(array: Array) -> float:

@@ -259,7 +259,9 @@ def _settle_singular(stack: CheckedStack, members: Array, matrices: MatrixArrays
     is_clear &= checks.have_true_zeros(measures, EPS)
     is_clear &= is_coarse or checks.look_rounded(measures, matrices)
     # The Cholesky form warns of a singular matrix.
-    return _record_singular(stack, members, factors, measures, is_clear, not stack.options.ldl)
+    return _record_singular(
+        stack, members, factors, measures, is_clear, warns=not stack.options.ldl
+    )
 
 
 def _settle_excused(stack: CheckedStack, members: Array, matrices: MatrixArrays) -> Array:
@@ -274,7 +276,7 @@ def _settle_excused(stack: CheckedStack, members: Array, matrices: MatrixArrays)
     is_clear &= checks.are_clear(measures, stack.n, eps, is_pivoted=True, unit=eps)
     is_clear &= checks.have_true_zeros(measures, eps)
     is_clear &= checks.are_definite_within(eps, measures, matrices)
-    return _record_singular(stack, members, factors, measures, is_clear, True)
+    return _record_singular(stack, members, factors, measures, is_clear, warns=True)
 
 
 def _room_to_pivot(matrices: MatrixArrays) -> FactorArrays:
@@ -288,6 +290,7 @@ def _record_singular(
     factors: FactorArrays,
     measures: StackMeasures,
     is_clear: Array,
+    *,
     warns: bool,
 ) -> Array:
     """Record those of the clear factors that have zeros, and return a mask of them."""

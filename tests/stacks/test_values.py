@@ -5,6 +5,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import cholcli
+from cholcli.core.context import Context
+from cholcli.core.stack import numbers_of
+from cholcli.core.table import Table
 from cholcli.engines import lanes
 from cholcli.kernels.stacks import _real
 
@@ -229,3 +232,8 @@ def test_a_file_with_a_stack_of_one_is_a_stack_like_any_other():
         stack = cholcli.factor_stack("one.npy")
         assert stack.report["matrix"]["eps"] == np.finfo(dtype).eps
         close(stack.solve([3, 3]), np.ones((1, 2)))
+
+
+def test_a_table_is_narrowed_only_where_that_loses_nothing():
+    mixed = Table(np.array([[0.5, 0.1]]), eps=float(np.finfo("f").eps))
+    assert numbers_of(mixed, Context()).tolist() == [[0.5, 0.1]]
