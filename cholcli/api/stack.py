@@ -361,7 +361,8 @@ class FactorizationStack:
 
     def _operand(self, data: Any, name: str) -> Array:
         if not tasks.is_path(data):
-            return numbers_in(data, name)
+            values = numbers_in(data, name)
+            return np.broadcast_to(values, self.n) if name == "mean" and not values.ndim else values
         context = self._checked.context
         return numbers_of(tasks.read_any(data, context, Request()), context)
 

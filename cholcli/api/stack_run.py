@@ -98,9 +98,10 @@ class StackRun:
             blocks, each = values.reshape(count, 1, n), (n,)
         elif values.shape in ((n,), (1, n), (n, 1)):
             blocks, each = np.broadcast_to(values.reshape(n), (count, 1, n)), (n,)
-        elif values.ndim >= 2 and values.shape[:-2] in ((), batch):
+        elif values.ndim >= 2 and values.shape[:-2] in ((), (count,), batch):
             each = values.shape[-2:]
-            blocks = np.broadcast_to(values, (*batch, *each)).reshape(count, *each)
+            tables = values.reshape(count, *each) if values.ndim > 2 else values
+            blocks = np.broadcast_to(tables, (count, *each))
             blocks = blocks.swapaxes(1, 2) if by_columns else blocks
         else:
             blocks, each = values, ()

@@ -59,6 +59,9 @@ def test_more_dimensions_and_other_options(order):
         np.testing.assert_allclose(found, np.linalg.cholesky(grid + 2 * np.eye(3)))
     np.testing.assert_allclose(result("inverse", "grid.npy:7"), np.linalg.inv(A[6]))
     np.testing.assert_allclose(cholcli.factor_stack("grid.npy").L, np.linalg.cholesky(grid))
+    np.save("flat.npy", X[:10])
+    wanted = np.linalg.solve(A[:10], X[:10]).reshape(2, 5, 3, 5)
+    np.testing.assert_allclose(result("solve", "grid.npy", "flat.npy"), wanted)
     identities = cholcli.factor_stack(grid).solve("grid.npy")
     np.testing.assert_allclose(identities, np.broadcast_to(np.eye(3), grid.shape), atol=1e-12)
 

@@ -116,6 +116,8 @@ def test_normal_laws(precision, ldl):
     white = stack.whiten(draws, mean=means, precision=precision)
     close(white, np.random.default_rng(1).standard_normal(draws.shape))
     assert stack.sample().shape == (5, 3)
+    close(stack.whiten(data, mean=2), stack.whiten(data - 2))
+    close(stack.sample(seed=0, mean=2), stack.sample(seed=0) + 2)
 
 
 @pytest.mark.parametrize("field", [float, complex])
