@@ -53,6 +53,8 @@ class StackRun:
         self.summary = StackSummary(stack.source, stack.shape, stack.matrices)
         self.watch = Stopwatch(Progress().stage)
         self.seed: int | None = None
+        # So many of the factors that `parts` gave have left their matrix's own order.
+        self.permuted = 0
 
     def _factored(self, further_entries: int = 0) -> Iterator[tuple[CheckedStack, slice]]:
         self._context.progress.stage(f"factoring {len(self.stack):,} matrices")
@@ -65,6 +67,7 @@ class StackRun:
     def parts(self, *names: str) -> Iterator[dict[str, Array]]:
         for checked, _ in self._factored():
             self.summary.add(checked)
+            self.permuted += int(np.asarray(checked.factors.moves).any(axis=1).sum())
             yield {name: part_of(checked, name) for name in names}
 
     def part(self, name: str) -> StackValues:

@@ -83,6 +83,11 @@ class StackDelivery:
             # A reader that has closed the pipe leaves the other matrices to be checked.
             for _ in pieces:
                 pass
+            if self._run.permuted and values.name != "perm":
+                self._session.notes.append(
+                    f"for {self._run.permuted:,} of the matrices, {values.name} belongs to the "
+                    "permuted matrix A[p][:, p], not to A. --emit perm gives each p"
+                )
 
         return self._concluded(write)
 

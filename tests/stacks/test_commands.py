@@ -191,3 +191,11 @@ def test_the_first_failure_does_not_depend_on_the_pieces(monkeypatch):
     assert run.code == chol("inverse", "bad.npy:2").code
     named = [failure["matrix"] for failure in run.report["stack"]["failures"]]
     assert named == ["bad.npy:2", "bad.npy:10"]
+
+
+def test_a_note_tells_of_factors_that_are_permuted():
+    np.save("K.npy", [np.eye(2), [[0, 1], [1, 4]]])
+    for name, part, has_note in [("K", "L", True), ("K", "perm", False), ("S", "L", False)]:
+        run = chol("factor", f"{name}.npy", "--ldl", "--emit", part, "--format", "csv")
+        assert ("for 1 of the matrices, L belongs to the permuted" in run.err) == has_note
+        assert ("permuted" in run.err) == has_note
