@@ -295,7 +295,7 @@ def _record_singular(
 ) -> Array:
     """Record those of the clear factors that have zeros, and return a mask of them."""
     zeros = np.count_nonzero(factors.diagonal == 0, axis=1)
-    is_clear = is_clear & (zeros > 0) & (stack.options.perm and not stack.options.semidefinite)
+    is_clear &= (zeros > 0) & (stack.options.perm and not stack.options.semidefinite)
     _record_pivoted(stack, members, factors, measures, is_clear)
     stack.zero[members], stack.is_easy[members] = zeros * is_clear, False
     stack.may_warn[members[is_clear]] |= warns
