@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 from collections.abc import Iterator
 from typing import Any, Literal, Unpack
 
@@ -24,7 +23,7 @@ from cholcli.core.errors import InputError, UsageError
 from cholcli.core.option_table import MachineOptions, Shift
 from cholcli.core.options import Options
 from cholcli.core.records import as_data
-from cholcli.core.stack import MemberNames, Stack, numbers_in
+from cholcli.core.stack import MemberNames, Stack, numbers_in, numbers_of
 from cholcli.factoring.stack import CheckedStack
 from cholcli.io.request import Request, Role
 from cholcli.operations.stacks import linear, normal
@@ -100,15 +99,17 @@ def factor_stack(
     chosen = Options.shared(ldl=ldl, uplo=uplo, imult=imult if is_one_shift else 0.0)
     shifts = None if is_one_shift else _shifts_for(given.shape, imult)
     names = MemberNames(given.source, None if tasks.is_path(A) else given.shape)
-    checked = checked_stack(given.piece(0, len(given)), names, chosen, context, shifts)
-    stack, tally = FactorizationStack(checked, given.shape, masks=failures == "mask"), Tally()
-    if failures == "raise" or checked.may_warn.any():
-        tally.add_factors(checked)
-    warn(tally.warnings(len(checked), with_failures=False))
-    if tally.failed and failures == "raise":
-        error = tally.error(len(checked))
-        error.report = stack.report
-        raise error
+    checked = checked_stack(given, names, chosen, context, shifts)
+    stack = FactorizationStack(checked, given.shape, masks=failures == "mask")
+    has_failed = failures == "raise" and not checked.is_ok.all()
+    if has_failed or checked.may_warn.any():
+        tally = Tally()
+        tally.add(checked)
+        warn(tally.warnings(with_failures=False))
+        if has_failed:
+            error = tally.error()
+            error.report = stack.report
+            raise error
     return stack
 
 
@@ -116,7 +117,7 @@ def _stack_in(A: Any, context: Context) -> Stack:
     if tasks.is_path(A):
         given = tasks.read_any(A, context, Request(Role.HERMITIAN))
         if not isinstance(given, Stack):
-            given = Stack(given.dense(context)[None], given.source.removesuffix(":1"))
+            given = Stack(numbers_of(given, context)[None], given.source.removesuffix(":1"))
     else:
         given = Stack(numbers_in(A, "A"), "A")
     if given.matrices.ndim < 2:
@@ -188,7 +189,9 @@ class FactorizationStack:
         if len(place) == len(self._batch) and all(isinstance(at, int | np.integer) for at in place):
             index = 0
             for at, size in zip(place, self._batch, strict=True):
-                index = index * size + range(size)[operator.index(at)]
+                if not -size <= at < size:
+                    raise IndexError(f"index {key} is outside a stack of shape {self._batch}")
+                index = index * size + int(at) % size
             return Factorization(self._checked.member(index))
         members = np.arange(len(self._checked)).reshape(self._batch)[key]
         part = self._checked.take(members.ravel(), MemberNames("A", members.shape))
@@ -349,19 +352,19 @@ class FactorizationStack:
 
     def _values_of(self, result: StackResult) -> Array:
         if result.failures or result.warnings:
-            tally, count = Tally(), len(self._checked)
-            tally.add_result(self._checked, result)
-            warn(tally.warnings(count, with_failures=self._masks))
+            tally = Tally()
+            tally.add(self._checked, result, with_factors=False)
+            warn(tally.warnings(with_failures=self._masks))
             if tally.failed and not self._masks:
-                raise tally.error(count)
+                raise tally.error()
         return result.values
 
     def _operand(self, data: Any, name: str) -> Array:
         if not tasks.is_path(data):
-            return numbers_in(data, name)
-        given = tasks.read_any(data, self._checked.context, Request())
-        values = given.matrices if isinstance(given, Stack) else given.dense(self._checked.context)
-        return np.asarray(values)
+            values = numbers_in(data, name)
+            return np.broadcast_to(values, self.n) if name == "mean" and not values.ndim else values
+        context = self._checked.context
+        return numbers_of(tasks.read_any(data, context, Request()), context)
 
     def _observations(self, data: Any, mean: Any) -> tuple[Pairing, Array, Array | None]:
         given = {"data": self._operand(data, "data")}

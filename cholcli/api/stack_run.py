@@ -11,7 +11,7 @@ from cholcli.core.context import Context, Progress
 from cholcli.core.errors import InputError
 from cholcli.core.options import Options
 from cholcli.core.records import record, replace
-from cholcli.core.stack import MemberNames, Stack
+from cholcli.core.stack import MemberNames, Stack, numbers_of
 from cholcli.core.table import Table
 from cholcli.factoring.stack import CheckedStack
 from cholcli.operations.stacks import linear, normal
@@ -50,24 +50,24 @@ class StackRun:
         stack.require_square()
         self.stack, self._context, self._n = stack, context, stack.matrices.shape[-1]
         self._options = replace(options, select=None, input_format=None)
-        self.summary, self.watch = (
-            StackSummary(stack.source, stack.shape, stack.matrices),
-            Stopwatch(Progress().stage),
-        )
+        self.summary = StackSummary(stack.source, stack.shape, stack.matrices)
+        self.watch = Stopwatch(Progress().stage)
         self.seed: int | None = None
+        # So many of the factors that `parts` gave have left their matrix's own order.
+        self.permuted = 0
 
     def _factored(self, further_entries: int = 0) -> Iterator[tuple[CheckedStack, slice]]:
         self._context.progress.stage(f"factoring {len(self.stack):,} matrices")
-        for piece in pieces_of(self.stack, self._context, further_entries):
+        for matrices, piece in pieces_of(self.stack, self._context, further_entries):
             names = MemberNames(self.stack.source, offset=piece.start)
             with self.watch.stage("factor"):
-                matrices = self.stack.piece(piece.start, piece.stop)
                 checked = checked_stack(matrices, names, self._options, self._context)
             yield checked, piece
 
     def parts(self, *names: str) -> Iterator[dict[str, Array]]:
         for checked, _ in self._factored():
             self.summary.add(checked)
+            self.permuted += int(np.asarray(checked.factors.moves).any(axis=1).sum())
             yield {name: part_of(checked, name) for name in names}
 
     def part(self, name: str) -> StackValues:
@@ -93,11 +93,7 @@ class StackRun:
 
     def _operand(self, given: Table | Stack, *, by_columns: bool = False) -> _Operand:
         """Take a vector or a table for each matrix if the shape allows, and else one for all."""
-        values: Array
-        if isinstance(given, Stack):
-            values = np.asarray(given.matrices)
-        else:
-            values = given.dense(self._context) if given.is_sparse else given.values
+        values = numbers_of(given, self._context)
         blocks: Array
         each: tuple[int, ...]
         n, count, batch = self._n, len(self.stack), self.stack.shape
@@ -105,9 +101,10 @@ class StackRun:
             blocks, each = values.reshape(count, 1, n), (n,)
         elif values.shape in ((n,), (1, n), (n, 1)):
             blocks, each = np.broadcast_to(values.reshape(n), (count, 1, n)), (n,)
-        elif values.ndim >= 2 and values.shape[:-2] in ((), batch):
+        elif values.ndim >= 2 and values.shape[:-2] in ((), (count,), batch):
             each = values.shape[-2:]
-            blocks = np.broadcast_to(values, (*batch, *each)).reshape(count, *each)
+            tables = values.reshape(count, *each) if values.ndim > 2 else values
+            blocks = np.broadcast_to(tables, (count, *each))
             blocks = blocks.swapaxes(1, 2) if by_columns else blocks
         else:
             blocks, each = values, ()

@@ -8,6 +8,7 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
+import scipy.io
 
 import cholcli
 from cholcli.api import stack_parts, tasks
@@ -58,6 +59,9 @@ def test_more_dimensions_and_other_options(order):
         np.testing.assert_allclose(found, np.linalg.cholesky(grid + 2 * np.eye(3)))
     np.testing.assert_allclose(result("inverse", "grid.npy:7"), np.linalg.inv(A[6]))
     np.testing.assert_allclose(cholcli.factor_stack("grid.npy").L, np.linalg.cholesky(grid))
+    np.save("flat.npy", X[:10])
+    wanted = np.linalg.solve(A[:10], X[:10]).reshape(2, 5, 3, 5)
+    np.testing.assert_allclose(result("solve", "grid.npy", "flat.npy"), wanted)
     identities = cholcli.factor_stack(grid).solve("grid.npy")
     np.testing.assert_allclose(identities, np.broadcast_to(np.eye(3), grid.shape), atol=1e-12)
 
@@ -162,6 +166,8 @@ def test_an_expectation_needs_proved_zeros_as_it_does_alone(proving, code):
     np.save("P.npy", [np.ones((2, 2)), 2 * np.eye(2)])
     for name in ("P.npy", "P.npy:1"):
         assert chol("factor", name, "--ldl", *proving, "--expect", "semidefinite").code == code
+    assert chol("factor", "P.npy", "--ldl", *proving, "-o", "F").code == 0
+    assert np.load("F/reliable.npy").tolist() == [code == 0, True]
 
 
 @pytest.mark.filterwarnings("ignore::cholcli.CholWarning")
@@ -170,3 +176,26 @@ def test_a_released_pickle_opens_whole():
     assert stack.inertia.tolist() == [[2, 0, 0], [1, 1, 0], [-1, -1, -1]]
     np.testing.assert_allclose(stack.solve([8, 22]), [[1, 2], [12, -2], [np.nan, np.nan]])
     assert stack[1].inertia == (1, 1, 0)
+
+
+@pytest.mark.parametrize("command", ["solve", "whiten", "logpdf"])
+def test_an_operand_that_stores_one_triangle_is_read_whole(command):
+    np.save("B.npy", A[0])
+    scipy.io.mmwrite("B.mtx", A[0], symmetry="symmetric")
+    np.testing.assert_allclose(result(command, "S.npy", "B.mtx"), result(command, "S.npy", "B.npy"))
+
+
+def test_the_first_failure_does_not_depend_on_the_pieces(monkeypatch):
+    monkeypatch.setattr(stack_parts, "_PIECE_MATRICES", 100)
+    run = chol("inverse", "bad.npy", "-o", "inverse.npy", "--json")
+    assert run.code == chol("inverse", "bad.npy:2").code
+    named = [failure["matrix"] for failure in run.report["stack"]["failures"]]
+    assert named == ["bad.npy:2", "bad.npy:10"]
+
+
+def test_a_note_tells_of_factors_that_are_permuted():
+    np.save("K.npy", [np.eye(2), [[0, 1], [1, 4]]])
+    for name, part, has_note in [("K", "L", True), ("K", "perm", False), ("S", "L", False)]:
+        run = chol("factor", f"{name}.npy", "--ldl", "--emit", part, "--format", "csv")
+        assert ("for 1 of the matrices, L belongs to the permuted" in run.err) == has_note
+        assert ("permuted" in run.err) == has_note

@@ -5,6 +5,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import cholcli
+from cholcli.core.context import Context
+from cholcli.core.stack import numbers_of
+from cholcli.core.table import Table
 from cholcli.engines import lanes
 from cholcli.kernels.stacks import _real
 
@@ -113,6 +116,8 @@ def test_normal_laws(precision, ldl):
     white = stack.whiten(draws, mean=means, precision=precision)
     close(white, np.random.default_rng(1).standard_normal(draws.shape))
     assert stack.sample().shape == (5, 3)
+    close(stack.whiten(data, mean=2), stack.whiten(data - 2))
+    close(stack.sample(seed=0, mean=2), stack.sample(seed=0) + 2)
 
 
 @pytest.mark.parametrize("field", [float, complex])
@@ -137,7 +142,7 @@ def test_indexing():
     assert isinstance(stack[1, -1], cholcli.Factorization)
     for key in [(1, -1), 1, (slice(None), slice(1, 3)), stack.logdet > np.median(stack.logdet)]:
         close(stack[key].inverse(), np.linalg.inv(A[key]))
-    with pytest.raises(IndexError):
+    with pytest.raises(IndexError, match="outside a stack of shape"):
         stack[2, 0]
 
 
@@ -212,3 +217,25 @@ def test_a_wrong_result_is_caught_and_made_again(precision, place, monkeypatch):
     for call, wanted in zip(calls, right, strict=True):
         np.testing.assert_allclose(call(), wanted, atol=1e-12 * np.abs(wanted).max(), rtol=0)
     assert sweeps and inversions
+
+
+def test_a_result_is_held_to_the_memory_limit():
+    stack = cholcli.factor_stack(definite(100, 3), max_memory="1M")
+    assert stack.whiten(normal(100, 1, 3)).shape == (100, 100, 3)
+    with pytest.raises(cholcli.ResourceError, match="whiten"):
+        stack.whiten(normal(1000, 1, 3))
+
+
+def test_a_file_with_a_stack_of_one_is_a_stack_like_any_other():
+    np.save("nan.npy", [[[np.nan]]])
+    assert cholcli.factor_stack("nan.npy", failures="mask").ok.tolist() == [False]
+    for dtype in "efdFD":
+        np.save("one.npy", np.array([[[2, 1], [1, 2]]], dtype))
+        stack = cholcli.factor_stack("one.npy")
+        assert stack.report["matrix"]["eps"] == np.finfo(dtype).eps
+        close(stack.solve([3, 3]), np.ones((1, 2)))
+
+
+def test_a_table_is_narrowed_only_where_that_loses_nothing():
+    mixed = Table(np.array([[0.5, 0.1]]), eps=float(np.finfo("f").eps))
+    assert numbers_of(mixed, Context()).tolist() == [[0.5, 0.1]]

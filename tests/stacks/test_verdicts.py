@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import cholcli
+from cholcli.checks import stacks
+from cholcli.checks.zero_pivots import looks_exact
 from cholcli.engines import lanes
+from cholcli.kernels.stacks.arrays import FactorArrays, MatrixArrays
 
 
 def normal(rng, shape, dtype):
@@ -228,7 +231,8 @@ def test_a_stack_pickles_and_keeps_its_own_copy(failures, largest, monkeypatch):
             one.L[0] = 0
 
 
-def test_the_memory_beside_the_result_does_not_grow_with_the_count(monkeypatch):
+@pytest.mark.parametrize("order", "CF")
+def test_the_memory_beside_the_result_does_not_grow_with_the_count(order, monkeypatch):
     monkeypatch.setattr(lanes, "_PIECE_ENTRIES", 2**15)
     # The first call imports the library, which must not count.
     cholcli.factor_stack(np.ones((1, 3, 3)))
@@ -236,6 +240,7 @@ def test_the_memory_beside_the_result_does_not_grow_with_the_count(monkeypatch):
     def beside(count):
         A = np.tile(np.eye(3), (count, 1, 1))
         A[::4000] = 1
+        A = np.asarray(A.reshape(2, -1, 3, 3), order=order)
         tracemalloc.start()
         stack = cholcli.factor_stack(A, threads=1)
         kept, peak = tracemalloc.get_traced_memory()
@@ -272,3 +277,89 @@ def test_singular_covariances_stay_in_the_lanes_with_the_same_verdict(n, rank, d
 def test_rounded_data_that_looks_exact_is_judged_as_it_is_alone():
     A = [[4.437496632351873, 0.4027423701112025], [0.4027423701112025, 0.03655245966841941]]
     assert cholcli.factor_stack([A]).reliable[0] == cholcli.factor(A).reliable
+
+
+def test_matrices_that_nearly_draw_a_warning_hide_no_other():
+    A = np.tile([[1.9, 1.8], [1.8, 1.9]], (5, 1, 1))
+    A[:4, 1, 0] += 3e-14
+    A[4, 1, 0] += 0.1
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        cholcli.factor(A[0])
+        assert not caught
+        assert cholcli.factor_stack(A)._checked.may_warn.all()
+    assert "1 of 5 matrices drew a warning. A[4]: the matrix is not" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("ldl", [False, True])
+@pytest.mark.parametrize(("n", "rank", "dtype"), [(3, 1, "f"), (3, 2, "f"), (7, 4, "F")])
+def test_single_precision_is_excused_in_the_lanes_as_it_is_alone(n, rank, dtype, ldl):
+    rng = np.random.default_rng(n)
+    X = normal(rng, (60, n, rank), dtype) * 10 ** rng.uniform(-4, 4, (60, n, 1))
+    A = (X @ X.conj().swapaxes(1, 2)).astype(dtype)
+    assert cholcli.factor_stack(A, ldl=ldl)._checked.is_by_lanes.mean() > 0.8
+    # These eigenvalues lie on both sides of what rounding excuses, and of what counts as zero.
+    sizes = np.finfo(dtype).eps * 10 ** rng.uniform(-1, 2, (60, n - rank))
+    spectra = np.hstack([np.ones((60, rank)), sizes * rng.choice([-1, 1], sizes.shape)])
+    A = np.concatenate([A, [with_eigenvalues(rng, s, dtype) for s in spectra]]).astype(dtype)
+    stack = cholcli.factor_stack(A, ldl=ldl, failures="mask")
+    for i, matrix in enumerate(A):
+        f = alone(lambda matrix=matrix: cholcli.factor(matrix, ldl=ldl))
+        assert stack.ok[i] == (f is not None), i
+        if f is not None:
+            assert (tuple(stack.inertia[i]), stack.reliable[i]) == (f.inertia, f.reliable), i
+            assert stack._checked.may_warn[i] == bool(f.report["warnings"]), i
+            np.testing.assert_array_equal(stack[i].perm, stack.perm[i])
+        if f is not None and not f.inertia.negative:
+            root = stack.L[i] @ np.sqrt(stack.D[i]) if ldl else stack.L[i]
+            permuted = matrix[np.ix_(stack.perm[i], stack.perm[i])]
+            units = np.sqrt(permuted.diagonal().real)
+            assert (np.abs(root @ root.conj().T - permuted) <= 1e-4 * np.outer(units, units)).all()
+
+
+def test_the_lanes_tell_rounded_data_as_the_ordinary_path_does():
+    rng = np.random.default_rng(0)
+    values = rng.uniform(1, 2, 400) * 2.0 ** rng.integers(-1022, 45, 400)
+    matrices = MatrixArrays(values.reshape(-1, 1, 1), np.zeros(len(values)), None)
+    measures = stacks.measure_stack(matrices, FactorArrays(np.sqrt(matrices.values)), 0.0)
+    is_exact = [looks_exact(cholcli.factor([[value]])._checked.matrix) for value in values]
+    assert 0 < sum(is_exact) < len(values)
+    assert (~stacks.look_rounded(measures, matrices)).tolist() == is_exact
+
+
+def test_only_complex_symmetric_matrices_are_suspected_of_it():
+    A = np.tile([[2, 1], [1, 2]], (4, 1, 1)).astype(complex)
+    A[0, 1, 0] += 1e-15
+    A[1, 1, 0] += 1e-17j
+    A[2] += [[0, 1e-17j], [1e-17j, 0]]
+    A[3, 0, 0] += 1e-17j
+    for uplo in (None, "L"):
+        wanted = [bool(cholcli.factor(a, uplo=uplo).report["warnings"]) for a in A]
+        assert wanted == [False, False, uplo is None, uplo is None]
+        assert cholcli.factor_stack(A, uplo=uplo)._checked.may_warn.tolist() == wanted
+
+
+@pytest.mark.parametrize("n", [3, 9])
+def test_the_measured_error_is_the_norm_of_the_residual(n):
+    rng = np.random.default_rng(n)
+    L = np.tril(rng.uniform(-0.1, 0.1, (5, n, n)), -1) + np.eye(n)
+    noise = 1e-6 * rng.standard_normal((5, n, n))
+    residual = noise + noise.swapaxes(1, 2)
+    matrices = MatrixArrays(L @ L.swapaxes(1, 2) + residual, np.zeros(5), None)
+    measures = stacks.measure_stack(matrices, FactorArrays(L), 0.0)
+    wanted = np.linalg.norm(residual, axis=(1, 2))
+    np.testing.assert_allclose(measures.error, wanted, rtol=1e-8)
+    np.testing.assert_allclose(measures.plain_error * measures.frobenius, wanted, rtol=1e-8)
+
+
+@pytest.mark.parametrize("least", [3e-7, -7e-7])
+def test_pseudo_drops_the_eigenvalues_that_it_drops_alone_and_says_so(least):
+    A = np.float32([[1, 1 - least], [1 - least, 1]])
+    f, stack = cholcli.factor(A, ldl=True), cholcli.factor_stack([A] * 5, ldl=True)
+    assert not f.inertia.zero
+    with pytest.warns(cholcli.CholWarning, match="singular to within"):
+        wanted = f.logpdf([1, 1], pseudo=True)
+    for call in (stack.solve, stack.logpdf):
+        with pytest.warns(cholcli.CholWarning, match="5 of 5 .* singular to within"):
+            found = call([1, 1], pseudo=True)
+    np.testing.assert_allclose(found, [wanted] * 5)
