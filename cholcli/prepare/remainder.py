@@ -1,6 +1,8 @@
 """Keeping what rounding to doubles takes from a matrix, for the extended engine and for proofs."""
 
+import math
 import sys
+from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +13,7 @@ from cholcli.core.exact import two_product, two_sum
 from cholcli.core.matrix import Matrix, Remainder, SparseMatrix
 from cholcli.core.options import Options
 from cholcli.core.records import replace
-from cholcli.core.table import WHOLE_DOUBLES, Table
+from cholcli.core.table import WHOLE_DOUBLES, Table, WideValues
 from cholcli.prepare.pencil import Pencil
 from cholcli.prepare.validate import validate
 
@@ -23,9 +25,12 @@ _LEAST_PRODUCT = sys.float_info.min / EPS / EPS
 
 def validated(given: Table | Matrix, options: Options, context: Context) -> Matrix:
     """Return the matrix, with its remainder if the options need that and it can be known."""
+    is_needed = options.extended or options.prove
+    if is_needed and isinstance(given, Table) and given.is_sparse:
+        given = _with_exact_sums(given)
     matrix = given if isinstance(given, Matrix) else validate(given, options, context)
     origin = matrix.origin
-    if not (options.extended or options.prove) or origin.remainder:
+    if not is_needed or origin.remainder:
         return matrix
     if origin.is_cut_short or origin.rounding is not None:
         remainder = None
@@ -47,8 +52,40 @@ def _is_exact_gram(given: Table | Matrix, matrix: Matrix) -> bool:
     """Return whether the product is of whole numbers, and no sum in it was too long to hold."""
     if not isinstance(given, Table) or largest(matrix.diagonal) > WHOLE_DOUBLES / 4:
         return False
-    entries = given.values.data if given.is_sparse else given.values
-    return np.array_equal(entries, np.round(entries))
+    return _is_whole(given.values.data if given.is_sparse else given.values)
+
+
+def _is_whole(values: Array) -> bool:
+    return np.array_equal(values, np.round(values))
+
+
+def _with_exact_sums(table: Table) -> Table:
+    """Add up the duplicates among a sparse table's whole or wide numbers, which doubles may not.
+
+    Duplicates that cancel would leave nothing but the rounding of their terms.
+    """
+    entries, wide = table.values, table.wide
+    if table.is_rounded and (wide is None or wide.high is not entries):
+        return table
+    size = np.abs(entries.data).sum()
+    if not (size < math.inf and (wide or (size >= WHOLE_DOUBLES and _is_whole(entries.data)))):
+        return table
+    keys = np.ravel_multi_index(entries.coords, entries.shape)
+    places, place_of = np.unique(keys, return_inverse=True)
+    if len(places) == len(keys):
+        return table
+    if wide and wide.error:
+        return replace(table, wide=None)
+    terms = np.stack([entries.data, wide.low if wide else 0 * entries.data])[..., None].view(float)
+    exact = np.frompyfunc(int if _is_whole(terms) else Fraction, 1, 1)
+    sums = np.zeros((len(places), terms.shape[2]), object)
+    np.add.at(sums, place_of, exact(terms).sum(axis=0))
+    rest = sums - exact(sums.astype(float))
+    high, low = (part.astype(float).view(entries.dtype).ravel() for part in (sums, rest))
+    values = sp.coo_array((high, np.unravel_index(places, entries.shape)), entries.shape)
+    error = 0.0 if np.array_equal(rest, rest.astype(float)) else EPS * EPS
+    wide = WideValues(values, low, error) if low.any() else None
+    return replace(table, values=values, wide=wide, is_rounded=wide is not None)
 
 
 def _of_wide_numbers(table: Table, options: Options) -> Remainder | None:
@@ -58,10 +95,6 @@ def _of_wide_numbers(table: Table, options: Options) -> Remainder | None:
     if wide is None or wide.high is not table.values or is_reordered or not options.is_square:
         return None
     if table.is_sparse:
-        marks = sp.coo_array((np.ones(table.values.nnz), table.values.coords), table.values.shape)
-        # Entries that are listed twice have been added up, with rounding.
-        if sp.csc_array(marks).nnz < table.values.nnz:
-            return None
         low = sp.csc_array((wide.low, table.values.coords), table.values.shape)
     else:
         low = sp.csc_array(np.atleast_2d(wide.low))

@@ -293,3 +293,23 @@ def test_long_doubles_that_underflow_give_no_false_proof():
 )
 def test_wide_whole_numbers_count_in_any_sequence(A):
     assert proved_inertia(A) == (2, 0, 0)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize(
+    ("terms", "link"),
+    [
+        ([2**60 + 3, -(2**60), -1], 1),
+        ([2**60, 2, -(2**60)], 1j),
+        ([WIDE - 1, 2], WIDE),
+        ([2.0**200, 2, -(2.0**200)], 1),
+        pytest.param([LONG(1) + LONG(2) ** -60, -1], 2.0**-61, marks=needs_long_doubles),
+    ],
+)
+def test_duplicates_among_whole_or_wide_numbers_are_added_exactly(storage, terms, link):
+    """The terms add up to a little more than the other entries."""
+    rows, columns = [0] * len(terms) + [0, 1, 1], [0] * len(terms) + [1, 0, 1]
+    values = np.array([*terms, link, np.conj(link), abs(link)])
+    A = sp.coo_array((values, (rows, columns)))
+    assert proved_inertia(A, storage=storage) == (2, 0, 0)
+    assert cholcli.factor(A, extended=True, storage=storage).inertia == (2, 0, 0)
