@@ -1,6 +1,7 @@
 """Keeping all the digits of a short text's whole numbers, where doubles cannot hold them."""
 
 import math
+import random
 import re
 from collections.abc import Callable
 
@@ -11,34 +12,38 @@ from cholcli.core.errors import InputError
 from cholcli.core.table import Table, WideValues
 
 LONG_WHOLE_NUMBER = re.compile(rb"(?<![\d.])\d{16,309}(?![\d.eE])")
+# A double holds a mark of this many bits, and a sum of marks is hardly ever another one.
+_MARK_BITS = 50
 
 
 def wide_values(table: Table, text: bytes, read: Callable[[bytes], Table]) -> WideValues | None:
     """Return the table's values with what their rounding lost, or None if that is unclear.
 
-    The text is read again with each long number's count in its place, which shows where it went.
+    The text is read again with a mark in the place of each long number, which shows where it went.
+    Marks are scattered, so that an entry which the reader has added up is not taken for one.
     """
-    numbers: list[int] = []
+    numbers: dict[float, int] = {}
 
-    def counted(match: re.Match[bytes]) -> bytes:
-        numbers.append(int(match[0]))
-        return b"%d" % len(numbers)
+    def marked(match: re.Match[bytes]) -> bytes:
+        mark = random.Random(number := int(match[0])).getrandbits(_MARK_BITS)
+        numbers[mark] = number
+        return b"%d" % mark
 
     try:
-        other = read(LONG_WHOLE_NUMBER.sub(counted, text))
+        other = read(LONG_WHOLE_NUMBER.sub(marked, text))
     except InputError:
         return None
     entries, again = _entries(table), _entries(other)
     is_alike = (entries.shape, entries.dtype) == (again.shape, again.dtype)
     if not (numbers and is_alike and _has_same_places(table, other)):
         return None
-    high, counts, low = entries.view(float), np.abs(again.view(float)), np.zeros_like(entries)
-    is_long, error = high != again.view(float), 0.0
-    by_count, rests = dict(enumerate(numbers, 1)), []
-    for value, count in zip(high[is_long].tolist(), counts[is_long].tolist(), strict=True):
-        if count not in by_count or math.isinf(value) or abs(value) != float(by_count[count]):
+    high, marks, low = entries.view(float), again.view(float), np.zeros_like(entries)
+    is_long, error, rests = high != marks, 0.0, []
+    for value, mark in zip(high[is_long].tolist(), marks[is_long].tolist(), strict=True):
+        number = numbers.get(abs(mark))
+        if number is None or math.isinf(value) or abs(value) != float(number):
             return None
-        rest = (by_count[count] if value > 0 else -by_count[count]) - int(value)
+        rest = (number if mark > 0 else -number) - int(value)
         error = error if rest == float(rest) else EPS * EPS
         rests.append(float(rest))
     low.view(float)[is_long] = rests

@@ -313,3 +313,18 @@ def test_duplicates_among_whole_or_wide_numbers_are_added_exactly(storage, terms
     A = sp.coo_array((values, (rows, columns)))
     assert proved_inertia(A, storage=storage) == (2, 0, 0)
     assert cholcli.factor(A, extended=True, storage=storage).inertia == (2, 0, 0)
+
+
+def symmetric_file(*entries):
+    lines = [f"2 2 {len(entries)}", *(" ".join(map(str, entry)) for entry in entries)]
+    with open("A.mtx", "w") as file:
+        print("%%MatrixMarket matrix coordinate integer symmetric", *lines, sep="\n", file=file)
+    return "A.mtx"
+
+
+def test_a_long_number_in_a_file_is_not_taken_for_another():
+    big = 2**60
+    summed = symmetric_file((1, 1, big + 60), (1, 1, 1), (1, 2, big - 50), (2, 2, big - 60))
+    assert proved_inertia(summed) in (None, (2, 0, 0))
+    twice = symmetric_file((1, 1, big + 2), (1, 2, big + 1), (2, 1, big + 1), (2, 2, big + 1))
+    assert proved_inertia(twice) == (2, 0, 0)
