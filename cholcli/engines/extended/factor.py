@@ -17,7 +17,7 @@ from cholcli.core.arrays import (
     worst_ratio,
 )
 from cholcli.core.errors import FactorError
-from cholcli.core.exact import Doubled, doubled_sum
+from cholcli.core.exact import Doubled
 from cholcli.core.factor import WHOLE, ExplicitFactor
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import cached_property, record, replace
@@ -109,7 +109,7 @@ class ExtendedFactor(ExplicitFactor):
         """Estimate the largest eigenvalue of the equilibrated matrix that was taken for zero."""
         free = random_block(self.n, _PROBES, seed=5) * self.dropped[:, None]
         vectors = self.wide.equilibrated.apply(ADJOINT | SOLVE, Doubled.of(free))
-        product = doubled_sum(self.wide.matrix.residual(vectors, [0 * vectors.high])).high
+        product = self.wide.matrix.times(*vectors).high
         forms = np.abs((vectors.high.conj() * product).sum(axis=0))
         return worst_ratio(forms, np.square(np.abs(vectors.high)).sum(axis=0))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cholcli.core.arrays import EPS, Array, column_sizes, working_dtype, worst_ratio
 from cholcli.core.exact import Doubled, doubled_sum, power_above, two_sum
+from cholcli.core.factor import INVERSE, WHOLE
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.pivots import Pivots
 from cholcli.core.records import cached_property, record, replace
@@ -21,7 +22,6 @@ MOST_REFINEMENTS = 20
 SETTLED = 2 * EPS
 # The places of D and of its inverse among the four numbers that the kernel keeps for each pivot.
 _OF_D, _OF_INVERSE = slice(0, 2), slice(2, 4)
-_WHOLE = L | D | ADJOINT
 
 
 @record()
@@ -95,6 +95,10 @@ class WideTriangle:
         for part in parts:
             _numeric.subtract_product(self, self._planar(part), *sums)
         return [self._joined(planes, right[0]) for planes in sums]
+
+    def times(self, *parts: Array) -> Doubled:
+        """Return A times the sum of these blocks, by way of `residual`."""
+        return doubled_sum(self.residual((-part for part in parts), [np.zeros_like(parts[0])]))
 
     def swept(self, block: Doubled, *, adjoint: bool, solve: bool) -> Doubled:
         """Return L or L*, or its inverse, times the block, where L is this unit triangle."""
@@ -181,7 +185,8 @@ class WideLdl:
                 block = self.lower.swept(rescaled(power + side), adjoint=side < 0, solve=solve)
                 power = -side
             elif stage == D:
-                block, power = self._weighed(rescaled(power + inward), solve=solve), inward
+                middle = self._inverse_middle if solve else self._middle
+                block, power = middle.times(*rescaled(power + inward)), inward
             else:
                 # A root is the first or the last stage, so doubles hold it well enough.
                 pivots = self.rounded_pivots.inverse if solve else self.rounded_pivots
@@ -193,10 +198,6 @@ class WideLdl:
 
     def _dtype(self, block: Array) -> np.dtype[np.generic]:
         return working_dtype(self.matrix.high, block)
-
-    def _weighed(self, block: Doubled, *, solve: bool) -> Doubled:
-        middle = self._inverse_middle if solve else self._middle
-        return doubled_sum(middle.residual((-part for part in block), [np.zeros_like(block.high)]))
 
     @cached_property
     def equilibrated(self) -> "WideLdl":
@@ -210,7 +211,7 @@ class WideLdl:
         # Far from 1, the low parts would underflow, or Dekker's splitting overflow.
         units = power_above(column_sizes(right))
         right /= units
-        solution, last = self.equilibrated.apply(_WHOLE | SOLVE, Doubled.of(right)).high, np.inf
+        solution, last = self.equilibrated.apply(INVERSE, Doubled.of(right)).high, np.inf
         for _ in range(MOST_REFINEMENTS):
             step = self.correction(solution, right)
             change = worst_ratio(column_sizes(step), column_sizes(solution))
@@ -224,10 +225,10 @@ class WideLdl:
     def correction(self, solution: Array, right: Array) -> Array:
         """Return what a solution of the equilibrated system lacks."""
         residual = doubled_sum(self.matrix.residual([solution], [right]))
-        return self.equilibrated.apply(_WHOLE | SOLVE, residual).high
+        return self.equilibrated.apply(INVERSE, residual).high
 
     def missed(self, block: Array) -> Array:
         """Return (L D L* − S A S) times the block, in the order of A."""
         block = np.asarray(block, self._dtype(block))
-        product = self.equilibrated.apply(_WHOLE, Doubled.of(block))
+        product = self.equilibrated.apply(WHOLE, Doubled.of(block))
         return doubled_sum(self.matrix.residual([block], product)).high

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from cholcli.core.arrays import EPS, Array, largest
-from cholcli.core.exact import doubled_sum, last_bit
+from cholcli.core.exact import last_bit
 from cholcli.core.factor import ExplicitFactor
 from cholcli.core.table import WHOLE_DOUBLES
 from cholcli.diagnosis.evidence import Evidence
@@ -44,9 +44,10 @@ def has_exact_null_space(checked: CheckedFactor) -> bool:
     if parts.any() and (np.not_equal(*triangle.weights(parts, parts)) & (triangle.high != 0)).any():
         return False
     vectors = factor.null_vectors(1.0 * at_pins)
-    missed = matrix.doubled_residual(vectors, np.zeros(vectors.shape))
     if triangle.low.any():
-        missed = doubled_sum(triangle.residual([vectors], [0 * vectors])).high
+        missed = -triangle.times(vectors).high
+    else:
+        missed = matrix.doubled_residual(vectors, np.zeros(vectors.shape))
     vectors = vectors + factor.solve(missed)
     # Each vector is nonzero at its own pin and zero at the others, so they are independent.
     vectors[factor.dropped] = at_pins[factor.dropped]
