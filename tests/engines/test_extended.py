@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 import cholcli
 from cholcli.checks import rounding_bound
-from cholcli.engines.extended import _numeric
+from cholcli.engines.extended import _numeric, logdet
 from cholcli.engines.extended.factor import rounded
 
 import rational
@@ -64,7 +64,7 @@ def test_results_are_right_to_double_precision(arithmetic, storage, A):
     f, E, n = extended(stored(A, storage)), exact(A), len(A)
     inverse = rational.solve(E, exact(np.eye(n)))
     assert (f.inertia, f.reliable) == (rational.inertia_of(A), True)
-    assert abs(f.logdet - rational.logdet(E)) <= f.report["logdet"]["tolerance"] < 0.1
+    assert abs(f.logdet - rational.logdet(E)) <= min(f.report["logdet"]["tolerance"], 1e-12)
     # The second right-hand side has a solution of ordinary size, which conditioning hurts most.
     for b in (np.ones(n), A.astype(float) @ np.ones(n)):
         assert_close(f.solve(b), inverse @ exact(b))
@@ -135,6 +135,38 @@ def test_the_bound_exceeds_the_exact_residual(arithmetic, storage, field):
         doubles = rounded(wide.equilibrated, is_sparse=True)
         bound = rounding_bound.elimination_bound(doubles, 0, rounding_bound.WIDE_ROUNDOFF)
         assert 0 < error < bound / 100 < 1e-26
+
+
+@storages
+@pytest.mark.parametrize("link", [0, 1, 1j], ids=["definite", "blocks", "complex"])
+def test_logdet_keeps_its_digits_up_to_the_edge(arithmetic, storage, link):
+    P = PASCAL[:28, :28]
+    A = np.block([[0 * P, link * P], [np.conj(link) * P, 0 * P]]) if link else PASCAL
+    f = extended(stored(A, storage), ldl=bool(link))
+    f.save("F")
+    copies = [f, pickle.loads(pickle.dumps(f)), f.as_ldl()]
+    found = [copy.logdet for copy in copies] + [cholcli.load("F").report["logdet"]["value"]]
+    assert found == pytest.approx([0] * 4, abs=1e-13)
+
+
+def test_logdet_of_a_large_matrix_with_one_tiny_eigenvalue():
+    side, shift = 60, 1e-25
+    modes = 4 * np.sin(np.arange(side) * np.pi / 2 / side) ** 2
+    wanted = math.fsum(np.log(np.add.outer(modes, modes) + shift).flat)
+    assert extended(laplacian(side), imult=shift).logdet == pytest.approx(wanted, abs=1e-11)
+
+
+def test_a_logdet_that_is_not_refined_in_full_says_how_far_off_it_may_be(monkeypatch):
+    X = np.random.default_rng(0).integers(-99, 99, (12, 6))
+    A, M = X @ X.T, np.diag(np.linspace(1, 2, 12))
+    for mass, most in ((M, 1000), (np.eye(12), 2)):
+        monkeypatch.setattr(logdet, "_MOST_PIVOTS", most)
+        with pytest.warns(cholcli.CholWarning, match="logdet may be off by up to") as caught:
+            f = extended(A, imult=1e-20, mass=mass)
+        told = float(str(caught[0].message).split("up to ")[1].split(":")[0])
+        assert (
+            abs(f.logdet - rational.logdet(exact(A) + Fraction(1e-20) * exact(mass))) < told < 1e-4
+        )
 
 
 def test_the_square_of_a_second_difference(arithmetic):

@@ -25,6 +25,8 @@ from cholcli.system.threads import run_parallel
 
 # The matrix is held so many times in double-double numbers, while it is scaled and permuted.
 _MATRIX_COPIES = 6
+# A logdet that may err by this many times a double's rounding draws a warning.
+_LOST_DIGITS = 1000
 _ROUNDED_INPUT = (
     "the matrix was rounded to doubles before it was factored, so "
     f"{Option('extended', True)} gains no digits"
@@ -54,8 +56,7 @@ class Extended:
                 pivoting and self._symbolic and self._symbolic.dense_rows.could_ruin_l
             ),
         )
-        warnings = () if job.matrix.origin.remainder else (_ROUNDED_INPUT,)
-        return Outcome(factor if job.ldl else factor.as_cholesky(), method, warnings)
+        return Outcome(factor if job.ldl else factor.as_cholesky(), method, _warnings(factor))
 
     def try_cholesky(self, job: Job) -> None:
         self._factored(job, pivoting=False)
@@ -112,6 +113,16 @@ class Extended:
 
     def _require_memory(self, size: int) -> None:
         self._context.require_memory(size, "the extended factor")
+
+
+def _warnings(factor: ExtendedFactor) -> tuple[str, ...]:
+    """Say which digits the factor lacks, though it is extended."""
+    if factor.input_error is None:
+        return (_ROUNDED_INPUT,)
+    refinement = factor.logdet_refinement
+    if refinement and (error := refinement.error()) > _LOST_DIGITS * refinement.rounding:
+        return (f"logdet may be off by up to {error:.0e}: not every pivot could be refined",)
+    return ()
 
 
 def _permuted(matrix: WideTriangle, position: Array) -> WideTriangle:

@@ -22,12 +22,9 @@ from cholcli.core.factor import WHOLE, ExplicitFactor
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import cached_property, record, replace
 from cholcli.core.triangle import DenseTriangle, SparseTriangle
-from cholcli.engines.extended.wide import WIDE_EPS, WideLdl
+from cholcli.engines.extended.logdet import LogdetRefinement
+from cholcli.engines.extended.wide import BATCH, PROBES, WIDE_EPS, WideLdl
 from cholcli.kernels._sweeps import ADJOINT, ROOT, SOLVE, D, L, Sweeps, SweepsInPython
-
-# The kernels take so many vectors at a time, which stay in the cache. Ctrl-C is heard in between.
-_BATCH = 32
-_PROBES = 4
 
 
 def rounded(wide: WideLdl, *, is_sparse: bool) -> ExplicitFactor:
@@ -70,6 +67,17 @@ class ExtendedFactor(ExplicitFactor):
         return EPS if self.input_error is None else WIDE_EPS + self.input_error
 
     @cached_property
+    def logdet_refinement(self) -> LogdetRefinement | None:
+        if self.input_error is None or self.inertia.rank < self.n:
+            return None
+        return LogdetRefinement(self.wide, self.input_error, self.logdet_terms)
+
+    @cached_property
+    def logdet(self) -> float:
+        refinement = self.logdet_refinement
+        return super().logdet + (refinement.correction() if refinement else 0.0)
+
+    @cached_property
     def sweeps(self) -> Sweeps:
         in_doubles = self.L.sweeps(self.D, self.perm)
         work = partial(_sweep, self.wide, in_doubles, self.is_ldl)
@@ -95,8 +103,8 @@ class ExtendedFactor(ExplicitFactor):
     def error(self, scale: Array) -> float:
         """Estimate the Frobenius norm of S (A − L D L*) S before L and D were rounded."""
         weights = (scale / self.wide.scale)[:, None]
-        missed = self.wide.missed(weights * random_block(self.n, _PROBES, seed=0))
-        return float(euclidean(weights * missed) / np.sqrt(_PROBES))
+        missed = self.wide.missed(weights * random_block(self.n, PROBES, seed=0))
+        return float(euclidean(weights * missed) / np.sqrt(PROBES))
 
     def forward_error(self, solution: Array, right: Array) -> float:
         """Estimate the relative error of an n × k solution, by the correction that it needs."""
@@ -107,7 +115,7 @@ class ExtendedFactor(ExplicitFactor):
 
     def dropped_eigenvalue(self) -> float:
         """Estimate the largest eigenvalue of the equilibrated matrix that was taken for zero."""
-        free = random_block(self.n, _PROBES, seed=5) * self.dropped[:, None]
+        free = random_block(self.n, PROBES, seed=5) * self.dropped[:, None]
         vectors = self.wide.equilibrated.apply(ADJOINT | SOLVE, Doubled.of(free))
         product = self.wide.matrix.times(*vectors).high
         forms = np.abs((vectors.high.conj() * product).sum(axis=0))
@@ -127,5 +135,5 @@ def _sweep(wide: WideLdl, in_doubles: Sweeps, is_ldl: bool, route: int, block: A
 
 
 def _in_batches(work: Callable[[Array], Array], block: Array) -> None:
-    for first, last in spans(block.shape[1], _BATCH):
+    for first, last in spans(block.shape[1], BATCH):
         block[:, first:last] = work(block[:, first:last])

@@ -20,6 +20,10 @@ WIDE_EPS = EPS * EPS
 MOST_REFINEMENTS = 20
 # A correction under this share of a solution is only the rounding of that solution.
 SETTLED = 2 * EPS
+# The kernels take so many vectors at a time, which stay in the cache. Ctrl-C is heard in between.
+BATCH = 32
+# An estimate rests on so many random vectors.
+PROBES = 4
 # The places of D and of its inverse among the four numbers that the kernel keeps for each pivot.
 _OF_D, _OF_INVERSE = slice(0, 2), slice(2, 4)
 
