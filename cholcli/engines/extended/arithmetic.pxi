@@ -121,24 +121,31 @@ cdef inline wide negated(wide x) noexcept nogil:
     return wide(-x.high, -x.low)
 
 
+# Cython's own constructor would generate a converter of `wide` to Python, which nothing uses.
+cdef inline WideScalar joined(wide real, wide imag) noexcept nogil:
+    cdef WideScalar x
+    x.real, x.imag = real, imag
+    return x
+
+
 cdef inline WideScalar opposite(WideScalar x) noexcept nogil:
-    return WideScalar(negated(x.real), negated(x.imag))
+    return joined(negated(x.real), negated(x.imag))
 
 
 cdef inline WideScalar mirrored(WideScalar x) noexcept nogil:
     """Return the complex conjugate."""
-    return WideScalar(x.real, negated(x.imag))
+    return joined(x.real, negated(x.imag))
 
 
 cdef inline WideScalar divided(WideScalar x, wide divisor) noexcept nogil:
-    return WideScalar(quotient(x.real, divisor), quotient(x.imag, divisor))
+    return joined(quotient(x.real, divisor), quotient(x.imag, divisor))
 
 
 cdef inline WideScalar entry_of(WideColumns* columns, int64_t t) noexcept nogil:
     if columns.words == 1:
-        return WideScalar(wide(columns.high[t], columns.low[t]), wide(0, 0))
-    return WideScalar(wide(columns.high[2 * t], columns.low[2 * t]),
-                      wide(columns.high[2 * t + 1], columns.low[2 * t + 1]))
+        return joined(wide(columns.high[t], columns.low[t]), wide(0, 0))
+    return joined(wide(columns.high[2 * t], columns.low[2 * t]),
+                  wide(columns.high[2 * t + 1], columns.low[2 * t + 1]))
 
 
 cdef WideColumns columns_of(triangle) except *:

@@ -47,8 +47,8 @@ cdef inline WideScalar load(WideFront* front, Py_ssize_t row, Py_ssize_t column)
     cdef double* x = cell(front, row, column)
     cdef Py_ssize_t plane = front.plane
     if front.words == 1:
-        return WideScalar(wide(x[0], x[plane]), wide(0, 0))
-    return WideScalar(wide(x[0], x[plane]), wide(x[2 * plane], x[3 * plane]))
+        return joined(wide(x[0], x[plane]), wide(0, 0))
+    return joined(wide(x[0], x[plane]), wide(x[2 * plane], x[3 * plane]))
 
 
 cdef inline void store(WideFront* front, Py_ssize_t row, Py_ssize_t column,
@@ -133,7 +133,7 @@ cdef void fetch(WideFront* front, Py_ssize_t column, Py_ssize_t target) noexcept
     for row in range(column, front.size):
         store(front, row, target, load(front, row, column))
     update(front, front.done, target, column)
-    store(front, column, target, WideScalar(load(front, column, target).real, ZERO))
+    store(front, column, target, joined(load(front, column, target).real, ZERO))
 
 
 cdef double largest_but(WideFront* front, PivotRules* rules, Py_ssize_t column, Py_ssize_t own,
@@ -194,7 +194,7 @@ cdef Step take_one(WideFront* front, Py_ssize_t candidate, Py_ssize_t column,
         pivot.inverse_diagonal.real = quotient(ONE, pivot.diagonal.real)
     set_multiple(front, k + 1, k, column, pivot.inverse_diagonal)
     set_multiple(front, k + 1, weighted(front, k), k, pivot.diagonal)
-    store(front, k, k, WideScalar(ONE, ZERO))
+    store(front, k, k, joined(ONE, ZERO))
     front.done += 1
     return TAKEN
 
@@ -217,9 +217,9 @@ cdef Step take_two(WideFront* front, Py_ssize_t candidate, Py_ssize_t partner) n
     times_block(front, k + 2, k, one, pivot[0].inverse_diagonal, pivot[0].inverse_below,
                 pivot[1].inverse_diagonal)
     times_block(front, k + 2, weighted(front, k), k, a, b, c)
-    store(front, k, k, WideScalar(ONE, ZERO))
-    store(front, k + 1, k, WideScalar(ZERO, ZERO))
-    store(front, k + 1, k + 1, WideScalar(ONE, ZERO))
+    store(front, k, k, joined(ONE, ZERO))
+    store(front, k + 1, k, joined(ZERO, ZERO))
+    store(front, k + 1, k + 1, joined(ONE, ZERO))
     front.done += 2
     return TAKEN
 
