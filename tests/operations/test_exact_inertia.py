@@ -122,13 +122,13 @@ def test_past_the_edge_of_double_double():
 
 
 def test_without_the_extended_bound_some_are_false(monkeypatch):
-    monkeypatch.setattr(enclosure, "WIDE_ROUNDOFF", 0.0)
+    monkeypatch.setattr(enclosure.WideShiftedFactors, "unit", 0.0)
     assert not all(past_double_double(120))
 
 
 def test_without_the_bound_in_doubles_some_are_false(monkeypatch):
     monkeypatch.setattr(rounding_bound, "elimination_bound", lambda *given: 0.0)
-    monkeypatch.setattr(enclosure, "UNIT_ROUNDOFF", 0.0)
+    monkeypatch.setattr(enclosure.ShiftedFactors, "unit", 0.0)
     # Without a tolerance, tiny eigenvalues keep the signs that rounding gave them.
     assert not all(is_true for is_true, _ in verdicts(rounded_gram, 0, 350, tol=0))
 

@@ -124,7 +124,7 @@ def test_no_proof_at_the_edge_is_false(seed):
 
 def test_without_the_bound_some_are_false(monkeypatch):
     monkeypatch.setattr(rounding_bound, "elimination_bound", lambda *given: 0.0)
-    monkeypatch.setattr(enclosure, "UNIT_ROUNDOFF", 0.0)
+    monkeypatch.setattr(enclosure.ShiftedFactors, "unit", 0.0)
     assert not all(proofs_at_the_edge(0, 250))
 
 

@@ -34,7 +34,7 @@ from cholcli.engines.extended.factor import rounded
 from cholcli.engines.extended.wide import WideTriangle
 from cholcli.engines.lapack import Lapack
 from cholcli.engines.multifrontal.engine import Multifrontal
-from cholcli.engines.multifrontal.hub_leaves import dependent_leaves
+from cholcli.engines.multifrontal.hub_leaves import DependentLeaves, dependent_leaves
 from cholcli.engines.protocol import Job
 from cholcli.engines.right_looking.engine import RightLookingFactor, eliminate
 from cholcli.engines.symbolic import Symbolic, analyse
@@ -82,7 +82,8 @@ class ShiftedFactors:
     Only the built-in kernels make them, since the bound is derived from their arithmetic.
     """
 
-    arithmetic = "double"
+    # The unit is the rounding of the arithmetic, and of the matrix as that arithmetic holds it.
+    arithmetic, unit = "double", UNIT_ROUNDOFF
 
     def __init__(self, checked: CheckedFactor, within: float) -> None:
         matrix, self.inertia = checked.matrix, checked.inertia
@@ -93,16 +94,13 @@ class ShiftedFactors:
         # The copy is scaled already, so the engines get a scale of ones.
         self._unscaled = measure(self._matrix, np.ones(matrix.n))
         self.norm = self._unscaled.one_norm
-        # Dependent leaves are emptied, since a small shift of their zero diagonal would make L
-        # dense.
-        self.leaves = None
-        if checked.inertia.zero and isinstance(self._matrix, SparseMatrix):
-            self.leaves = dependent_leaves(self._matrix, np.ones(matrix.n))
 
-    @property
-    def _unit(self) -> float:
-        """The rounding of the arithmetic, and of the matrix as that arithmetic holds it."""
-        return UNIT_ROUNDOFF
+    @cached_property
+    def leaves(self) -> DependentLeaves | None:
+        """The rows to be emptied, since a small shift of their zero diagonal would make L dense."""
+        if not (self.inertia.zero and isinstance(self._matrix, SparseMatrix)):
+            return None
+        return dependent_leaves(self._matrix, np.ones(self._matrix.n))
 
     @cached_property
     def least_estimate(self) -> float:
@@ -118,7 +116,7 @@ class ShiftedFactors:
             matrix = self.leaves.emptied(matrix)
         matrix = replace(matrix, diagonal=matrix.diagonal + shift)
         # Adding the shift rounds each diagonal entry once.
-        of_shift = SAFETY * UNIT_ROUNDOFF * float(np.abs(matrix.diagonal).max())
+        of_shift = SAFETY * self.unit * largest(matrix.diagonal)
         inherited, counts = self._input_bound + of_shift, []
         with suppress(PivotError):
             for factor in self._factors(matrix, ldl=not is_definite):
@@ -184,7 +182,7 @@ class ShiftedFactors:
         assert checked.matrix is not None
         mass = make_pencil(checked.matrix, checked.options, checked.context).mass if shift else None
         field = COMPLEX_ROUNDINGS if matrix.is_complex else 1
-        share = within + (1 + within) * field * _MASS_ROUNDINGS * self._unit
+        share = within + (1 + within) * field * _MASS_ROUNDINGS * self.unit
 
         # The mass is scaled first, or a product with it could underflow and then be scaled up.
         added = mass and _scaled_copy(mass, self.scale, shift)
@@ -199,7 +197,7 @@ class ShiftedFactors:
         if terms:
             # Entry (i, j) of |X|* |X| is at most the root of the product of two diagonal entries.
             trace = (np.abs(matrix.diagonal) + on_diagonal).sum()
-            rounding = field * _GRAM_ROUNDINGS * (terms + 4) * self._unit
+            rounding = field * _GRAM_ROUNDINGS * (terms + 4) * self.unit
             bound += SAFETY * (rounding + within * (2 + within)) * trace
         if checked.origin.is_rounded or (mass is not None and mass.origin.is_rounded):
             # A long double may underflow as it is cast, which is no small share of it.
@@ -213,17 +211,12 @@ class ShiftedFactors:
 class WideShiftedFactors(ShiftedFactors):
     """The same in double-double arithmetic, for a matrix whose remainder is known."""
 
-    arithmetic = "extended"
+    arithmetic, unit, leaves = "extended", WIDE_ROUNDOFF, None
 
     def __init__(self, checked: CheckedFactor, within: float) -> None:
         super().__init__(checked, within)
         assert checked.matrix is not None and checked.matrix.origin.remainder
-        self.leaves = None
         self._triangle = WideTriangle.of(checked.matrix).scaled(self.scale)
-
-    @property
-    def _unit(self) -> float:
-        return WIDE_ROUNDOFF
 
     def count(self, shift: float, *, is_definite: bool) -> Count | None:
         checked, ones = self._checked, np.ones(self._matrix.n)
@@ -238,8 +231,8 @@ class WideShiftedFactors(ShiftedFactors):
         if factor.inertia.rank < matrix.n or not _is_factor_of(self._matrix.shifted(shift), factor):
             return None
         # Adding the shift rounds each diagonal entry and the shift itself, as double-doubles.
-        own = SAFETY * self._unit * (largest(self._matrix.diagonal) + abs(shift))
-        own += rounding_bound.elimination_bound(factor, _SMALL_SHARE * abs(shift), self._unit)
+        own = SAFETY * self.unit * (largest(self._matrix.diagonal) + abs(shift))
+        own += rounding_bound.elimination_bound(factor, _SMALL_SHARE * abs(shift), self.unit)
         return Count(factor.inertia.positive, SAFETY * (self._input_bound + own), SAFETY * own)
 
 
