@@ -82,12 +82,12 @@ def _proved(checked: CheckedFactor, within: float) -> _Proved:
     if not checked.n:
         return checked, ProofSection(proved=True, gap=math.inf, within=within, arithmetic="double")
     failure = None if is_sound else NoProof("the factor shows no inertia")
-    if is_sound and _has_no_doubtful_zero(checked, within):
+    if is_candidate := _is_candidate(checked, within):
         try:
             return checked, enclosed(ShiftedFactors(checked, within), are_zeros_exact=True)
         except NoProof as error:
             failure = error
-    if found := _beyond_doubles(checked, within):
+    if found := _beyond_doubles(checked, within, is_candidate=is_candidate):
         finer, proof = found
         if standing := _standing_factor(checked, finer):
             return _with_note(standing, finer), proof
@@ -107,12 +107,14 @@ def _proved(checked: CheckedFactor, within: float) -> _Proved:
     return checked, enclosed(ShiftedFactors(checked, within), are_zeros_exact=False)
 
 
-def _has_no_doubtful_zero(checked: CheckedFactor, within: float) -> bool:
-    """Return whether every eigenvalue that counts as zero, if any does, is proved to be zero."""
+def _is_candidate(checked: CheckedFactor, within: float) -> bool:
+    """Return whether the factor is sound, and all that it takes for zero is proved to be so."""
+    if not checked.assessment.is_sound:
+        return False
     return not checked.inertia.zero or (not within and has_exact_null_space(checked))
 
 
-def _beyond_doubles(checked: CheckedFactor, within: float) -> _Proved | None:
+def _beyond_doubles(checked: CheckedFactor, within: float, *, is_candidate: bool) -> _Proved | None:
     """Return a factor with more digits whose whole inertia is proved, with that proof, or None."""
     matrix, zeros = checked.matrix, checked.inertia.zero
     assert matrix is not None
@@ -129,7 +131,7 @@ def _beyond_doubles(checked: CheckedFactor, within: float) -> _Proved | None:
         with suppress(NoProof, FactorError, ResourceError):
             is_at_hand = checked.factor.unit < EPS and not checked.is_cut_by_tol
             finer = checked if is_at_hand else _refactored(checked, is_exact=False)
-            if finer.assessment.is_sound and _has_no_doubtful_zero(finer, within):
+            if is_candidate if is_at_hand else _is_candidate(finer, within):
                 # `within` applies to the terms of a shifted matrix, and not to their sum.
                 factors = WideShiftedFactors(_as_asked(finer, checked), within)
                 return finer, enclosed(factors, are_zeros_exact=True)
@@ -199,6 +201,7 @@ def _as_asked(finer: CheckedFactor, checked: CheckedFactor) -> CheckedFactor:
 def _with_note(standing: CheckedFactor, finer: CheckedFactor) -> CheckedFactor:
     """Warn if one rounding of the entries could change the inertia, unless they look exact."""
     assert finer.matrix and finer.scaling
+    if finer.origin.eps == EPS and finer.matrix.columns.looks_exact(finer.matrix.diagonal):
+        return standing
     is_near = least_estimate(finer, finer.scale) <= ZERO_ROUNDINGS * EPS * finer.scaling.one_norm
-    is_exact = finer.origin.eps == EPS and finer.matrix.columns.looks_exact(finer.matrix.diagonal)
-    return _warned(standing, _WITHIN_ROUNDING) if is_near and not is_exact else standing
+    return _warned(standing, _WITHIN_ROUNDING) if is_near else standing
