@@ -11,6 +11,8 @@ import numpy as np
 from cholcli.core.arrays import EPS, Array, largest
 from cholcli.core.exact import last_bit
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.matrix import Matrix
+from cholcli.core.records import cached_property
 from cholcli.core.table import WHOLE_DOUBLES
 from cholcli.diagnosis.evidence import Evidence
 from cholcli.diagnosis.null_space import BasisLayout
@@ -51,7 +53,7 @@ def has_exact_null_space(checked: CheckedFactor) -> bool:
     vectors = vectors + factor.solve(missed)
     # Each vector is nonzero at its own pin and zero at the others, so they are independent.
     vectors[factor.dropped] = at_pins[factor.dropped]
-    scale, product = powers_of_two(checked.scale), _ExactProduct(checked, triangle)
+    scale, product = powers_of_two(checked.scale), _ExactProduct(matrix, triangle)
     for vector, is_pin in zip(vectors.T, at_pins.T, strict=True):
         # Simple fractions may show in the user's units, or only once those are taken out.
         guesses = (_whole_multiple(vector, units) for units in (1.0, scale / scale[is_pin][0]))
@@ -84,11 +86,12 @@ def _whole_multiple(vector: Array, units: Array | float) -> Array | None:
 class _ExactProduct:
     """Tells whether the matrix, with its remainder, times a vector of doubles is exactly zero."""
 
-    def __init__(self, checked: CheckedFactor, triangle: WideTriangle) -> None:
-        assert checked.matrix is not None
-        self._matrix, self._triangle = checked.matrix, triangle
-        self._exponent = least_exponent(triangle)
-        self._entries: Array | None = None
+    def __init__(self, matrix: Matrix, triangle: WideTriangle) -> None:
+        self._matrix, self._triangle, self._exponent = matrix, triangle, least_exponent(triangle)
+
+    @cached_property
+    def _entries(self) -> Array:
+        return whole_entries(self._triangle, -self._exponent)
 
     def is_zero(self, vector: Array) -> bool:
         if not np.isfinite(vector).all():
@@ -96,8 +99,6 @@ class _ExactProduct:
         exponent = round(math.log2(last_bit(vector.view(float)).min()))
         if self._fits_doubles(vector, self._exponent + exponent):
             return not self._matrix.multiply(vector[:, None]).any()
-        if self._entries is None:
-            self._entries = whole_entries(self._triangle, -self._exponent)
         rows, columns = self._triangle.rows, self._triangle.columns
         numbers, product = as_integers(vector, -exponent), np.zeros(len(vector), object)
         np.add.at(product, rows, self._entries * numbers[columns])
