@@ -122,13 +122,13 @@ def test_past_the_edge_of_double_double():
 
 
 def test_without_the_extended_bound_some_are_false(monkeypatch):
-    monkeypatch.setattr(enclosure, "WIDE_ROUNDOFF", 0.0)
+    monkeypatch.setattr(enclosure.WideShiftedFactors, "unit", 0.0)
     assert not all(past_double_double(120))
 
 
 def test_without_the_bound_in_doubles_some_are_false(monkeypatch):
     monkeypatch.setattr(rounding_bound, "elimination_bound", lambda *given: 0.0)
-    monkeypatch.setattr(enclosure, "UNIT_ROUNDOFF", 0.0)
+    monkeypatch.setattr(enclosure.ShiftedFactors, "unit", 0.0)
     # Without a tolerance, tiny eigenvalues keep the signs that rounding gave them.
     assert not all(is_true for is_true, _ in verdicts(rounded_gram, 0, 350, tol=0))
 
@@ -293,3 +293,38 @@ def test_long_doubles_that_underflow_give_no_false_proof():
 )
 def test_wide_whole_numbers_count_in_any_sequence(A):
     assert proved_inertia(A) == (2, 0, 0)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize(
+    ("terms", "link"),
+    [
+        ([2**60 + 3, -(2**60), -1], 1),
+        ([2**60, 2, -(2**60)], 1j),
+        ([WIDE - 1, 2], WIDE),
+        ([2.0**200, 2, -(2.0**200)], 1),
+        pytest.param([LONG(1) + LONG(2) ** -60, -1], 2.0**-61, marks=needs_long_doubles),
+    ],
+)
+def test_duplicates_among_whole_or_wide_numbers_are_added_exactly(storage, terms, link):
+    """The terms add up to a little more than the other entries."""
+    rows, columns = [0] * len(terms) + [0, 1, 1], [0] * len(terms) + [1, 0, 1]
+    values = np.array([*terms, link, np.conj(link), abs(link)])
+    A = sp.coo_array((values, (rows, columns)))
+    assert proved_inertia(A, storage=storage) == (2, 0, 0)
+    assert cholcli.factor(A, extended=True, storage=storage).inertia == (2, 0, 0)
+
+
+def symmetric_file(*entries):
+    lines = [f"2 2 {len(entries)}", *(" ".join(map(str, entry)) for entry in entries)]
+    with open("A.mtx", "w") as file:
+        print("%%MatrixMarket matrix coordinate integer symmetric", *lines, sep="\n", file=file)
+    return "A.mtx"
+
+
+def test_a_long_number_in_a_file_is_not_taken_for_another():
+    big = 2**60
+    summed = symmetric_file((1, 1, big + 60), (1, 1, 1), (1, 2, big - 50), (2, 2, big - 60))
+    assert proved_inertia(summed) in (None, (2, 0, 0))
+    twice = symmetric_file((1, 1, big + 2), (1, 2, big + 1), (2, 1, big + 1), (2, 2, big + 1))
+    assert proved_inertia(twice) == (2, 0, 0)
