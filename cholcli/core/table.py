@@ -343,15 +343,18 @@ def _lost_in_doubles(data: Any, values: Array) -> Array | None:
     if values.dtype.kind in "fc" and values.dtype.itemsize > working_dtype(values).itemsize:
         doubles = values.astype(working_dtype(values))
         return None if np.array_equal(values, doubles, equal_nan=True) else values - doubles
+    is_arrow = hasattr(type(data), "column_names")
     # NumPy makes doubles of a sequence or a frame in which whole numbers stand beside others.
     is_mixed = values.dtype in DOUBLES and (
-        isinstance(data, Sequence) or hasattr(type(data), "dtypes")
+        isinstance(data, Sequence) or hasattr(type(data), "dtypes") or is_arrow
     )
     if not (values.dtype.kind in "iu" or is_mixed):
         return None
     is_long = (values.real >= WHOLE_DOUBLES) | (values.real <= -WHOLE_DOUBLES)
     if not is_long.any():
         return None
+    if is_arrow:
+        data = list(zip(*(column.to_pylist() for column in data.columns), strict=True))
     given = (
         np.array(data.astype(object) if hasattr(data, "dtypes") else data, object)
         if is_mixed

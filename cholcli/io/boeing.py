@@ -10,7 +10,7 @@ import numpy as np
 
 from cholcli.core.arrays import Array
 from cholcli.core.records import record
-from cholcli.core.table import Table
+from cholcli.core.table import WHOLE_DOUBLES, Table
 from cholcli.io.entries import ENTRY_BYTES, folded, from_columns, is_whole
 from cholcli.io.numerals import complex_of
 from cholcli.io.source import Source
@@ -74,7 +74,10 @@ def read_boeing(source: Source) -> Table:
     if symmetry != "general":
         entries, repeats = folded(entries, symmetry, source, "header")
         warnings += repeats
-    return Table(entries, source.source, symmetry, format="mtx", warnings=warnings)
+    is_long = field == "i" and bool((np.abs(values) >= WHOLE_DOUBLES).any())
+    return Table(
+        entries, source.source, symmetry, format="mtx", warnings=warnings, is_rounded=is_long
+    )
 
 
 class _Cards:

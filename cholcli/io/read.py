@@ -124,7 +124,8 @@ def _with_long_numbers(table: Table, source: Source) -> Table:
     Only the head of the text is still at hand. Past it, any table of whole numbers is suspect.
     """
     values = table.values.data if table.is_sparse else table.values
-    top = max(values.real.max(initial=0), -values.real.min(initial=0))
+    parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
+    top = max(max(part.max(initial=0), -part.min(initial=0)) for part in parts)
     if not top >= WHOLE_DOUBLES:
         return table
     numbers = LONG_WHOLE_NUMBER.findall(source.head.replace(b"\0", b""))

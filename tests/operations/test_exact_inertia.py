@@ -328,3 +328,26 @@ def test_a_long_number_in_a_file_is_not_taken_for_another():
     assert proved_inertia(summed) in (None, (2, 0, 0))
     twice = symmetric_file((1, 1, big + 2), (1, 2, big + 1), (2, 1, big + 1), (2, 2, big + 1))
     assert proved_inertia(twice) == (2, 0, 0)
+
+
+def test_no_reader_forgets_that_it_rounded_a_whole_number():
+    big = 2**60
+    triplets = write("T.npy", np.array([[1, 1, big + 1], [2, 1, big], [2, 2, big]]))
+    assert proved_inertia(triplets, input_format="triplets") in (None, (2, 0, 0))
+    with open("A.rb", "w") as file:
+        print(f"{'':80}", f"{3:14}{1:14}{1:14}{1:14}", sep="\n", file=file)
+        print(f"{'isa':14}{2:14}{2:14}{3:14}{0:14}", file=file)
+        print(
+            f"{'(3I4)':16}{'(3I4)':16}(3I22)", "   1   3   4", "   1   2   2", sep="\n", file=file
+        )
+        print(f"{big + 1:22}{big:22}{big:22}", file=file)
+    assert proved_inertia("A.rb") in (None, (2, 0, 0))
+    with open("A.mtx", "w") as file:
+        print("%%MatrixMarket matrix coordinate complex hermitian\n4 4 4", file=file)
+        print(f"2 1 0 {big + 1}\n4 3 0 {big}\n3 1 0 {big}\n4 2 0 {big}", file=file)
+    assert proved_inertia("A.mtx") == (2, 2, 0)
+
+
+def test_wide_whole_numbers_count_beside_doubles_in_an_arrow_table():
+    columns = {"a": [WIDE + 1, WIDE], "b": [float(WIDE), float(WIDE)]}
+    assert proved_inertia(pytest.importorskip("pyarrow").table(columns)) == (2, 0, 0)

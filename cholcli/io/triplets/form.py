@@ -69,7 +69,8 @@ def triplets_of(table: Table, source: Source) -> Table | None:
     square = numbers if numbers.shape[0] == numbers.shape[1] else None
     if not (is_forced or is_listing(listing, square, source, is_named=form.is_named)):
         return None
-    return replace(listing.table(source), format=table.format, eps=table.eps)
+    listed = listing.table(source)
+    return replace(listed, format=table.format, eps=table.eps, is_rounded=table.is_rounded)
 
 
 def is_listing(listing: Listing, square: Array | None, source: Source, *, is_named: bool) -> bool:
