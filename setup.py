@@ -32,6 +32,8 @@ def compiler_flags() -> list[str]:
     common = ["-ffp-contract=off"]
     # Cython defines docstrings that it then leaves unused.
     common.append("-Wno-unused-const-variable")
+    # Vectors are passed only to inlined functions, so no calling convention applies to them.
+    common.append("-Wno-psabi")
     if SANITIZE:
         # This build also tests the plain loops that other compilers get.
         common += ["-DCHOL_PORTABLE", "-Wno-unused-function"]

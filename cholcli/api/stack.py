@@ -23,7 +23,8 @@ from cholcli.core.errors import InputError, UsageError
 from cholcli.core.option_table import MachineOptions, Shift
 from cholcli.core.options import Options
 from cholcli.core.records import as_data
-from cholcli.core.stack import MemberNames, Stack, numbers_in, numbers_of
+from cholcli.core.stack import MemberNames, Stack, numbers_of
+from cholcli.core.table import numbers_in
 from cholcli.factoring.stack import CheckedStack
 from cholcli.io.request import Request, Role
 from cholcli.operations.stacks import linear, normal

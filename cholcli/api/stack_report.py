@@ -7,7 +7,7 @@ import numpy as np
 
 from cholcli.api.stack_parts import unmet
 from cholcli.checks.expectations import Expectations
-from cholcli.core.arrays import Array
+from cholcli.core.arrays import Array, eps_of
 from cholcli.core.errors import CheckError, CholError
 from cholcli.core.factor import Inertia
 from cholcli.core.matrix import Origin
@@ -21,7 +21,6 @@ from cholcli.core.report import (
     StackFailure,
     StackSection,
 )
-from cholcli.core.stack import eps_of
 from cholcli.core.wording import Option
 from cholcli.factoring.stack import MEMBER_FAILURES, CheckedStack
 from cholcli.operations.stacks.results import MOST_NAMED, StackResult

@@ -27,7 +27,6 @@ from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import DenseMatrix, Matrix, PackedMatrix
 from cholcli.core.options import Options
 from cholcli.core.records import cached_property, record
-from cholcli.engines.extended.factor import ExtendedFactor
 from cholcli.engines.lapack import excess_left
 from cholcli.kernels._scaling import Norms
 from cholcli.kernels._sweeps import Measurement, SweepsInPython, probes
@@ -178,9 +177,10 @@ class Checker:
         )
         if is_measured and (inertia.zero or self._matrix.origin.rounding is not None):
             self._weigh_rows(measures, factor, tolerance, found.rows)
-        if is_measured and isinstance(factor, ExtendedFactor) and factor.unit < EPS:
+        if is_measured and (finer := factor.finer):
+            assert isinstance(factor, ExplicitFactor)
             kept = scaling.scale * ~(factor.dropped & tolerance.is_given)
-            measures.unit, measures.noise = factor.unit, factor.error(kept)
+            measures.unit, measures.noise = factor.unit, finer.error(kept)
         assessment = settled(measures, found, tolerance)
         if is_measured:
             measures.rows, error = found.rows, found.error

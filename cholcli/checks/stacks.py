@@ -20,12 +20,11 @@ from cholcli.core.arrays import EPS, PROBE_SLACK, Array
 from cholcli.core.table import ROUNDINGS
 from cholcli.engines import lanes
 from cholcli.engines.protocol import good_error
+from cholcli.kernels._columns import LAST_BITS
 from cholcli.kernels.stacks.arrays import FactorArrays, MatrixArrays
 from cholcli.prepare.rounding_rows import MOST_ROUNDINGS
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
-# To `looks_exact`, a fraction with any of these bits set shows that the data was rounded.
-_LAST_BITS = 0b111
 
 
 class StackMeasures(NamedTuple):
@@ -84,7 +83,7 @@ def look_rounded(measures: StackMeasures, matrices: MatrixArrays) -> Array:
     rows, columns = np.triu_indices(matrices.values.shape[1], 1)
     read = (columns, rows) if matrices.uplo == "L" else (rows, columns)
     entries = np.hstack([_diagonals(matrices), matrices.values[:, *read].real])
-    is_rounded = (entries != np.round(entries)) & (entries.view(np.uint64) & _LAST_BITS != 0)
+    is_rounded = (entries != np.round(entries)) & (entries.view(np.uint64) & LAST_BITS != 0)
     return np.asarray(is_rounded.any(axis=1) & (measures.long_diagonal > 0))
 
 

@@ -8,7 +8,6 @@ from cholcli.core.arrays import EPS, Array, adjoint, as_dense, column_sizes, euc
 from cholcli.core.factor import ExplicitFactor, Factor
 from cholcli.core.matrix import Matrix, Remainder
 from cholcli.core.records import replace
-from cholcli.engines.extended.factor import ExtendedFactor
 from cholcli.kernels._modular import modular_rank
 
 # Up to this order the exact rank is found in a hundredth of a second, or sooner.
@@ -19,13 +18,14 @@ _LENGTH_PROBES, _POWER_STEPS = 4, 2
 
 def measure_zero_pivots(matrix: Matrix, factor: Factor, scale: Array, eps: float) -> ZeroPivots:
     """Measure what the factor dropped: by the exact rank if that is cheap, or else by its size."""
-    if isinstance(factor, ExtendedFactor) and factor.unit < EPS:
+    if finer := factor.finer:
+        remainder, has_shift = matrix.origin.remainder, bool(matrix.origin.shift)
         # What the input lost past two doubles may have made the zeros.
-        is_cut, has_shift = bool(factor.input_error), bool(matrix.origin.shift)
+        is_cut = bool(remainder and remainder.error)
         found = ZeroPivots(is_exact=True, has_lost_shift=is_cut and has_shift, is_rounded=is_cut)
-        if matrix.n <= EXACT_RANK_UP_TO and not factor.input_error:
-            return replace(found, exact_rank=exact_rank(matrix, matrix.origin.remainder))
-        return replace(found, dropped_eigenvalue=factor.dropped_eigenvalue())
+        if matrix.n <= EXACT_RANK_UP_TO and not is_cut:
+            return replace(found, exact_rank=exact_rank(matrix, remainder))
+        return replace(found, dropped_eigenvalue=finer.dropped_eigenvalue())
     is_exact, origin = eps == EPS and looks_exact(matrix), matrix.origin
     has_lost_shift = bool(
         origin.shift and (matrix.diagonal + origin.shift == matrix.diagonal).any()

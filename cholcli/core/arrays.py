@@ -44,6 +44,15 @@ def working_dtype(*arrays: Any) -> np.dtype[Any]:
     return REAL
 
 
+def eps_of(array: Any) -> float:
+    """The rounding of an array's type, but no finer than that of the arithmetic."""
+    return max(float(np.finfo(array.dtype).eps), EPS) if array.dtype.kind in "fc" else EPS
+
+
+def are_whole(values: Array) -> bool:
+    return np.array_equal(values, np.round(values))
+
+
 def adjoint(array: Any) -> Any:
     """The conjugate transpose; a view where the array is real."""
     return array.conj().T if array.dtype.kind == "c" else array.T

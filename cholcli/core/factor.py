@@ -1,7 +1,7 @@
 """A factorization as plain data: A[p][:, p] = L L* or L D L*."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -97,6 +97,19 @@ ROOT, ROOT_ADJOINT = _sweeps.L | _sweeps.ROOT, _sweeps.ADJOINT | _sweeps.ROOT
 INVERSE = WHOLE | _sweeps.SOLVE
 
 
+class FinerMeasures(Protocol):
+    """How a factor measures itself, where its rounding is too small for doubles to show."""
+
+    def error(self, scale: Array) -> float:
+        """Estimate the Frobenius norm of S (A − L D L*) S before L and D were rounded."""
+
+    def forward_error(self, solution: Array, right: Array) -> float:
+        """Estimate the relative error of an n × k solution, by the correction that it needs."""
+
+    def dropped_eigenvalue(self) -> float:
+        """Estimate the largest eigenvalue of the equilibrated matrix that was taken for zero."""
+
+
 class Factor:
     """What every engine's factor can do, even one that never hands out L."""
 
@@ -130,6 +143,11 @@ class Factor:
     def unit(self) -> float:
         """The relative rounding of the matrix as it was factored, and of the arithmetic."""
         return EPS
+
+    @property
+    def finer(self) -> FinerMeasures | None:
+        """Its own measurements, if `unit` is under a double's."""
+        return None
 
     @cached_property
     def size(self) -> int:

@@ -1,11 +1,10 @@
 """Many matrices of one order, or an operand for each, as a file or a caller gave them."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from cholcli.core.arrays import EPS, Array
+from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
 from cholcli.core.records import record
@@ -65,22 +64,6 @@ class Stack:
         return Table.of(values, f"{self.source}:{number}", owned=True)
 
 
-def numbers_in(data: Any, source: str) -> Array:
-    """Return anything array-like as an array of numbers, with any number of dimensions."""
-    if np.ma.is_masked(data):
-        raise InputError(f"{source}: has masked entries; fill them first")
-    try:
-        array = np.asarray(data)
-    except MemoryError:
-        raise
-    except Exception as error:
-        # Other libraries refuse with exceptions of their own choosing.
-        raise InputError(f"{source}: is not an array of numbers ({error})") from None
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"{source}: holds {array.dtype} values, not numbers")
-    return array
-
-
 def numbers_of(given: Table | Stack, context: Context) -> Array:
     """Return a file's numbers in the precision that it has. They need not be finite."""
     if isinstance(given, Stack):
@@ -90,8 +73,3 @@ def numbers_of(given: Table | Stack, context: Context) -> Array:
     narrow = np.asarray(values, next(kind for kind in kinds if np.finfo(kind).eps <= given.eps))
     # A table may have doubles beside its singles, or sums of them.
     return narrow if np.array_equal(narrow, values, equal_nan=True) else np.asarray(values)
-
-
-def eps_of(array: Array) -> float:
-    """Return the rounding of an array's type, but no finer than that of the arithmetic."""
-    return max(float(np.finfo(array.dtype).eps), EPS) if array.dtype.kind in "fc" else EPS

@@ -1,7 +1,7 @@
 """Numbers as a file or a caller gave them, before they are known to be a valid matrix."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +16,7 @@ from cholcli.core.arrays import (
     Array,
     as_coo,
     as_csc,
+    eps_of,
     inverse_permutation,
     working_dtype,
 )
@@ -83,30 +84,17 @@ class Table:
         if type(data) is np.ndarray and data.dtype in DOUBLES and 0 < data.ndim <= 2:
             return cls(data, source, owned=owned)
         if type(data) in COMPRESSED and data.data.dtype in DOUBLES and data.ndim == 2:
-            try:
-                return cls(as_coo(data), source, owned=owned)
-            except ValueError as error:
-                raise InputError(f"{source}: is not an array of numbers ({error})") from None
+            return cls(_converted(as_coo, data, source), source, owned=owned)
         data = _with_labels_as_index(data)
-        if np.ma.is_masked(data):
-            raise InputError(f"{source}: has masked entries; fill them first")
-        try:
-            given: Any = as_coo(data) if sp.issparse(data) else _as_array(data)
-        except MemoryError:
-            raise
-        except Exception as error:
-            # Other libraries refuse with exceptions of their own choosing.
-            raise InputError(f"{source}: is not an array of numbers ({error})") from None
-        if given.dtype.kind not in "biufc":
-            raise InputError(f"{source}: holds {given.dtype} values, not numbers")
+        is_sparse = sp.issparse(data)
+        given = _converted(as_coo, data, source) if is_sparse else numbers_in(data, source)
         if given.ndim > 2:
             raise InputError(
                 f"{source}: has shape {given.shape}; a matrix has two dimensions, and "
                 "cholcli.factor_stack takes a stack of them"
             )
-        eps = max(float(np.finfo(given.dtype).eps), EPS) if given.dtype.kind in "fc" else EPS
-        rest = _lost_in_doubles(data, given.data if sp.issparse(given) else given)
-        if sp.issparse(given):
+        eps, rest = eps_of(given), _lost_in_doubles(data, given.data if is_sparse else given)
+        if is_sparse:
             # astype would sum duplicates in the narrow type, and in the caller's array.
             values = given
             values.has_canonical_format = False
@@ -297,6 +285,26 @@ class Table:
         size = rows * columns * self.values.dtype.itemsize
         context.require_memory(size, f"{self.source} as a dense {rows} × {columns} array")
         return np.asarray(self.operand(context).toarray())
+
+
+def numbers_in(data: Any, source: str) -> Array:
+    """Return anything array-like as a dense array of numbers, with any number of dimensions."""
+    if np.ma.is_masked(data):
+        raise InputError(f"{source}: has masked entries; fill them first")
+    return np.asarray(_converted(_as_array, data, source))
+
+
+def _converted(convert: Callable[[Any], Any], data: Any, source: str) -> Any:
+    try:
+        given = convert(data)
+    except MemoryError:
+        raise
+    except Exception as error:
+        # Other libraries refuse with exceptions of their own choosing.
+        raise InputError(f"{source}: is not an array of numbers ({error})") from None
+    if given.dtype.kind not in "biufc":
+        raise InputError(f"{source}: holds {given.dtype} values, not numbers")
+    return given
 
 
 def numeric_labels(labels: tuple[str, ...]) -> dict[float, str]:

@@ -10,12 +10,12 @@ from cholcli.checks import stacks as checks
 from cholcli.checks.judge import LIMIT, Tolerance
 from cholcli.checks.measure import Checker
 from cholcli.checks.stacks import StackMeasures
-from cholcli.core.arrays import EPS, Array, is_identity, working_dtype
+from cholcli.core.arrays import EPS, Array, eps_of, is_identity, working_dtype
 from cholcli.core.context import Context, Progress
 from cholcli.core.errors import CheckError, CholError, FactorError, InputError
 from cholcli.core.options import Options
 from cholcli.core.records import record, replace
-from cholcli.core.stack import MemberNames, Stack, eps_of
+from cholcli.core.stack import MemberNames, Stack
 from cholcli.core.table import Table
 from cholcli.engines import lanes
 from cholcli.engines.protocol import default_tolerance

@@ -13,6 +13,7 @@ from cholcli.kernels.ndarray cimport address
 
 
 
+
 cdef struct AugmentingSearch:
     # The costs are an n × n array in CSR. Every other array has n entries.
     int64_t* indptr

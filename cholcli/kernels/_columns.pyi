@@ -2,6 +2,8 @@ from cholcli.kernels._scaling import OffDiagonal
 from cholcli.kernels.types import Array
 
 LANES: int
+# To `looks_exact`, a fraction with any of these bits set shows that the data was rounded.
+LAST_BITS: int
 
 class Columns(OffDiagonal):
     """A strict triangle of order n, stored by columns: sparse, dense or packed.

@@ -30,15 +30,18 @@ include "checksum.pxi"
 
 LANES = QUAD
 
+cdef enum:
+    # Measured or computed data soon sets one of these last bits of a fraction.
+    ROUNDED_BITS = 0b111
+
+LAST_BITS = ROUNDED_BITS
+
 
 cdef inline bint is_short(double value) noexcept nogil:
-    """Return whether a value is whole, or has zeros in the last three bits of its fraction.
-
-    Measured or computed data soon sets one of those bits.
-    """
+    """Return whether a value is whole, or has none of the ROUNDED_BITS."""
     cdef uint64_t bits
     memcpy(&bits, &value, 8)
-    return bits & 7 == 0 or (fabs(value) <= 2.0**53 and value == floor(value))
+    return bits & ROUNDED_BITS == 0 or (fabs(value) <= 2.0**53 and value == floor(value))
 
 
 cdef class Columns(OffDiagonal):

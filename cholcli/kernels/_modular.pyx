@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from cholcli.kernels.ndarray cimport LONG_INDEX, REAL, address, contiguous, size_of, zero_vector
 
+
 cdef enum:
     # The prime has the form 4k + 1, so that -1 has a square root to stand for i. Two is no square.
     PRIME = 2147483629

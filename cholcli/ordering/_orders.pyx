@@ -13,6 +13,7 @@ from libc.string cimport memcpy, memmove, memset
 from cholcli.kernels.ndarray cimport INDEX, new_vector
 
 
+
 include "cholcli/kernels/indices.pxi"
 include "workspace.pxi"
 include "quotient_graph.pxi"

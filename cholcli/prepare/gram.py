@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cholcli.core.arrays import EPS, as_csc, conjugate_transpose, first_true, largest
+from cholcli.core.arrays import EPS, are_whole, as_csc, conjugate_transpose, first_true, largest
 from cholcli.core.context import Context
 from cholcli.core.exact import rounded_gram
 from cholcli.core.matrix import DenseMatrix, Matrix, Origin, SparseMatrix
@@ -32,7 +32,7 @@ def gram(table: Table, origin: Origin, context: Context) -> Matrix:
             raise table.fail(f"the squares of column {column + 1} do not fit a double; rescale it")
         # Whole numbers are exact data, and so is their product while a double holds it.
         entries = values.data if table.is_sparse else values
-        if largest(squares) > WHOLE_DOUBLES and np.array_equal(entries, np.round(entries)):
+        if largest(squares) > WHOLE_DOUBLES and are_whole(entries):
             return replace(matrix, origin=replace(origin, is_rounded=True))
     return matrix
 

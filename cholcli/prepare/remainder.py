@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, Array, adjoint, as_dense, largest, worst_ratio
+from cholcli.core.arrays import EPS, Array, adjoint, are_whole, as_dense, largest, worst_ratio
 from cholcli.core.context import Context
 from cholcli.core.exact import two_product, two_sum
 from cholcli.core.matrix import Matrix, Remainder, SparseMatrix
@@ -52,11 +52,7 @@ def _is_exact_gram(given: Table | Matrix, matrix: Matrix) -> bool:
     """Return whether the product is of whole numbers, and no sum in it was too long to hold."""
     if not isinstance(given, Table) or largest(matrix.diagonal) > WHOLE_DOUBLES / 4:
         return False
-    return _is_whole(given.values.data if given.is_sparse else given.values)
-
-
-def _is_whole(values: Array) -> bool:
-    return np.array_equal(values, np.round(values))
+    return are_whole(given.values.data if given.is_sparse else given.values)
 
 
 def _with_exact_sums(table: Table) -> Table:
@@ -68,7 +64,7 @@ def _with_exact_sums(table: Table) -> Table:
     if table.is_rounded and (wide is None or wide.high is not entries):
         return table
     size = np.abs(entries.data).sum()
-    if not (size < math.inf and (wide or (size >= WHOLE_DOUBLES and _is_whole(entries.data)))):
+    if not (size < math.inf and (wide or (size >= WHOLE_DOUBLES and are_whole(entries.data)))):
         return table
     keys = np.ravel_multi_index(entries.coords, entries.shape)
     places, place_of = np.unique(keys, return_inverse=True)
@@ -77,7 +73,7 @@ def _with_exact_sums(table: Table) -> Table:
     if wide and wide.error:
         return replace(table, wide=None)
     terms = np.stack([entries.data, wide.low if wide else 0 * entries.data])[..., None].view(float)
-    exact = np.frompyfunc(int if _is_whole(terms) else Fraction, 1, 1)
+    exact = np.frompyfunc(int if are_whole(terms) else Fraction, 1, 1)
     sums = np.zeros((len(places), terms.shape[2]), object)
     np.add.at(sums, place_of, exact(terms).sum(axis=0))
     rest = sums - exact(sums.astype(float))

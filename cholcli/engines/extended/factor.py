@@ -18,7 +18,7 @@ from cholcli.core.arrays import (
 )
 from cholcli.core.errors import FactorError
 from cholcli.core.exact import Doubled
-from cholcli.core.factor import WHOLE, ExplicitFactor
+from cholcli.core.factor import WHOLE, ExplicitFactor, FinerMeasures
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import cached_property, record, replace
 from cholcli.core.triangle import DenseTriangle, SparseTriangle
@@ -67,6 +67,10 @@ class ExtendedFactor(ExplicitFactor):
     def unit(self) -> float:
         return EPS if self.input_error is None else WIDE_EPS + self.input_error
 
+    @property
+    def finer(self) -> FinerMeasures | None:
+        return self if self.unit < EPS else None
+
     @cached_property
     def logdet_refinement(self) -> LogdetRefinement | None:
         if self.input_error is None or self.inertia.rank < self.n:
@@ -102,20 +106,17 @@ class ExtendedFactor(ExplicitFactor):
         return replace(self, L=super().as_cholesky().L, D=None)
 
     def error(self, scale: Array) -> float:
-        """Estimate the Frobenius norm of S (A − L D L*) S before L and D were rounded."""
         weights = (scale / self.wide.scale)[:, None]
         missed = self.wide.missed(weights * random_block(self.n, PROBES, seed=0))
         return float(euclidean(weights * missed) / np.sqrt(PROBES))
 
     def forward_error(self, solution: Array, right: Array) -> float:
-        """Estimate the relative error of an n × k solution, by the correction that it needs."""
         scale = self.wide.scale[:, None]
         step = self.wide.correction(solution / scale, np.asarray(right * scale, solution.dtype))
         in_own_scale = worst_ratio(column_sizes(step), column_sizes(solution / scale))
         return max(in_own_scale, worst_ratio(column_sizes(step * scale), column_sizes(solution)))
 
     def dropped_eigenvalue(self) -> float:
-        """Estimate the largest eigenvalue of the equilibrated matrix that was taken for zero."""
         free = random_block(self.n, PROBES, seed=5) * self.dropped[:, None]
         vectors = self.wide.equilibrated.apply(ADJOINT | SOLVE, Doubled.of(free))
         product = self.wide.matrix.times(*vectors).high

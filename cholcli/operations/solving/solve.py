@@ -8,7 +8,6 @@ import numpy as np
 from cholcli.checks.judge import LIMIT, LOOSEST_LIMIT, half_the_digits
 from cholcli.checks.solutions import Solution, System, forward_error
 from cholcli.core.arrays import (
-    EPS,
     Array,
     column_sizes,
     is_finite,
@@ -24,7 +23,6 @@ from cholcli.core.report import ResultSection
 from cholcli.core.table import Table
 from cholcli.core.wording import Option, Subcommand
 from cholcli.diagnosis.culprits import refusal
-from cholcli.engines.extended.factor import ExtendedFactor
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.result import Result
 from cholcli.kernels._columns import LANES
@@ -137,8 +135,8 @@ def _widest_batch(factor: Factor, count: int) -> int:
 
 def _forward_error(checked: CheckedFactor, right: Array, solution: Array) -> float:
     """Estimate the solution's relative error. Without the matrix, the factor's error adds to it."""
-    if isinstance(checked.factor, ExtendedFactor) and checked.factor.unit < EPS:
-        return checked.factor.forward_error(solution, right)
+    if finer := checked.factor.finer:
+        return finer.forward_error(solution, right)
     best = System(checked.operator, checked.factor, right, checked.scale).judge(solution)
     if checked.matrix is None:
         unseen = or_zero(checked.assessment.equilibrated_error)
