@@ -21,6 +21,9 @@ cdef enum:
 
 cdef double POWERS_OF_TEN[EXACT_POWER + 1]
 POWERS_OF_TEN[:] = [float(f"1e{power}") for power in range(EXACT_POWER + 1)]
+# A sign is looked up, since a branch on it would be mispredicted half of the time.
+cdef double SIGNS[2]
+SIGNS[:] = [1, -1]
 
 
 cdef inline const char* skip_number(const char* at, const char* end, bint whole) noexcept nogil:
@@ -137,7 +140,7 @@ cdef inline const char* read_real(
     Scanner* scanner, const char* at, bint is_quoted, double* value
 ) noexcept nogil:
     """Past a real number, or NULL. A long number is added to the numerals, without its sign."""
-    cdef double sign = 1 - 2 * (at[0] == c"-")
+    cdef double sign = SIGNS[at[0] == c"-"]
     at += (at[0] == c"-") | (at[0] == c"+")
     cdef const char* start = at
     while is_digit(at[0]):
@@ -184,6 +187,21 @@ cdef inline const char* read_real(
         scanner.numeral[at - start] = c"\n"
         scanner.numeral += at - start + 1
     return at
+
+
+cdef inline const char* read_number(
+    Scanner* scanner, const char* at, bint is_quoted
+) noexcept nogil:
+    """Past a cell's real number, or NULL. An index takes a single pass over its digits."""
+    cdef const char* stop = at
+    cdef uint64_t whole = 0
+    while is_digit(stop[0]):
+        whole = 10 * whole + (stop[0] - c"0")
+        stop += 1
+    if 0 < stop - at <= EXACT_DIGITS and stop[0] == scanner.separator and not is_quoted:
+        scanner.value[0] = <double> <int64_t> whole
+        return stop
+    return read_real(scanner, at, is_quoted, scanner.value)
 
 
 cdef inline const char* skip_imaginary_unit(const char* at) noexcept nogil:
@@ -262,7 +280,7 @@ cdef inline const char* read_cell(Scanner* scanner, const char* at, char kind) n
     elif scanner.is_complex:
         at = read_complex(scanner, at, is_quoted)
     else:
-        at = read_real(scanner, at, is_quoted, scanner.value)
+        at = read_number(scanner, at, is_quoted)
     if at == NULL or (is_quoted and at[0] != c'"'):
         return NULL
     scanner.value += 1 + scanner.is_complex

@@ -32,8 +32,9 @@ _ONE_DIGIT = bytes.maketrans(b"23456789", b"11111111")
 class RunReader:
     """Takes turns with the careful reader, and tries less often where it keeps failing."""
 
-    def __init__(self, text: Cursor, separator: str, maker: RowMaker) -> None:
+    def __init__(self, text: Cursor, separator: str, maker: RowMaker, *, keeps_cells: bool) -> None:
         self._text, self._separator, self._maker = text, separator, maker
+        self._keeps_cells = keeps_cells
         # How many rows the last wait lasted, and how many of them are left.
         self._wait = self._wait_left = 0
         # How many bytes the scanner gets at once.
@@ -72,7 +73,7 @@ class RunReader:
             marks="".join({*numbers.marks, *numbers.doubtful}),
             is_complex=model.values.dtype.kind == "c",
             is_delimited=True,
-            kept=self._maker.kept_cells,
+            kept=self._maker.kept_cells if self._keeps_cells else 0,
         )
 
     def _scan(self, text: memoryview, form: LineForm, most_rows: int | None) -> ScannedRows | None:

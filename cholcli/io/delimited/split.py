@@ -27,7 +27,10 @@ _OPENING_ROWS = 2
 def split_rows(
     text: Cursor, separator: str, numbers: Numbers, *, is_continued: bool = False
 ) -> Grid:
-    """Every row that holds anything. A text that `is_continued` from another has no header."""
+    """Every row that holds anything.
+
+    A text that `is_continued` from another has no header and no labels, so only its values count.
+    """
     top: list[Row] = []
     parts: list[list[Row] | RowRun] = [top]
     latest, maker = top, RowMaker(numbers)
@@ -39,7 +42,7 @@ def split_rows(
                 opening_lines.append(line)
             yield "" if is_comment(line) else line
 
-    scanner = RunReader(text, separator, maker)
+    scanner = RunReader(text, separator, maker, keeps_cells=not is_continued)
     try:
         for cells in cells_of(lines(), separator):
             if (row := maker.row_of(text.line, cells)) is None:
