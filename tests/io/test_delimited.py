@@ -42,6 +42,16 @@ LABELLED = {
     "title": "Covariance of 2025 returns\n\n" + NAMED,
     "padded title": "Covariance,,,\n,,,\n" + NAMED + ",,,\n",
     "title with a year": "Covariance,2025\n" + NAMED,
+    "units": NAMED.replace("c\n", "c\n,kg,m,s\n", 1),
+    "units above rows in another order": ",a,b,c\nin,kg,m,s\nb,-1.25,3,0.5\na,4.5,-1.25,0\n"
+    "c,0,0.5,2000\n",
+    "units, and labels last": "a,b,c,id\nkg,m,s,\n-1.25,3,0.5,b\n0,0.5,2000,c\n4.5,-1.25,0,a\n",
+    "units that repeat": table("a,b,c\nm,m,s"),
+    "units with gaps": table("a,b,c\n,kg,"),
+    "units in brackets": table("a,b,c\n(kg),[m],[s]"),
+    "groups": table("g,g,h\na,b,c"),
+    "a title of as many words as R's columns": "Risk of three assets\n"
+    + table("a,b,c", ("1,", "2,", "3,")).replace(",", " "),
     "sep line": "sep=;\n" + NAMED.replace(",", ";"),
     "empty first column": "".join(f",{line}\n" for line in NAMED.splitlines()),
     "printed": "     a     b    c\na  4.5 -1.25  0\nb -1.25  3  0.5\nc  0  0.5  2000\n",
@@ -194,11 +204,28 @@ def test_a_spreadsheets_error_is_neither_a_comment_nor_a_label(cell):
         ("0,1\n1,1\n1,2\n", "numbered header"),
         ("1O\n2\n3\n", "label"),
         ("1,000\t2\n", "thousands"),
+        ("a,b\nkg,m\n1,2\n", "line 2 was taken as the labels"),
+        ("a,b\nkg,kg\n1,2\n", "line 2 holds no numbers"),
     ],
 )
 def test_a_guess_is_announced(text, words):
     Path("A").write_text(text)
     assert words in read_table("A", Context()).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("Masses\nmass\n1.5\n2\n", ("mass",)),
+        ("Risk model\na b c\n1.5 2 3\n", ("a", "b", "c")),
+        ("g,g\na,b\n1.5,2\n", ("a", "b")),
+        (",a,b\n,kg,m\na,4,1\nb,1,3\n", ("a", "b")),
+        ("group,g,g\nname,a,b\nday,,\nMonday,4,1\n", ("a", "b")),
+    ],
+)
+def test_a_header_that_is_plain_among_other_words_draws_no_warning(text, labels):
+    found = table_in(text.encode(), Role.OPERAND)
+    assert (found.labels, found.warnings) == (labels, ())
 
 
 def test_a_variable_named_total_is_no_row_of_totals():

@@ -101,6 +101,9 @@ class Grid(Sequence[Row]):
             start, stop = start - len(part), stop - len(part)
         return Grid(parts)
 
+    def without(self, row: int) -> "Grid":
+        return Grid([*self[:row]._parts, *self[row + 1 :]._parts])
+
     def blocks(self) -> Iterator[tuple[Row, Array]]:
         """The values of all rows, in blocks, each with its first row.
 

@@ -1,6 +1,7 @@
 """Which rows are titles, which cells are labels, and which are the data."""
 
-from itertools import pairwise
+import re
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from cholcli.io.grids import are_years, label_columns
 from cholcli.io.labels import Names
 from cholcli.io.source import Source
 from cholcli.io.text import plain, shorten
+
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 
 
 @record()
@@ -47,6 +50,47 @@ def layout_of(rows: Grid, source: Source, *, square: bool) -> Layout:
     elif rest:
         found = _under_a_numbering(first, headed, square=square)
     return found or Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
+
+
+def without_units(rows: Grid) -> tuple[Grid, tuple[str, ...]]:
+    """The rows without a line of units under their header, and a warning if that is a guess.
+
+    Of two lines of words above the numbers, the upper one may as well be a title, or name groups.
+    """
+    top = list(takewhile(lambda row: not row.has_numbers, rows))
+    if not 1 < len(top) < len(rows):
+        return rows, ()
+    upper, lower, first = *top[-2:], rows[len(top)]
+    width = max(row.width for row in rows[-2:])
+    # R leaves out the corner above the labels of the rows.
+    if not max(lower.width, width - first.is_word(0)) <= upper.width <= width:
+        return rows, ()
+    labels = set(filter(None, first.texts.values()))
+    in_upper, in_lower = (not labels.isdisjoint(row.texts.values()) for row in (upper, lower))
+    if in_upper != in_lower:
+        return (rows.without(len(top) - 1) if in_upper else rows), ()
+    left = rows.filled_columns()[0]
+    # A line of units has a cell for each name, if only an empty one.
+    if len(lower.values) < upper.width or not _may_name_columns(upper, left, upper.width):
+        return rows, ()
+    if _may_name_columns(lower, left, upper.width):
+        doubt = (
+            f"line {lower.line} was taken as the labels, and line {upper.line} as a title; "
+            "start a line of units, or a title, with #"
+        )
+        # A title of one cell is as wide as a single column.
+        return rows, (doubt,) if upper.width > left + 1 else ()
+    # pandas gives the name of its index a line of its own.
+    names_the_index = lower.width == left + 1 < width
+    warning = f"line {lower.line} holds no numbers, and was left out"
+    return rows.without(len(top) - 1), () if names_the_index else (warning,)
+
+
+def _may_name_columns(row: Row, left: int, right: int) -> bool:
+    """Units repeat, have gaps or stand in brackets. Names do not, but their corner may be blank."""
+    cells = [row.texts.get(at, "") for at in range(left + row.is_blank(left), right)]
+    are_distinct = all(cells) and len(set(cells)) == len(cells)
+    return are_distinct and not all(map(_BRACKETED.fullmatch, cells))
 
 
 def with_labels_first(rows: list[Row]) -> list[Row]:

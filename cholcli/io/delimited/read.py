@@ -17,6 +17,7 @@ from cholcli.io.delimited.layout import (
     take_last_words,
     with_labels_first,
     with_levels_joined,
+    without_units,
 )
 from cholcli.io.delimited.rows import Row
 from cholcli.io.delimited.separator import separator_of
@@ -52,7 +53,7 @@ def table_of(given: Grid | list[Row], numbers: Numbers, source: Source) -> Table
     if not rows:
         raise source.fail("the file is empty, or holds only comments")
     numbers.require_unambiguous(source)
-    rows = with_levels_joined(rows)
+    rows, doubts = without_units(with_levels_joined(rows))
     notes = None
     # In a table that need not be square, a column of words may be a variable that must not be lost.
     if source.request.is_square:
@@ -64,6 +65,7 @@ def table_of(given: Grid | list[Row], numbers: Numbers, source: Source) -> Table
         notes = take_last_words(each_row)
         rows = Grid([each_row])
     table = _listed_table(rows, numbers, source) or _plain_table(rows, numbers, source)
+    table = replace(table, warnings=(*doubts, *table.warnings))
     if notes is None:
         return table
     # Two columns of labels that disagree do not say which row is which.
