@@ -69,6 +69,7 @@ PLAIN = {
     "title only": "Covariance\n" + table(),
     "a year among the names": table("a,b,2024"),
     "a year among the names, and numbered rows": table("id,a,b,2024", ("1,", "2,", "3,")),
+    "a word among the years": table("id,all,2023,2024", ("all,", "2023,", "2024,")),
     "a title as wide as the table": "Covariance for 2024\n" + table().replace(",", " "),
     "default labels": table(",0,1,2", ("0,", "1,", "2,")),
     "default header": table("0,1,2"),
@@ -110,6 +111,12 @@ def test_every_layout_reads_alike(name, encoding):
         (table().replace("4.5", ""), "row 1, column 1 is empty"),
         (table().replace("4.5", "4.5x"), "row 1, column 1 is '4.5x'"),
         (table().replace("4.5,-1.25", "4.5,oops"), "row 1, column 2 is 'oops'"),
+        (table().replace("4.5,-1.25", "4.5x,oops"), "row 1, column 1 is '4.5x'"),
+        (table().replace("4.5,-1.25", ",oops"), "row 1, column 2 is 'oops'"),
+        ("x,1,2\ny,3,0\n2,0,2\n", "row 1, column 1 is 'x'"),
+        ("x,y,0\n1,3,0\n0,0,2\n", "row 1, column 1 is 'x'"),
+        ("x,1,2,3\ny,3,0,1\n2,0,2,1\n3,1,1,5\n", "row 1, column 1 is 'x'"),
+        ("x,y,0.3\n,3,0.5\n,,2\n", "row 1, column 1 is 'x'"),
         (table().replace("0,0.5,", "o,0.5,"), "row 3, column 1 is 'o'"),
         (table().replace(",3,0.5", ",3,0.5,7"), "line 2: has 4 cells"),
         (",a,b,c\na,,1,2\nb,1,9,3\nc,2,3,9\n", "row 1, column 1 is empty"),
@@ -226,6 +233,26 @@ def test_a_guess_is_announced(text, words):
 def test_a_header_that_is_plain_among_other_words_draws_no_warning(text, labels):
     found = table_in(text.encode(), Role.OPERAND)
     assert (found.labels, found.warnings) == (labels, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "role", "warns"),
+    [
+        ("4.5x,oops\n7,3\n", Role.HERMITIAN, True),
+        ("x,y,5\n1,3,0\n7,0,2\n", Role.SQUARE, True),
+        ("a,b,c\n4.5,1.5,0.5\n1.5,3.5,0.5\n", Role.SQUARE, True),
+        ("Right sides\n1.5 2 3\n2.5 1 4\n", Role.OPERAND, True),
+        ("id,a,b\n17,4,1\n3,1,3\n", Role.HERMITIAN, False),
+        ("id,a,2024\n1,4,1\n2,1,3\n", Role.HERMITIAN, False),
+        (",a,b\n0.25,4,1\n0.5,1,3\n", Role.HERMITIAN, False),
+        ('"years","0.25","0.5"\n0.25,4,1\n0.5,1,3\n', Role.HERMITIAN, False),
+        ('"a" "b"\n"17" 4 1\n"3" 1 3\n"5" 2 2\n', Role.OPERAND, False),
+    ],
+)
+def test_numbers_that_may_be_data_become_labels_only_with_a_warning(text, role, warns):
+    found = table_in(text.encode(), role)
+    assert found.row_labels
+    assert any("first column was taken as labels" in line for line in found.warnings) == warns
 
 
 def test_a_variable_named_total_is_no_row_of_totals():

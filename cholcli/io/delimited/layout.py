@@ -156,11 +156,39 @@ def _with_row_labels(layout: Layout, *warnings: str) -> Layout:
 def _under_words(header: Row, layout: Layout, *, square: bool) -> Layout:
     columns = layout.right - layout.left
     # R leaves out the corner, and pandas leaves it blank.
-    has_empty_corner = header.is_blank(layout.left) or header.width == layout.right - 1
+    is_marked = layout.has_row_labels or header.is_blank(layout.left)
+    lacks_corner = header.width == layout.right - 1
     has_spare_column = square and columns == len(layout.data) + 1
-    if columns > 1 and (layout.has_row_labels or has_empty_corner or has_spare_column):
+    if columns == 1 or not (is_marked or lacks_corner or has_spare_column):
+        return layout
+    if is_marked or _numbers_may_be_names(header, layout):
         return _with_row_labels(layout)
-    return layout
+    return _with_row_labels(layout, "the first column was taken as labels, though it holds numbers")
+
+
+def _numbers_may_be_names(header: Row, layout: Layout) -> bool:
+    """Whether the first column is the header's names, or whole numbers that tell the rows apart."""
+    cells, numbers = layout.data.cells_at(layout.left), layout.data.numbers_at(layout.left)
+    if set(cells) <= set(header.cells) or (len(numbers) > 0 and is_numbering(np.sort(numbers))):
+        return True
+    are_whole = np.array_equal(numbers, np.round(numbers.real))
+    return are_whole and len(set(cells)) == len(cells) > 1 and not header.has_numbers
+
+
+def _is_mistyped_matrix(first: Row, layout: Layout) -> bool:
+    """Whether the first column mirrors the first row, but for cells that are numbers in only one.
+
+    Without that row and column, such a matrix would pass for a smaller one with labels.
+    """
+    left, is_mistyped = layout.left, False
+    if len(layout.data) + 1 != layout.right - left:
+        return False
+    for at, row in enumerate(layout.data, left + 1):
+        if first.is_number(at) != row.is_number(left):
+            is_mistyped = True
+        elif row.is_number(left) and abs(first.values[at]) != abs(row.values[left]):
+            return False
+    return is_mistyped
 
 
 def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | None:
@@ -171,6 +199,8 @@ def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | No
         is_header = first.is_blank(left) or sorted(names) == sorted(layout.data.cells_at(left))
         starts_a_triangle = first.width == left + 2 < right
         return _with_row_labels(layout) if is_header and not starts_a_triangle else None
+    if square and _is_mistyped_matrix(first, layout):
+        return None
     if any(first.is_word(column) for column in range(left + 1, right)):
         # A year among the names says nothing about the first column.
         return _under_words(first, layout, square=square)

@@ -32,8 +32,9 @@ def triplets_in(
     rows: Grid, numbers: Numbers, source: Source, as_table: Callable[[], Table]
 ) -> Table | None:
     """The matrix that the rows list, or None if they are a table, which `as_table` reads."""
+    is_forced = source.request.wants_triplets
     if (layout := layout_of(rows)) is None:
-        if source.request.wants_triplets:
+        if is_forced:
             raise source.fail("is no list of entries: a row, a column and a value on each line")
         return None
     cells = _cells(layout.data, layout, source)
@@ -42,6 +43,11 @@ def triplets_in(
     # With a header of numbers, or labels in its first column, a table is not so wide as long.
     if square is None and len(cells) <= layout.right + 1:
         square = _if_square(as_table)
+        # The first lines of a small matrix with mistyped cells are no titles.
+        above = rows[: len(rows) - len(layout.data)]
+        is_mistyped = len(rows) == layout.right and any(row.has_numbers for row in above)
+        if square is None and is_mistyped and layout.size is None and not is_forced:
+            return None
     return _table(listing, square, layout, numbers, source)
 
 
