@@ -169,3 +169,12 @@ def test_damage_is_named(data, words):
 def test_no_mutation_escapes_as_anything_but_our_own_error(input_format, line):
     data = listed(A, line=line, above="4 4 8\n")
     assert sum(outcome(each, input_format=input_format) is None for each in mutants(data, 80)) > 10
+
+
+@pytest.mark.parametrize("count", [8, 8000])
+def test_a_mistyped_first_entry_is_no_title(count):
+    diagonal = "".join(f"{at} {at} 2.5\n" for at in range(1, count + 1))
+    for entry in ("l 2 0.5", "l 2 -1", "1O 2 1"):
+        with pytest.raises(cholcli.InputError, match=f"line 1: '{entry.split()[0]}' is not a"):
+            table_in(f"{entry}\n{diagonal}".encode())
+    assert table_in(f"size {count} {count}\n{diagonal}".encode()).values.nnz == count

@@ -49,7 +49,15 @@ def layout_of(rows: Grid) -> ListingLayout | None:
     def is_entry(row: Row) -> bool:
         return row.width == right and all(map(row.is_number, range(left, right)))
 
-    start = next((at for at, row in enumerate(tried) if is_entry(row)), None)
+    def is_mistyped(row: Row) -> bool:
+        """Whether it is an entry but for its first cell. A title may be a word and sizes."""
+        if row.width != right or not all(map(row.is_number, range(left + 1, right))):
+            return False
+        others = row.cells[left + 1 : right]
+        has_digit = any(map(str.isdecimal, row.texts.get(left, "")))
+        return row.is_word(left) and (has_digit or not all(map(_is_count, others)))
+
+    start = next((at for at, row in enumerate(tried) if is_entry(row) or is_mistyped(row)), None)
     if start is None:
         return None
     above, data, size, numbered_header = tried[:start], rows[start:], None, None
