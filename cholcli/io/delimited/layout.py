@@ -168,11 +168,13 @@ def _under_words(header: Row, layout: Layout, *, square: bool) -> Layout:
 
 def _numbers_may_be_names(header: Row, layout: Layout) -> bool:
     """Whether the first column is the header's names, or whole numbers that tell the rows apart."""
-    cells, numbers = layout.data.cells_at(layout.left), layout.data.numbers_at(layout.left)
-    if set(cells) <= set(header.cells) or (len(numbers) > 0 and is_numbering(np.sort(numbers))):
+    numbers = layout.data.numbers_at(layout.left)
+    if len(numbers) == 0 or is_numbering(np.sort(numbers)):
         return True
-    are_whole = np.array_equal(numbers, np.round(numbers.real))
-    return are_whole and len(set(cells)) == len(cells) > 1 and not header.has_numbers
+    are_keys = np.array_equal(np.sort(numbers), np.unique(np.round(numbers.real)))
+    if are_keys and len(numbers) > 1 and not header.has_numbers:
+        return True
+    return set(layout.data.cells_at(layout.left)) <= set(header.cells)
 
 
 def _is_mistyped_matrix(first: Row, layout: Layout) -> bool:
