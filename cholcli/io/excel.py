@@ -16,9 +16,10 @@ from cholcli.core.arrays import Array
 from cholcli.core.errors import UsageError
 from cholcli.core.table import Table
 from cholcli.io.catalog import Candidate, read_chosen
-from cholcli.io.delimited.cells import number_in
+from cholcli.io.delimited.cells import is_number
+from cholcli.io.delimited.grid import Grid
 from cholcli.io.delimited.read import table_of
-from cholcli.io.delimited.rows import is_comment, rows_of, with_header
+from cholcli.io.delimited.rows import is_comment, needs_first_row, rows_of
 from cholcli.io.labels import Labels
 from cholcli.io.libraries import damage_reported, library
 from cholcli.io.source import Source
@@ -43,9 +44,10 @@ def read_excel(source: Source, stream: IO[bytes], settings: bytes) -> Table:
         sheet, numbers = results[title], Numbers()
         is_stale = _AWAITS_CALCULATION.search(settings) is not None
         rows = rows_of(_lines(source, sheet, formulas[title], is_stale=is_stale), numbers)
-        if rows and rows[0].has_numbers and _starts_with_text(source, sheet):
-            rows = with_header(rows, source)
-        return table_of(rows, numbers, source)
+        is_marked = rows and rows[0].has_numbers and _starts_with_text(source, sheet)
+        if is_marked and not needs_first_row(rows, source):
+            rows[0] = rows[0].as_words()
+        return table_of(Grid([rows]), numbers, source)
 
     with (
         damage_reported(source, "workbook"),
@@ -75,11 +77,8 @@ def _rows(source: Source, sheet: Any, *, values_only: bool) -> Iterator[tuple[An
 
 
 def _has_numbers(source: Source, sheet: Any) -> bool:
-    return any(
-        number_in(_text(value), Numbers(), 0) is not None
-        for row in _rows(source, sheet, values_only=True)
-        for value in row
-    )
+    rows = _rows(source, sheet, values_only=True)
+    return any(is_number(_text(value)) for row in rows for value in row)
 
 
 def _starts_with_text(source: Source, sheet: Any) -> bool:

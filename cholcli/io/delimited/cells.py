@@ -48,6 +48,10 @@ def number_in(token: str, numbers: Numbers, line: int) -> complex | None:
     return numbers.formatted(token, line)
 
 
+def is_number(token: str) -> bool:
+    return number_in(token, Numbers(), 0) is not None
+
+
 def _complex(match: re.Match[str], numbers: Numbers, line: int) -> complex | None:
     first, sign, second = match.groups()
     if second is None:

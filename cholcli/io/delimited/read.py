@@ -19,7 +19,6 @@ from cholcli.io.delimited.layout import (
     with_levels_joined,
     without_units,
 )
-from cholcli.io.delimited.rows import Row
 from cholcli.io.delimited.separator import separator_of
 from cholcli.io.delimited.split import split_rows
 from cholcli.io.grids import labelled, with_other_triangle
@@ -48,8 +47,7 @@ def read_delimited(source: Source) -> Table:
     return table
 
 
-def table_of(given: Grid | list[Row], numbers: Numbers, source: Source) -> Table:
-    rows = given if isinstance(given, Grid) else Grid([given])
+def table_of(rows: Grid, numbers: Numbers, source: Source) -> Table:
     if not rows:
         raise source.fail("the file is empty, or holds only comments")
     numbers.require_unambiguous(source)

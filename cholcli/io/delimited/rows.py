@@ -119,11 +119,6 @@ def drop_apostrophes(cells: list[str], word_columns: Iterable[int]) -> None:
             cells[column] = without_apostrophe(cells[column])
 
 
-def with_header(rows: list[Row], source: Source) -> list[Row]:
-    """With the first row as words, for a file that marks that row as text."""
-    return rows if needs_first_row(rows, source) else [rows[0].as_words(), *rows[1:]]
-
-
 def needs_first_row(rows: Sequence[Row], source: Source) -> bool:
     """Whether the matrix must be square, and is so only with the first row as numbers."""
     first = rows[0]

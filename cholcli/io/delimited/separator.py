@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import dropwhile, islice, pairwise
 
-from cholcli.io.delimited.cells import number_in
+from cholcli.io.delimited.cells import is_number
 from cholcli.io.delimited.rows import is_comment
-from cholcli.io.text import Numbers, plain
+from cholcli.io.text import plain
 
 # Of two separators that do equally well, the earlier is less likely to be part of a cell.
 SEPARATORS = "\t;|, "
@@ -38,12 +38,12 @@ def _faults(sample: list[str], mark: str) -> tuple[int, bool]:
     rows = [[cell.strip() for cell in line.split(None if mark == " " else mark)] for line in sample]
 
     def is_heading(row: list[str]) -> bool:
-        may_start_with_name = row[0] == _WAS_QUOTED or not _is_number(row[0])
+        may_start_with_name = row[0] == _WAS_QUOTED or not is_number(row[0])
         return may_start_with_name and not _is_numeric(row, mark)
 
     body = list(dropwhile(is_heading, rows))
     # A title that ends in a year reads as a row, but a header follows it.
-    if len(body) > 2 and not _is_number(body[0][0]) and is_heading(body[1]):
+    if len(body) > 2 and not is_number(body[0][0]) and is_heading(body[1]):
         body = list(dropwhile(is_heading, body[1:]))
     widths = [len(row) for row in body if _is_numeric(row, mark)]
     if not widths:
@@ -57,15 +57,11 @@ def _faults(sample: list[str], mark: str) -> tuple[int, bool]:
 def _is_numeric(cells: list[str], mark: str) -> bool:
     """Numbers, perhaps after a label that hides none of its own."""
     first, *rest = cells[:_CELLS_TRIED]
-    if not all(_is_number(cell) for cell in rest if cell):
+    if not all(is_number(cell) for cell in rest if cell):
         return False
-    if _is_number(first):
+    if is_number(first):
         return True
     stronger = SEPARATORS[: SEPARATORS.index(mark)]
     follows_stronger = stronger and re.search(rf"[{stronger}] *[-+(]?\d", first)
-    is_row_of_numbers = sum(map(_is_number, first.split()[:_CELLS_TRIED])) > 1
+    is_row_of_numbers = sum(map(is_number, first.split()[:_CELLS_TRIED])) > 1
     return any(rest) and not (follows_stronger or is_row_of_numbers)
-
-
-def _is_number(cell: str) -> bool:
-    return number_in(cell, Numbers(), 0) is not None

@@ -6,11 +6,10 @@ from typing import IO
 
 from cholcli.core.arrays import Array, spans
 from cholcli.core.table import DOUBLES
-from cholcli.io.delimited.cells import number_in
+from cholcli.io.delimited.cells import is_number
 from cholcli.io.delimited.rows import FORMULA_START
 from cholcli.io.labels import Labels, Names, numbered
 from cholcli.io.numerals import spelled_rows
-from cholcli.io.text import Numbers
 
 # An unquoted first cell with one of these starts would turn its line into a comment.
 _COMMENT_STARTS = ("#", "%", "//", "sep=")
@@ -54,11 +53,7 @@ def _lines(values: Array, separator: str, threads: int) -> bytes:
 
 def _may_be_data(header: Names, rows: Names | None) -> bool:
     """Whether only quotes would tell the header from a row of numbers."""
-    words = [
-        label
-        for label in header
-        if label and (FORMULA_START.match(label) or number_in(label, Numbers(), 0) is None)
-    ]
+    words = [cell for cell in header if cell and (FORMULA_START.match(cell) or not is_number(cell))]
     if not rows:
         return len(words) < len(header)
     columns = header[1:]
