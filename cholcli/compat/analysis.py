@@ -1,5 +1,6 @@
 """One pattern in one order of elimination, and factoring each matrix that comes on it."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,8 @@ class PatternAnalysis:
             loaded = self.symbolic.layouts.load(A, "L" if reading == "lower" else "U", _ORIGIN)
             given, options = loaded or hermitian_table(lower_triangle(A, reading)), _LOWER
         if beta:
+            if not math.isfinite(beta):
+                raise MatrixValueError(f"beta must be a finite number, not {beta}")
             options = replace(options, imult=float(beta))
         try:
             return self, self._checked(given, options, last)

@@ -97,8 +97,9 @@ class FactorState:
     @property
     def _solver(self) -> Solver:
         if self._latest is None:
+            cause = ", since its last matrix was refused" if self._refusal else ""
             raise CholmodInvalidError(
-                "this factor holds only an analysis; factor a matrix with it first"
+                f"this factor holds only an analysis{cause}; factor a matrix with it first"
             )
         return self._latest
 

@@ -145,7 +145,7 @@ def test_failures_leave_no_wrong_factor():
     with pytest.raises(NotDefinite):
         f.cholesky_inplace(-A)
     for use in (lambda: f(np.ones(3)), f.logdet, lambda: f.update_inplace(A)):
-        with pytest.raises(cholmod.CholmodError, match="only an analysis"):
+        with pytest.raises(cholmod.CholmodError, match="its last matrix was refused"):
             use()
     assert_is_factor_of(f.cholesky(A), A)
 
@@ -211,6 +211,13 @@ def test_a_refusal_holds_the_columns_before_the_first_bad_pivot(field, ordering,
     assert_close(f.LD(), expected)
     L, D = f.L_D()
     assert_close(f.L(), L * D.sqrt())
+
+
+@pytest.mark.parametrize("beta", [np.nan, np.inf])
+def test_a_shift_that_is_not_finite_is_refused_as_such_an_entry_is(beta):
+    with pytest.raises(NotDefinite, match="beta must be a finite") as caught:
+        cholmod.cholesky(grid(2), beta)
+    assert isinstance(caught.value, cholmod.CholmodInvalidError)
 
 
 def test_the_determinant_of_an_indefinite_matrix():
