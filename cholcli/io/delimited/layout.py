@@ -1,6 +1,7 @@
 """Which rows are titles, which cells are labels, and which are the data."""
 
-from itertools import pairwise
+import re
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from cholcli.io.grids import are_years, label_columns
 from cholcli.io.labels import Names
 from cholcli.io.source import Source
 from cholcli.io.text import plain, shorten
+
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 
 
 @record()
@@ -47,6 +50,47 @@ def layout_of(rows: Grid, source: Source, *, square: bool) -> Layout:
     elif rest:
         found = _under_a_numbering(first, headed, square=square)
     return found or Layout(None, rows, left + 1 if has_row_labels else left, right, has_row_labels)
+
+
+def without_units(rows: Grid) -> tuple[Grid, tuple[str, ...]]:
+    """The rows without a line of units under their header, and a warning if that is a guess.
+
+    Of two lines of words above the numbers, the upper one may as well be a title, or name groups.
+    """
+    top = list(takewhile(lambda row: not row.has_numbers, rows))
+    if not 1 < len(top) < len(rows):
+        return rows, ()
+    upper, lower, first = *top[-2:], rows[len(top)]
+    width = max(row.width for row in rows[-2:])
+    # R leaves out the corner above the labels of the rows.
+    if not max(lower.width, width - first.is_word(0)) <= upper.width <= width:
+        return rows, ()
+    labels = set(filter(None, first.texts.values()))
+    in_upper, in_lower = (not labels.isdisjoint(row.texts.values()) for row in (upper, lower))
+    if in_upper != in_lower:
+        return (rows.without(len(top) - 1) if in_upper else rows), ()
+    left = rows.filled_columns()[0]
+    # A line of units has a cell for each name, if only an empty one.
+    if len(lower.values) < upper.width or not _may_name_columns(upper, left, upper.width):
+        return rows, ()
+    if _may_name_columns(lower, left, upper.width):
+        doubt = (
+            f"line {lower.line} was taken as the labels, and line {upper.line} as a title; "
+            "start a line of units, or a title, with #"
+        )
+        # A title of one cell is as wide as a single column.
+        return rows, (doubt,) if upper.width > left + 1 else ()
+    # pandas gives the name of its index a line of its own.
+    names_the_index = lower.width == left + 1 < width
+    warning = f"line {lower.line} holds no numbers, and was left out"
+    return rows.without(len(top) - 1), () if names_the_index else (warning,)
+
+
+def _may_name_columns(row: Row, left: int, right: int) -> bool:
+    """Units repeat, have gaps or stand in brackets. Names do not, but their corner may be blank."""
+    cells = [row.texts.get(at, "") for at in range(left + row.is_blank(left), right)]
+    are_distinct = all(cells) and len(set(cells)) == len(cells)
+    return are_distinct and not all(map(_BRACKETED.fullmatch, cells))
 
 
 def with_labels_first(rows: list[Row]) -> list[Row]:
@@ -112,11 +156,41 @@ def _with_row_labels(layout: Layout, *warnings: str) -> Layout:
 def _under_words(header: Row, layout: Layout, *, square: bool) -> Layout:
     columns = layout.right - layout.left
     # R leaves out the corner, and pandas leaves it blank.
-    has_empty_corner = header.is_blank(layout.left) or header.width == layout.right - 1
+    is_marked = layout.has_row_labels or header.is_blank(layout.left)
+    lacks_corner = header.width == layout.right - 1
     has_spare_column = square and columns == len(layout.data) + 1
-    if columns > 1 and (layout.has_row_labels or has_empty_corner or has_spare_column):
+    if columns == 1 or not (is_marked or lacks_corner or has_spare_column):
+        return layout
+    if is_marked or _numbers_may_be_names(header, layout):
         return _with_row_labels(layout)
-    return layout
+    return _with_row_labels(layout, "the first column was taken as labels, though it holds numbers")
+
+
+def _numbers_may_be_names(header: Row, layout: Layout) -> bool:
+    """Whether the first column is the header's names, or whole numbers that tell the rows apart."""
+    numbers = layout.data.numbers_at(layout.left)
+    if len(numbers) == 0 or is_numbering(np.sort(numbers)):
+        return True
+    are_keys = np.array_equal(np.sort(numbers), np.unique(np.round(numbers.real)))
+    if are_keys and len(numbers) > 1 and not header.has_numbers:
+        return True
+    return set(layout.data.cells_at(layout.left)) <= set(header.cells)
+
+
+def _is_mistyped_matrix(first: Row, layout: Layout) -> bool:
+    """Whether the first column mirrors the first row, but for cells that are numbers in only one.
+
+    Without that row and column, such a matrix would pass for a smaller one with labels.
+    """
+    left, is_mistyped = layout.left, False
+    if len(layout.data) + 1 != layout.right - left:
+        return False
+    for at, row in enumerate(layout.data, left + 1):
+        if first.is_number(at) != row.is_number(left):
+            is_mistyped = True
+        elif row.is_number(left) and abs(first.values[at]) != abs(row.values[left]):
+            return False
+    return is_mistyped
 
 
 def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | None:
@@ -127,6 +201,8 @@ def _beside_a_corner(first: Row, layout: Layout, *, square: bool) -> Layout | No
         is_header = first.is_blank(left) or sorted(names) == sorted(layout.data.cells_at(left))
         starts_a_triangle = first.width == left + 2 < right
         return _with_row_labels(layout) if is_header and not starts_a_triangle else None
+    if square and _is_mistyped_matrix(first, layout):
+        return None
     if any(first.is_word(column) for column in range(left + 1, right)):
         # A year among the names says nothing about the first column.
         return _under_words(first, layout, square=square)
