@@ -1,6 +1,7 @@
 """Squared distances between points, each with a small relative error wherever the origin lies."""
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 from scipy.spatial.distance import cdist
 
 from cholcli.core.arrays import Array
@@ -22,32 +23,39 @@ class Distances:
     def __init__(self, points: Array, lengths: Array) -> None:
         # Dividing by a power of two rounds no coordinate. The weights supply the rest.
         units = power_above(lengths / 2)
-        self._points, self._weights = np.divide(points, units, order="C"), (units / lengths) ** 2
+        self.points, self._weights = np.divide(points, units, order="C"), (units / lengths) ** 2
         # A row holds a centred point x, then |x|² and 1, so that one product gives the distances.
         self._extended: Array | None = None
         if len(points) and points.shape[1] >= _MANY_COORDINATES:
-            centre = np.median(self._points[:: 1 + len(points) // _CENTRE_SAMPLE], axis=0)
+            centre = np.median(self.points[:: 1 + len(points) // _CENTRE_SAMPLE], axis=0)
             self._extended = np.ones((len(points), points.shape[1] + 2))
-            centred = np.subtract(self._points, centre, out=self._extended[:, :-2])
+            centred = np.subtract(self.points, centre, out=self._extended[:, :-2])
             centred *= units / lengths
             self._extended[:, -2] = squares_by_row(centred)
 
-    def between(self, first: Array, second: Array) -> Array:
-        """Return a row for each of the first points, and a column for each of the second."""
-        if self._extended is None or len(first) == 1:
-            return self._by_differences(first, second)
-        centred, norms, ones = np.split(self._extended[first], [-2, -1], axis=1)
-        squares: Array = np.hstack([-2 * centred, ones, norms]) @ self._extended[second].T
-        least = _LEAST_SHARE * norms
-        if len(rows := np.flatnonzero(~(squares.min(axis=1) > least[:, 0]))):
-            columns = np.flatnonzero(~(squares[rows] > least[rows]).all(axis=0))
-            squares[np.ix_(rows, columns)] = self._by_differences(first[rows], second[columns])
-        return squares
+    def estimate(self, chosen: Array, out: Array) -> None:
+        """Begin a column of `out` for each chosen point. `out` has n rows, in column order."""
+        if self._extended is not None:
+            centred, norms, ones = np.split(self._extended[chosen], [-2, -1], axis=1)
+            partners = np.hstack([-2 * centred, ones, norms])
+            dgemm(1.0, self._extended.T, partners.T, 0.0, out, trans_a=True, overwrite_c=True)
 
-    def _by_differences(self, first: Array, second: Array) -> Array:
-        ends = self._points[first], self._points.take(second, axis=0)
+    def corrected(self, point: int, rows: slice, estimates: Array) -> Array:
+        """Return the distances to a range of rows, from that range of the point's column."""
+        if self._extended is None:
+            return self._by_differences(point, self.points[rows])
+        near = np.flatnonzero(~(estimates > _LEAST_SHARE * self._extended[point, -2]))
+        if len(near):
+            estimates[near] = self.between(point, rows.start + near)
+        return estimates
+
+    def between(self, point: int, rows: Array) -> Array:
+        return self._by_differences(point, self.points.take(rows, axis=0))
+
+    def _by_differences(self, point: int, others: Array) -> Array:
+        ends = self.points[point, None], others
         if len(self._weights) > 1:
-            return np.asarray(cdist(*ends, "sqeuclidean", w=self._weights))
-        squares: Array = cdist(*ends, "sqeuclidean")
+            return np.asarray(cdist(*ends, "sqeuclidean", w=self._weights)[0])
+        squares: Array = cdist(*ends, "sqeuclidean")[0]
         squares *= self._weights[0]
         return squares

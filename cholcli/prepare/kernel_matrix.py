@@ -4,15 +4,13 @@ The named kernels are those of [Rasmussen and Williams 2006], with a variance of
 """
 
 import math
-import mmap
-from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cholcli.core.arrays import Array, spans
+from cholcli.core.arrays import Array, is_finite, spans
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
 from cholcli.core.low_rank_types import KERNELS, KernelFunction
@@ -22,11 +20,13 @@ from cholcli.core.table import Table
 from cholcli.core.wording import Option
 from cholcli.prepare.column_source import ColumnSource
 from cholcli.prepare.distances import Distances
-from cholcli.system.threads import blas_threads, run_parallel
+from cholcli.system.threads import run_parallel
 
 # A named kernel is evaluated so many entries at a time, which stay in the cache.
-_CACHED_ENTRIES = 2**16
-# No call of a kernel gives more entries than this, which bounds its own arrays.
+_CACHED_ENTRIES = 2**17
+# Fewer entries than this do not repay the start of a thread.
+_ENTRIES_OF_A_THREAD = 2**19
+# No call of a kernel gives more entries than this, nor takes more coordinates if it is named.
 _ENTRIES_OF_A_CALL = 2**20
 # A function's diagonal is taken from square blocks of this order.
 _DIAGONAL_BLOCK = 64
@@ -68,30 +68,11 @@ class KernelMatrix(ColumnSource):
         origin = Origin(source=table.source, labels=table.row_labels, warnings=table.warnings)
         super().__init__(origin, "implicit")
 
-    @abstractmethod
-    def _between(self, rows: Array, chosen: Array) -> Array:
-        """Return A[rows][:, chosen]."""
-
-    def begin_column(self, column: int, rows: Array, out: Array) -> Array:
-        entries = np.empty((len(rows), 1), self.dtype)
-        self._fill(rows, np.array([column]), entries)
-        return entries[:, 0]
-
     def finish_columns(self, chosen: Array, out: Array) -> None:
         self.read(chosen, out)
 
     def place(self, row: int, column: int) -> str:
         return f"the kernel at {self.name(row, column)}"
-
-    def _fill(self, rows: Array, chosen: Array, out: Array) -> None:
-        self._store(self._between(rows, chosen), rows, chosen, out)
-
-    def _fillers(self, chosen: Array, out: Array, rows: int) -> list[Callable[[], None]]:
-        """Return tasks that each fill so many rows of the chosen columns."""
-        return [
-            partial(self._fill, np.arange(first, last), chosen, out[first:last])
-            for first, last in spans(self.n, max(rows, 1))
-        ]
 
 
 class NamedKernel(KernelMatrix):
@@ -104,20 +85,24 @@ class NamedKernel(KernelMatrix):
         self.kernel, self.length, self._context = name, tuple(lengths.tolist()), context
         context.require_memory(3 * points.nbytes, f"scaling {table.source}")
         self._distances, self.diagonal = Distances(points, lengths), np.ones(len(points))
-        self._coordinates = points.shape[1]
+        if not is_finite(self._distances.points):
+            raise table.fail(f"a coordinate over {Option('length')} does not fit a double")
+        self._profile = _PROFILES[name]
+        height = min(_CACHED_ENTRIES, 1 + _ENTRIES_OF_A_CALL // max(points.shape[1], 1))
+        self._ranges = [slice(*span) for span in spans(self.n, height)]
+
+    def begin_column(self, column: int, rows: Array, out: Array) -> Array:
+        return self._profile(self._distances.between(column, rows))
 
     def read(self, chosen: Array, out: Array) -> None:
-        rows = min(_CACHED_ENTRIES // len(chosen), _ENTRIES_OF_A_CALL // (self._coordinates + 1))
-        threads = self._context.threads if self.n > rows else 1
-        # The system clears a page when it is first written. Every filler writes to every page, so
-        # their threads would all wait for the same one.
-        shares = np.array_split(out[:: mmap.PAGESIZE // out.itemsize], threads, axis=1)
-        run_parallel([partial(np.copyto, share, 0) for share in shares], threads, brief=True)
-        with blas_threads(1):
-            run_parallel(self._fillers(chosen, out, rows), threads, brief=True)
+        def fill(at: int, rows: slice) -> None:
+            entries = out[rows, at]
+            entries[:] = self._profile(self._distances.corrected(chosen[at], rows, entries))
 
-    def _between(self, rows: Array, chosen: Array) -> Array:
-        return _PROFILES[self.kernel](self._distances.between(chosen, rows)).T
+        self._distances.estimate(chosen, out)
+        tasks = [partial(fill, at, rows) for rows in self._ranges for at in range(len(chosen))]
+        threads = min(self._context.threads, out.size // _ENTRIES_OF_A_THREAD)
+        run_parallel(tasks, threads, brief=True)
 
 
 def _as_rows(points: Array) -> Array:
@@ -151,9 +136,17 @@ class FunctionKernel(KernelMatrix):
         some = np.arange(self._points.shape[0])[:_ENTRIES_OF_A_CALL]
         self._settle(self._diagonal(), lambda column: self._between(some, np.array([column])))
 
+    def begin_column(self, column: int, rows: Array, out: Array) -> Array:
+        entries = np.empty((len(rows), 1), self.dtype)
+        self._fill(rows, np.array([column]), entries)
+        return entries[:, 0]
+
     def read(self, chosen: Array, out: Array) -> None:
-        for fill in self._fillers(chosen, out, _ENTRIES_OF_A_CALL // len(chosen)):
-            fill()
+        for first, last in spans(self.n, _ENTRIES_OF_A_CALL // len(chosen)):
+            self._fill(np.arange(first, last), chosen, out[first:last])
+
+    def _fill(self, rows: Array, chosen: Array, out: Array) -> None:
+        self._store(self._between(rows, chosen), rows, chosen, out)
 
     def _diagonal(self) -> Array:
         """Return k(x, x) for each point, by scikit-learn's `diag` where that gives the same."""

@@ -16,6 +16,7 @@ from scipy.stats import chisquare
 import cholcli
 from cholcli import low_rank
 from cholcli.io.npy_columns import NpyColumns
+from cholcli.prepare import kernel_matrix
 from cholcli.system.threads import thread_pools
 
 from semidefinite import Columns, gaussian, of_rank
@@ -213,7 +214,9 @@ def test_named_kernels_follow_their_definitions(name, length):
 @PIVOTINGS
 @pytest.mark.parametrize("name", ["gaussian", "matern12", "matern52"])
 @pytest.mark.parametrize("dimensions", [2, 90])
-def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions):
+def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions, monkeypatch):
+    monkeypatch.setattr(kernel_matrix, "_CACHED_ENTRIES", 50)
+    monkeypatch.setattr(kernel_matrix, "_ENTRIES_OF_A_THREAD", 100)
     near = np.random.default_rng(0).integers(-40, 40, (12, dimensions)) / 16
     X = np.tile(np.vstack([near + 2.0**45, near - 2.0**40]), (5, 1))
     length = 0.7 * np.sqrt(dimensions)

@@ -139,6 +139,11 @@ def test_bad_input(A, kernel, message):
         low_rank(A, kernel=kernel)
 
 
+def test_points_that_overflow_in_units_of_the_length_are_refused():
+    with pytest.raises(InputError, match="a coordinate over length does not fit a double"):
+        low_rank([0, 1e300], kernel="gaussian", length=1e-10)
+
+
 def test_a_file_of_the_wrong_length_is_refused():
     data = Path(write("A.npy", np.eye(5))).read_bytes()
     for damaged, message in ((data[:-1], "truncated"), (data + b"x", "more data follows")):
