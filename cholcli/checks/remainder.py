@@ -83,17 +83,19 @@ class RemainingDiagonal:
     def weights(self, rank: int) -> Array:
         """Return the diagonal after `rank` pivots, with zeros where it may be only rounding."""
         diagonal, roundings = self.diagonal, self.roundings()
-        count = _OWN_ROUNDINGS * math.sqrt(rank + 1) + _MARGIN * self.eps / EPS
-        floor = count * roundings
-        # A negative entry shows that the input has errors of that size, whatever its type says.
-        if len(negative := np.flatnonzero(diagonal < -floor)):
-            shown = -diagonal[negative] / roundings[negative]
-            # What cancellation has left in a small row says nothing of the digits of larger ones.
-            may_be_cancelled = -diagonal[negative] <= self.cancelled[negative]
-            is_relative = shown <= np.where(may_be_cancelled, _MOST_ROUNDINGS, self.limit / EPS)
-            floor = max(count, _MARGIN * shown[is_relative].max(initial=0)) * roundings
-            absolute = _MARGIN * -diagonal[negative[~is_relative]].min(initial=0)
-            floor = np.maximum(floor, np.minimum(absolute, self.cancelled))
+        # An entry of a product of this rank was summed from as many terms, in the input's type.
+        growth = math.sqrt(rank + 1)
+        count = _OWN_ROUNDINGS * growth + min((_MARGIN + growth) * self.eps, self.limit) / EPS
+        # Errors have either sign, so the negative entries show their size, whatever the type says.
+        negative = np.flatnonzero(diagonal < 0)
+        deficits = -diagonal[negative]
+        shown = deficits / roundings[negative]
+        # What cancellation has left in a small row says nothing of the digits of larger ones.
+        most = np.where(deficits <= self.cancelled[negative], _MOST_ROUNDINGS, self.limit / EPS)
+        is_relative = shown <= np.maximum(most, count)
+        floor = max(count, _MARGIN * shown[is_relative].max(initial=0)) * roundings
+        absolute = _MARGIN * deficits[~is_relative].max(initial=0)
+        floor = np.maximum(floor, np.minimum(absolute, self.cancelled))
         return np.where(diagonal > floor, diagonal, 0)
 
     def entry_tolerance(self) -> Array:

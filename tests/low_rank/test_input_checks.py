@@ -182,6 +182,16 @@ def test_rounded_input_goes_through_and_stops_at_its_rounding(pivoting, rounded,
 
 
 @PIVOTINGS
+@pytest.mark.parametrize("mean", [0, 2])
+def test_a_product_that_was_summed_in_single_precision_gets_its_rank(pivoting, mean):
+    for seed in range(6):
+        root = np.random.default_rng(seed).normal(mean, 1, (60, 200)).astype("f")
+        # Unlike the BLAS, this sum rounds alike on every machine.
+        A = sum(np.outer(term, term) for term in root)
+        assert low_rank(A, pivoting=pivoting, seed=seed).rank == 60
+
+
+@PIVOTINGS
 @pytest.mark.parametrize("seed", range(3))
 def test_a_posterior_covariance_goes_through(pivoting, seed):
     K, seen = gaussian(POINTS / 2, POINTS / 2), np.arange(seed, 200, 20)
