@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from cholcli.checks.judge import LOOSEST_LIMIT, half_the_digits
-from cholcli.core.arrays import EPS, Array, random_block
+from cholcli.core.arrays import EPS, Array, largest, random_block
 from cholcli.core.records import record, replace
 from cholcli.core.tall import LEAST_NORMAL, add_product, squares_by_row
 
@@ -23,6 +23,9 @@ _MARGIN = 4
 # Cancellation leaves between these many roundings of the largest diagonal entry in a row. A row
 # that is smaller still is in small units.
 _FEWEST_ROUNDINGS, _MOST_ROUNDINGS = 1e-3, 1e3
+# In single precision, cancellation is allowed only so many roundings.
+_SINGLE_ROUNDINGS = 64
+_SINGLE = np.finfo(np.float32)
 
 
 @record(kw_only=True)
@@ -44,9 +47,7 @@ class RemainingDiagonal:
         sizes = np.abs(diagonal) + LEAST_NORMAL / EPS
         probes = np.asfortranarray(random_block(len(sizes), PROBE_COLUMNS, seed=21), dtype)
         probes *= (np.sqrt(sizes) * math.sqrt(EPS / PROBE_COLUMNS))[:, None]
-        rounding = sizes.max(initial=0.0) * EPS
-        has_own_units = (diagonal != 0) & (sizes < _FEWEST_ROUNDINGS * rounding)
-        cancelled = np.where(has_own_units, 0, _MOST_ROUNDINGS * rounding)
+        cancelled = _left_by_cancellation(diagonal, eps)
         return cls(
             diagonal=diagonal.copy(), original=sizes, probes=probes, cancelled=cancelled, eps=eps
         )
@@ -109,3 +110,19 @@ class RemainingDiagonal:
     def own_tolerance(self) -> Array:
         """Return the part of the tolerance that each row has in its own scale."""
         return self.limit / EPS * self.roundings()
+
+
+def _left_by_cancellation(diagonal: Array, eps: float) -> Array:
+    """Return the absolute error that each row may have, if A is a difference of larger matrices."""
+    sizes = np.abs(diagonal)
+    top = largest(sizes)
+    has_own_units = (sizes > 0) & (sizes < _FEWEST_ROUNDINGS * EPS * top)
+    errors = np.where(has_own_units, 0, _MOST_ROUNDINGS * EPS * top)
+    if eps != _SINGLE.eps:
+        return errors
+    # Ordinary rows can be as small as a single's rounding of the largest. A difference is told from
+    # them by its trailing zero bits, since it is a multiple of the last place of its terms.
+    bits, (mantissas, exponents) = _SINGLE.nmant + 1, np.frexp(sizes)
+    digits = np.ldexp(mantissas, bits).astype(int)
+    lowest_bits = np.where(sizes > 0, np.ldexp(np.gcd(digits, 2**bits), exponents - bits), np.inf)
+    return np.asarray(np.maximum(errors, _SINGLE_ROUNDINGS * np.minimum(lowest_bits, eps * top)))

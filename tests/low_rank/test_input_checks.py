@@ -200,6 +200,22 @@ def test_a_posterior_covariance_goes_through(pivoting, seed):
     np.testing.assert_allclose(F @ F.T, posterior, atol=1e-10)
 
 
+@PIVOTINGS
+@pytest.mark.parametrize("seed", range(3))
+def test_a_posterior_covariance_in_single_precision_goes_through(pivoting, seed):
+    K, seen = gaussian(POINTS / 2, POINTS / 2).astype("f"), np.arange(seed, 200, 20)
+    posterior = K - K[:, seen] @ np.linalg.solve(K[seen][:, seen], K[seen])
+    F = low_rank(posterior, pivoting=pivoting, seed=seed).F
+    np.testing.assert_allclose(F @ F.T, posterior, atol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-2, 1e-3, 1e-4, 1e-5])
+def test_small_units_are_no_cancellation_in_single_precision(unit):
+    A, units = np.array([[1, 0, 0], [0, 1, 1.01], [0, 1.01, 1]]), np.array([[1], [unit], [unit]])
+    with pytest.raises(FactorError, match="not positive semidefinite"):
+        low_rank(np.float32(units * A * units.T))
+
+
 def test_rows_of_rounding_are_named():
     with pytest.warns(cholcli.CholWarning, match="nothing but rounding in row 2"):
         assert low_rank(np.diag([1, -1e-16, 2])).rank == 2
