@@ -87,6 +87,13 @@ def test_a_solution_that_rounding_of_b_decides_draws_a_warning():
         found.logpdf(b, 1e-34)
 
 
+@pytest.mark.parametrize("noise", [1e-20, 1, 1e20])
+def test_a_column_of_zeros_draws_no_warning(noise):
+    found = low_rank(of_rank(np.random.default_rng(0), 20, 3))
+    with warnings.catch_warnings(action="error"):
+        assert not found.solve(np.outer(np.ones(20), [1, 0]), noise)[:, 1].any()
+
+
 def test_a_determinant_that_rounding_of_the_factor_decides_draws_a_warning():
     found = low_rank([0, 1, 1, 2], kernel="gaussian")
     with pytest.warns(cholcli.CholWarning, match="determinant may have under three"):

@@ -75,7 +75,7 @@ class NoisyMatrix:
         summary = ResultSection(
             operation="solve", check="backward error", error=best.error, limit=LIMIT
         )
-        is_vague = summary.failure is None and self._is_vague(best)
+        is_vague = summary.failure is None and self._is_vague(right, best)
         return CheckedValues(best.x, summary, few_digits("the solution") if is_vague else ())
 
     def refined(self, right: Array) -> NoisySolution:
@@ -84,6 +84,7 @@ class NoisyMatrix:
         )
         no_gap = np.zeros((self.root.F.shape[1], right.shape[1]))
         best = self._judged(right, *self._woodbury(right, no_gap))
+        # One step is always taken, since it gains digits where b lies near the range of F.
         for _ in range(_MOST_STEPS):
             # Rounding in the rows that are met would come back magnified by 1 / N.
             residual = best.residual * (np.abs(best.residual) > _GOOD_ENOUGH * best.terms)
@@ -117,10 +118,11 @@ class NoisyMatrix:
             gap_terms=y_sizes + (norms * x_sizes).sum(axis=0),
         )
 
-    def _is_vague(self, best: NoisySolution) -> bool:
+    def _is_vague(self, right: Array, best: NoisySolution) -> bool:
         """Return whether one rounding of b could take the third digit of the solution."""
         units = np.hypot(self.root.row_norms, np.sqrt(self.noise))
-        sizes, rounding = column_sizes(units * best.x), EPS * best.terms
+        # A column of zeros is exact, and the terms' allowance for underflow is no doubt of it.
+        sizes, rounding = column_sizes(units * best.x), EPS * best.terms * right.any(axis=0)
         if worst_ratio(column_sizes(units * rounding / self.noise), sizes) <= THREE_DIGITS:
             return False
         moved = self.refined(rounding * random_block(len(rounding), 1, seed=23)).x
