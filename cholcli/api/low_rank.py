@@ -240,7 +240,9 @@ class LowRank:
             return float(_values(self._with(noise).logdet))
 
     @speaks_python
-    def logpdf(self, data: MatrixLike, noise: VectorLike, *, mean: VectorLike = 0.0) -> Array:
+    def logpdf(
+        self, data: MatrixLike, noise: VectorLike, *, mean: VectorLike | None = None
+    ) -> Array:
         """Return the log-density of each observation, if its covariance is ``F F* + noise``.
 
         Parameters
@@ -249,8 +251,8 @@ class LowRank:
             One observation of n values in each row, or a single one as a vector.
         noise : float or VectorLike
             What is added to the diagonal. It must be positive.
-        mean : float or VectorLike, default 0
-            One number, one vector, or a row for each observation.
+        mean : float or VectorLike, optional
+            One number, one vector, or a row for each observation. By default it is zero.
 
         Returns
         -------
@@ -263,7 +265,7 @@ class LowRank:
         >>> cholcli.low_rank([[1, 2], [2, 4]]).logpdf([0, 0], noise=1).round(4)
         array([-2.7338])
         """
-        table, centre = self._read(data, "data", COLUMNS), self._read(mean, "mean")
+        table, centre = self._read(data, "data", COLUMNS), self._mean(mean)
         centred = operands.centred(self._root, table, centre)
         with self._computing():
             return _values(normal_law.logpdf(self._with(noise), centred))
@@ -274,7 +276,7 @@ class LowRank:
         count: int,
         noise: VectorLike = 0.0,
         *,
-        mean: VectorLike = 0.0,
+        mean: VectorLike | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> Array:
         """Draw normal samples whose covariance is ``F F* + noise``.
@@ -285,8 +287,8 @@ class LowRank:
             The number of samples.
         noise : float or VectorLike, default 0
             What is added to the diagonal. With `remaining`, each row has the variance that A gives.
-        mean : float or VectorLike, default 0
-            Their mean.
+        mean : float or VectorLike, optional
+            Their mean. By default it is zero.
         seed : int or numpy.random.Generator, optional
             A generator is advanced, so each call gives new samples.
 
@@ -307,7 +309,7 @@ class LowRank:
         require_count("count", count)
         root, generator = self._root, seeded(seed)[0]
         variances = operands.noise_of(root, self._read(noise, "noise"), may_be_zero=True)
-        centre = operands.one_for_each_row(root, self._read(mean, "mean"))
+        centre = operands.one_for_each_row(root, self._mean(mean))
         with self._computing():
             return _values(normal_law.sample(root, variances, int(count), centre, generator))
 
@@ -358,6 +360,9 @@ class LowRank:
         table = tasks.read(data, self._context, name).beside(self._root.labels, axis)
         warn(table.named_warnings)
         return table
+
+    def _mean(self, mean: VectorLike | None) -> Table:
+        return self._read(0.0 if mean is None else mean, "mean")
 
     def _with(self, noise: VectorLike) -> NoisyMatrix:
         variances, matrix = operands.noise_of(self._root, self._read(noise, "noise")), self._latest

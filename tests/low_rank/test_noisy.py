@@ -110,6 +110,12 @@ def test_samples_have_the_covariance(field, noise):
     np.testing.assert_array_equal(found.sample(3, noise, seed=1), found.sample(3, noise, seed=1))
 
 
+def test_a_mean_of_none_is_zero_as_for_a_whole_factor():
+    found = low_rank([[3]])
+    assert found.logpdf([2], 1, mean=None) == pytest.approx(multivariate_normal(0, 4).logpdf(2))
+    assert found.sample(1, mean=None, seed=0) == found.sample(1, mean=0, seed=0)
+
+
 def test_the_operator_cuts_the_iterations_of_cg():
     rng = np.random.default_rng(0)
     X, b = rng.standard_normal((500, 2)), rng.standard_normal(500)
