@@ -81,7 +81,7 @@ class NamedKernel(KernelMatrix):
         points = _as_rows(table.dense(context))
         if points.dtype.kind == "c":
             raise table.fail(f"holds complex numbers, and the kernel {name} takes real points")
-        lengths = _lengths(length, points.shape[1])
+        lengths = _lengths(length, points.shape[1], table.labels)
         self.kernel, self.length, self._context = name, tuple(lengths.tolist()), context
         context.require_memory(3 * points.nbytes, f"scaling {table.source}")
         self._distances, self.diagonal = Distances(points, lengths), np.ones(len(points))
@@ -109,12 +109,12 @@ def _as_rows(points: Array) -> Array:
     return points[:, None] if points.ndim == 1 else points
 
 
-def _lengths(length: Any, dimensions: int) -> Array:
+def _lengths(length: Any, dimensions: int, labels: tuple[str, ...] | None) -> Array:
     try:
-        lengths = np.atleast_1d(np.asarray(1.0 if length is None else length, float))
-    except (TypeError, ValueError):
+        lengths: Array = Table.of(1.0 if length is None else length).with_rows_as(labels).values
+    except InputError:
         lengths = np.array([math.nan])
-    if not ((lengths > 0) & np.isfinite(lengths)).all():
+    if lengths.dtype.kind == "c" or not ((lengths > 0) & np.isfinite(lengths)).all():
         raise UsageError(f"{Option('length')} must be positive and finite, not {length!r}")
     if lengths.shape not in ((1,), (dimensions,)):
         raise UsageError(

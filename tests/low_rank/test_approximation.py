@@ -227,6 +227,13 @@ def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions, mo
     np.testing.assert_allclose(found.F @ found.F.T, expected, atol=1e-12)
 
 
+def test_labelled_lengths_are_matched_to_the_coordinates():
+    X = np.random.default_rng(0).standard_normal((20, 2))
+    points, length = pd.DataFrame(X, columns=["x", "y"]), pd.Series({"y": 0.5, "x": 3})
+    F = low_rank(points, kernel="gaussian", length=length).F
+    np.testing.assert_allclose(F @ F.T, gaussian(X / [3, 0.5], X / [3, 0.5]), atol=1e-13)
+
+
 @pytest.mark.parametrize("name", ["gaussian", "matern52"])
 @pytest.mark.parametrize("unit", [1e-300, 1e300])
 def test_the_units_of_the_points_do_not_matter(name, unit):
@@ -326,6 +333,7 @@ def test_the_threads_are_borrowed_and_given_back_after_ctrl_c():
         {"kernel": gaussian, "length": 2},
         {"kernel": "gaussian", "length": 0},
         {"kernel": "gaussian", "length": "long"},
+        {"kernel": "gaussian", "length": 1j},
         {"kernel": "gaussian", "length": [1, 2, 3]},
         {"kernel": "gaussian", "uplo": "L"},
         {"tol": 0.1},
