@@ -78,9 +78,9 @@ class KernelMatrix(ColumnSource):
 class NamedKernel(KernelMatrix):
     def __init__(self, table: Table, name: str, length: Any, context: Context) -> None:
         super().__init__(table)
-        points = _as_rows(table.dense(context))
-        if points.dtype.kind == "c":
+        if table.values.dtype.kind == "c":
             raise table.fail(f"holds complex numbers, and the kernel {name} takes real points")
+        points = _translated_points(table, context)
         lengths = _lengths(length, points.shape[1], table.labels)
         self.kernel, self.length, self._context = name, tuple(lengths.tolist()), context
         context.require_memory(3 * points.nbytes, f"scaling {table.source}")
@@ -107,6 +107,18 @@ class NamedKernel(KernelMatrix):
 
 def _as_rows(points: Array) -> Array:
     return points[:, None] if points.ndim == 1 else points
+
+
+def _translated_points(table: Table, context: Context) -> Array:
+    """Return the points, moved towards zero in any coordinate that has more digits than a double.
+
+    Times in nanoseconds have that many, and their differences mostly fewer.
+    """
+    points, wide = _as_rows(table.dense(context)), table.wide
+    if wide is None or wide.high is not table.values or table.is_sparse:
+        return points
+    low, least = _as_rows(wide.low), np.take_along_axis(points, np.abs(points).argmin(0)[None], 0)
+    return np.asarray(points - least * low.any(axis=0) + low)
 
 
 def _lengths(length: Any, dimensions: int, labels: tuple[str, ...] | None) -> Array:

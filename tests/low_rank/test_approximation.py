@@ -227,6 +227,14 @@ def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions, mo
     np.testing.assert_allclose(found.F @ found.F.T, expected, atol=1e-12)
 
 
+def test_whole_numbers_past_the_digits_of_a_double_keep_their_distances():
+    steps = np.array([[0, 1], [3, 0], [200, 2], [201, 2]])
+    F = low_rank(steps + np.array([1_700_000_000 * 10**9, 0]), kernel="gaussian").F
+    np.testing.assert_allclose(F @ F.T, gaussian(steps, steps), atol=1e-15)
+    F = low_rank([2**62 + 1, 0, 1], kernel="gaussian").F
+    assert F[1] @ F[2] == pytest.approx(np.exp(-0.5))
+
+
 def test_labelled_lengths_are_matched_to_the_coordinates():
     X = np.random.default_rng(0).standard_normal((20, 2))
     points, length = pd.DataFrame(X, columns=["x", "y"]), pd.Series({"y": 0.5, "x": 3})
