@@ -47,7 +47,10 @@ class LowRankChecker:
         both = source.columns(np.array([column, row]))
         entry, mirrored = both[row, 0], source.diagonal[row] if row == column else both[column, 1]
         if abs(entry - mirrored.conjugate()) <= allowed[at] / 2:
-            raise source.fail(f"{source.place(row, column)} changes from one reading to the next")
+            raise source.fail(
+                f"{source.place(row, column)} changes by {abs(gaps[at]):.2g} from one reading to "
+                "the next; if that is rounding, centre the data from which it is computed"
+            )
         if row == column:
             raise source.fail(
                 f"{source.entry(row, row, entry)} in its column, but {mirrored} on the diagonal"

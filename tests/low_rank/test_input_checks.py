@@ -84,6 +84,7 @@ def failing(X, Y):
     ("kernel", "message"),
     [
         (failing, "kernel at points 151 and 1 failed: ZeroDivisionError: no luck"),
+        (lambda X, Y: gaussian(X, Y) + 1e-6 * (len(Y) == 1) * (X != Y.T), "by 1e-06 .*centre"),
         (lambda X: X, "kernel at point 1 failed: TypeError"),
         (lambda X, Y: gaussian(X, Y) / (X - Y.T != 20), "points 161 and 1 is infinite"),
         (lambda X, Y: np.sinc(X - Y.T) * X / X, "kernel at point 1 is not a number"),
