@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from cholcli.checks.remainder import RemainingDiagonal
+from cholcli.checks.judge import LOOSEST_LIMIT
+from cholcli.checks.remainder import RemainingDiagonal, error_of_differences
 from cholcli.core.arrays import Array, adjoint, first_true, other_rows, ratio, worst_ratio
 from cholcli.core.diagnosis import RowList
 from cholcli.core.errors import FactorError
@@ -67,6 +68,9 @@ class LowRankChecker:
         negative = np.flatnonzero(~(remainder.diagonal >= 0))
         suspects = remainder.on(negative)
         is_wrong = ~(suspects.diagonal >= -suspects.tolerance()) | np.isinf(suspects.diagonal)
+        is_far = -suspects.diagonal > suspects.own_tolerance() + LOOSEST_LIMIT * suspects.original
+        if is_far.any():
+            is_wrong[is_far] |= self._has_own_units(F, pivots, negative[is_far])
         if (at := first_true(is_wrong)) is None:
             return
         row = int(negative[at])
@@ -80,6 +84,17 @@ class LowRankChecker:
             f"at rank {len(pivots)}, the remaining diagonal entry of {source.name(row)} is "
             f"{remainder.diagonal[row]:.3g}; the pivot at {source.name(cause)} took most from it"
         )
+
+    def _has_own_units(self, F: Array, pivots: Array, rows: Array) -> Array:
+        """Return which of these small rows are not excused by cancellation.
+
+        Large pivots take next to nothing from a row of rounding.
+        """
+        remainder, own = self._remainder, self._source.diagonal[rows]
+        pivot_sizes = np.abs(F[pivots, np.arange(len(pivots))]) ** 2
+        large = np.flatnonzero(pivot_sizes > remainder.limit * remainder.original.max())
+        is_correlated = squares_by_row(F[np.ix_(rows, large)]) > LOOSEST_LIMIT * own
+        return np.asarray(is_correlated & (-remainder.diagonal[rows] > error_of_differences(own)))
 
     def sample_columns(self, F: Array, pivots: Array) -> int:
         """Test some columns of A − F F*, and return their number. Raise if one is at fault."""

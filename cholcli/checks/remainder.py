@@ -23,9 +23,9 @@ _MARGIN = 4
 # Cancellation leaves between these many roundings of the largest diagonal entry in a row. A row
 # that is smaller still is in small units.
 _FEWEST_ROUNDINGS, _MOST_ROUNDINGS = 1e-3, 1e3
-# In single precision, cancellation is allowed only so many roundings.
-_SINGLE_ROUNDINGS = 64
-_SINGLE = np.finfo(np.float32)
+# A difference is off by at most about so many units in the last place of its terms.
+_UNITS_OF_A_DIFFERENCE = 64
+_SINGLE_EPS, _DOUBLE_BITS = float(np.finfo(np.float32).eps), 53
 
 
 @record(kw_only=True)
@@ -118,11 +118,19 @@ def _left_by_cancellation(diagonal: Array, eps: float) -> Array:
     top = largest(sizes)
     has_own_units = (sizes > 0) & (sizes < _FEWEST_ROUNDINGS * EPS * top)
     errors = np.where(has_own_units, 0, _MOST_ROUNDINGS * EPS * top)
-    if eps != _SINGLE.eps:
+    if eps != _SINGLE_EPS:
         return errors
-    # Ordinary rows can be as small as a single's rounding of the largest. A difference is told from
-    # them by its trailing zero bits, since it is a multiple of the last place of its terms.
-    bits, (mantissas, exponents) = _SINGLE.nmant + 1, np.frexp(sizes)
-    digits = np.ldexp(mantissas, bits).astype(int)
-    lowest_bits = np.where(sizes > 0, np.ldexp(np.gcd(digits, 2**bits), exponents - bits), np.inf)
-    return np.asarray(np.maximum(errors, _SINGLE_ROUNDINGS * np.minimum(lowest_bits, eps * top)))
+    # Ordinary rows can be as small as a single's rounding of the largest, so the bits must show it.
+    shown = np.minimum(error_of_differences(sizes), _UNITS_OF_A_DIFFERENCE * eps * top)
+    return np.asarray(np.maximum(errors, shown))
+
+
+def error_of_differences(sizes: Array) -> Array:
+    """Return the most that subtraction can have left in numbers of these sizes.
+
+    A difference is a multiple of the last place of its terms, so its lowest set bit bounds that.
+    """
+    mantissas, exponents = np.frexp(sizes)
+    digits = np.ldexp(mantissas, _DOUBLE_BITS).astype(np.int64)
+    lowest_bits = np.ldexp(np.gcd(digits, 2**_DOUBLE_BITS), exponents - _DOUBLE_BITS)
+    return np.where(sizes > 0, _UNITS_OF_A_DIFFERENCE * lowest_bits, np.inf)

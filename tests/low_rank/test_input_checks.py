@@ -33,6 +33,14 @@ def test_an_indefinite_matrix_is_refused_in_any_units(A, rank, evidence, unit):
         low_rank(units * np.array(A) * units.T, rank)
 
 
+@PIVOTINGS
+@pytest.mark.parametrize("unit", [1e-6, 1e-7, 1e-8, 1e-9])
+def test_a_row_in_small_units_is_not_taken_for_rounding(pivoting, unit):
+    A, units = np.array([[1, 0.5, 0.9], [0.5, 1, -0.4], [0.9, -0.4, 1]]), np.array([[1, 1, unit]])
+    with pytest.raises(FactorError, match="remaining diagonal entry of row 3"):
+        low_rank(units * A * units.T, pivoting=pivoting, seed=0)
+
+
 def test_a_zero_diagonal_hides_no_entries():
     with pytest.raises(FactorError, match="remaining entry of rows 2 and 1 has size 1"):
         low_rank([[0, 1], [1, 0]])
@@ -208,6 +216,16 @@ def test_a_posterior_covariance_in_single_precision_goes_through(pivoting, seed)
     posterior = K - K[:, seen] @ np.linalg.solve(K[seen][:, seen], K[seen])
     F = low_rank(posterior, pivoting=pivoting, seed=seed).F
     np.testing.assert_allclose(F @ F.T, posterior, atol=1e-4)
+
+
+@PIVOTINGS
+@pytest.mark.parametrize(("gap", "scale"), [(0, 3.7), (1e-8, 1), (1e-7, 1), (1e-5, 3.7)])
+def test_a_posterior_at_or_beside_its_training_points_goes_through(pivoting, gap, scale):
+    X, seen = POINTS / 2, POINTS[::20] / 2 + gap
+    across = gaussian(X, seen)
+    posterior = scale * (gaussian(X, X) - across @ np.linalg.solve(gaussian(seen, seen), across.T))
+    F = low_rank(posterior, pivoting=pivoting, seed=0).F
+    np.testing.assert_allclose(F @ F.T, posterior, atol=1e-10)
 
 
 @pytest.mark.parametrize("unit", [1e-2, 1e-3, 1e-4, 1e-5])
