@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from cholcli.checks.remainder import RemainingDiagonal
+from cholcli.checks.judge import LOOSEST_LIMIT
+from cholcli.checks.remainder import RemainingDiagonal, error_of_differences
 from cholcli.core.arrays import Array, adjoint, first_true, other_rows, ratio, worst_ratio
 from cholcli.core.diagnosis import RowList
 from cholcli.core.errors import FactorError
@@ -47,7 +48,10 @@ class LowRankChecker:
         both = source.columns(np.array([column, row]))
         entry, mirrored = both[row, 0], source.diagonal[row] if row == column else both[column, 1]
         if abs(entry - mirrored.conjugate()) <= allowed[at] / 2:
-            raise source.fail(f"{source.place(row, column)} changes from one reading to the next")
+            raise source.fail(
+                f"{source.place(row, column)} changes by {abs(gaps[at]):.2g} from one reading to "
+                "the next; if that is rounding, centre the data from which it is computed"
+            )
         if row == column:
             raise source.fail(
                 f"{source.entry(row, row, entry)} in its column, but {mirrored} on the diagonal"
@@ -64,6 +68,9 @@ class LowRankChecker:
         negative = np.flatnonzero(~(remainder.diagonal >= 0))
         suspects = remainder.on(negative)
         is_wrong = ~(suspects.diagonal >= -suspects.tolerance()) | np.isinf(suspects.diagonal)
+        is_far = -suspects.diagonal > suspects.own_tolerance() + LOOSEST_LIMIT * suspects.original
+        if is_far.any():
+            is_wrong[is_far] |= self._has_own_units(F, pivots, negative[is_far])
         if (at := first_true(is_wrong)) is None:
             return
         row = int(negative[at])
@@ -77,6 +84,17 @@ class LowRankChecker:
             f"at rank {len(pivots)}, the remaining diagonal entry of {source.name(row)} is "
             f"{remainder.diagonal[row]:.3g}; the pivot at {source.name(cause)} took most from it"
         )
+
+    def _has_own_units(self, F: Array, pivots: Array, rows: Array) -> Array:
+        """Return which of these small rows are not excused by cancellation.
+
+        Large pivots take next to nothing from a row of rounding.
+        """
+        remainder, own = self._remainder, self._source.diagonal[rows]
+        pivot_sizes = np.abs(F[pivots, np.arange(len(pivots))]) ** 2
+        large = np.flatnonzero(pivot_sizes > remainder.limit * remainder.original.max())
+        is_correlated = squares_by_row(F[np.ix_(rows, large)]) > LOOSEST_LIMIT * own
+        return np.asarray(is_correlated & (-remainder.diagonal[rows] > error_of_differences(own)))
 
     def sample_columns(self, F: Array, pivots: Array) -> int:
         """Test some columns of A − F F*, and return their number. Raise if one is at fault."""

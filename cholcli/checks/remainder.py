@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from cholcli.checks.judge import LOOSEST_LIMIT, half_the_digits
-from cholcli.core.arrays import EPS, Array, random_block
+from cholcli.core.arrays import EPS, Array, largest, random_block
 from cholcli.core.records import record, replace
 from cholcli.core.tall import LEAST_NORMAL, add_product, squares_by_row
 
@@ -23,6 +23,9 @@ _MARGIN = 4
 # Cancellation leaves between these many roundings of the largest diagonal entry in a row. A row
 # that is smaller still is in small units.
 _FEWEST_ROUNDINGS, _MOST_ROUNDINGS = 1e-3, 1e3
+# A difference is off by at most about so many units in the last place of its terms.
+_UNITS_OF_A_DIFFERENCE = 64
+_SINGLE_EPS, _DOUBLE_BITS = float(np.finfo(np.float32).eps), 53
 
 
 @record(kw_only=True)
@@ -44,9 +47,7 @@ class RemainingDiagonal:
         sizes = np.abs(diagonal) + LEAST_NORMAL / EPS
         probes = np.asfortranarray(random_block(len(sizes), PROBE_COLUMNS, seed=21), dtype)
         probes *= (np.sqrt(sizes) * math.sqrt(EPS / PROBE_COLUMNS))[:, None]
-        rounding = sizes.max(initial=0.0) * EPS
-        has_own_units = (diagonal != 0) & (sizes < _FEWEST_ROUNDINGS * rounding)
-        cancelled = np.where(has_own_units, 0, _MOST_ROUNDINGS * rounding)
+        cancelled = _left_by_cancellation(diagonal, eps)
         return cls(
             diagonal=diagonal.copy(), original=sizes, probes=probes, cancelled=cancelled, eps=eps
         )
@@ -83,17 +84,19 @@ class RemainingDiagonal:
     def weights(self, rank: int) -> Array:
         """Return the diagonal after `rank` pivots, with zeros where it may be only rounding."""
         diagonal, roundings = self.diagonal, self.roundings()
-        count = _OWN_ROUNDINGS * math.sqrt(rank + 1) + _MARGIN * self.eps / EPS
-        floor = count * roundings
-        # A negative entry shows that the input has errors of that size, whatever its type says.
-        if len(negative := np.flatnonzero(diagonal < -floor)):
-            shown = -diagonal[negative] / roundings[negative]
-            # What cancellation has left in a small row says nothing of the digits of larger ones.
-            may_be_cancelled = -diagonal[negative] <= self.cancelled[negative]
-            is_relative = shown <= np.where(may_be_cancelled, _MOST_ROUNDINGS, self.limit / EPS)
-            floor = max(count, _MARGIN * shown[is_relative].max(initial=0)) * roundings
-            absolute = _MARGIN * -diagonal[negative[~is_relative]].min(initial=0)
-            floor = np.maximum(floor, np.minimum(absolute, self.cancelled))
+        # An entry of a product of this rank was summed from as many terms, in the input's type.
+        growth = math.sqrt(rank + 1)
+        count = _OWN_ROUNDINGS * growth + min((_MARGIN + growth) * self.eps, self.limit) / EPS
+        # Errors have either sign, so the negative entries show their size, whatever the type says.
+        negative = np.flatnonzero(diagonal < 0)
+        deficits = -diagonal[negative]
+        shown = deficits / roundings[negative]
+        # What cancellation has left in a small row says nothing of the digits of larger ones.
+        most = np.where(deficits <= self.cancelled[negative], _MOST_ROUNDINGS, self.limit / EPS)
+        is_relative = shown <= np.maximum(most, count)
+        floor = max(count, _MARGIN * shown[is_relative].max(initial=0)) * roundings
+        absolute = _MARGIN * deficits[~is_relative].max(initial=0)
+        floor = np.maximum(floor, np.minimum(absolute, self.cancelled))
         return np.where(diagonal > floor, diagonal, 0)
 
     def entry_tolerance(self) -> Array:
@@ -107,3 +110,27 @@ class RemainingDiagonal:
     def own_tolerance(self) -> Array:
         """Return the part of the tolerance that each row has in its own scale."""
         return self.limit / EPS * self.roundings()
+
+
+def _left_by_cancellation(diagonal: Array, eps: float) -> Array:
+    """Return the absolute error that each row may have, if A is a difference of larger matrices."""
+    sizes = np.abs(diagonal)
+    top = largest(sizes)
+    has_own_units = (sizes > 0) & (sizes < _FEWEST_ROUNDINGS * EPS * top)
+    errors = np.where(has_own_units, 0, _MOST_ROUNDINGS * EPS * top)
+    if eps != _SINGLE_EPS:
+        return errors
+    # Ordinary rows can be as small as a single's rounding of the largest, so the bits must show it.
+    shown = np.minimum(error_of_differences(sizes), _UNITS_OF_A_DIFFERENCE * eps * top)
+    return np.asarray(np.maximum(errors, shown))
+
+
+def error_of_differences(sizes: Array) -> Array:
+    """Return the most that subtraction can have left in numbers of these sizes.
+
+    A difference is a multiple of the last place of its terms, so its lowest set bit bounds that.
+    """
+    mantissas, exponents = np.frexp(sizes)
+    digits = np.ldexp(mantissas, _DOUBLE_BITS).astype(np.int64)
+    lowest_bits = np.ldexp(np.gcd(digits, 2**_DOUBLE_BITS), exponents - _DOUBLE_BITS)
+    return np.where(sizes > 0, _UNITS_OF_A_DIFFERENCE * lowest_bits, np.inf)

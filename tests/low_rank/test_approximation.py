@@ -16,6 +16,7 @@ from scipy.stats import chisquare
 import cholcli
 from cholcli import low_rank
 from cholcli.io.npy_columns import NpyColumns
+from cholcli.prepare import kernel_matrix
 from cholcli.system.threads import thread_pools
 
 from semidefinite import Columns, gaussian, of_rank
@@ -213,7 +214,9 @@ def test_named_kernels_follow_their_definitions(name, length):
 @PIVOTINGS
 @pytest.mark.parametrize("name", ["gaussian", "matern12", "matern52"])
 @pytest.mark.parametrize("dimensions", [2, 90])
-def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions):
+def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions, monkeypatch):
+    monkeypatch.setattr(kernel_matrix, "_CACHED_ENTRIES", 50)
+    monkeypatch.setattr(kernel_matrix, "_ENTRIES_OF_A_THREAD", 100)
     near = np.random.default_rng(0).integers(-40, 40, (12, dimensions)) / 16
     X = np.tile(np.vstack([near + 2.0**45, near - 2.0**40]), (5, 1))
     length = 0.7 * np.sqrt(dimensions)
@@ -222,6 +225,21 @@ def test_far_clusters_and_duplicates_lose_nothing(pivoting, name, dimensions):
     assert found.rank == 24
     expected = np.tile(np.kron(np.eye(2), own @ own.T), (5, 5))
     np.testing.assert_allclose(found.F @ found.F.T, expected, atol=1e-12)
+
+
+def test_whole_numbers_past_the_digits_of_a_double_keep_their_distances():
+    steps = np.array([[0, 1], [3, 0], [200, 2], [201, 2]])
+    F = low_rank(steps + np.array([1_700_000_000 * 10**9, 0]), kernel="gaussian").F
+    np.testing.assert_allclose(F @ F.T, gaussian(steps, steps), atol=1e-15)
+    F = low_rank([2**62 + 1, 0, 1], kernel="gaussian").F
+    assert F[1] @ F[2] == pytest.approx(np.exp(-0.5))
+
+
+def test_labelled_lengths_are_matched_to_the_coordinates():
+    X = np.random.default_rng(0).standard_normal((20, 2))
+    points, length = pd.DataFrame(X, columns=["x", "y"]), pd.Series({"y": 0.5, "x": 3})
+    F = low_rank(points, kernel="gaussian", length=length).F
+    np.testing.assert_allclose(F @ F.T, gaussian(X / [3, 0.5], X / [3, 0.5]), atol=1e-13)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "matern52"])
@@ -323,6 +341,7 @@ def test_the_threads_are_borrowed_and_given_back_after_ctrl_c():
         {"kernel": gaussian, "length": 2},
         {"kernel": "gaussian", "length": 0},
         {"kernel": "gaussian", "length": "long"},
+        {"kernel": "gaussian", "length": 1j},
         {"kernel": "gaussian", "length": [1, 2, 3]},
         {"kernel": "gaussian", "uplo": "L"},
         {"tol": 0.1},

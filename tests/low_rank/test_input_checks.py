@@ -33,6 +33,14 @@ def test_an_indefinite_matrix_is_refused_in_any_units(A, rank, evidence, unit):
         low_rank(units * np.array(A) * units.T, rank)
 
 
+@PIVOTINGS
+@pytest.mark.parametrize("unit", [1e-6, 1e-7, 1e-8, 1e-9])
+def test_a_row_in_small_units_is_not_taken_for_rounding(pivoting, unit):
+    A, units = np.array([[1, 0.5, 0.9], [0.5, 1, -0.4], [0.9, -0.4, 1]]), np.array([[1, 1, unit]])
+    with pytest.raises(FactorError, match="remaining diagonal entry of row 3"):
+        low_rank(units * A * units.T, pivoting=pivoting, seed=0)
+
+
 def test_a_zero_diagonal_hides_no_entries():
     with pytest.raises(FactorError, match="remaining entry of rows 2 and 1 has size 1"):
         low_rank([[0, 1], [1, 0]])
@@ -84,6 +92,7 @@ def failing(X, Y):
     ("kernel", "message"),
     [
         (failing, "kernel at points 151 and 1 failed: ZeroDivisionError: no luck"),
+        (lambda X, Y: gaussian(X, Y) + 1e-6 * (len(Y) == 1) * (X != Y.T), "by 1e-06 .*centre"),
         (lambda X: X, "kernel at point 1 failed: TypeError"),
         (lambda X, Y: gaussian(X, Y) / (X - Y.T != 20), "points 161 and 1 is infinite"),
         (lambda X, Y: np.sinc(X - Y.T) * X / X, "kernel at point 1 is not a number"),
@@ -139,6 +148,11 @@ def test_bad_input(A, kernel, message):
         low_rank(A, kernel=kernel)
 
 
+def test_points_that_overflow_in_units_of_the_length_are_refused():
+    with pytest.raises(InputError, match="a coordinate over length does not fit a double"):
+        low_rank([0, 1e300], kernel="gaussian", length=1e-10)
+
+
 def test_a_file_of_the_wrong_length_is_refused():
     data = Path(write("A.npy", np.eye(5))).read_bytes()
     for damaged, message in ((data[:-1], "truncated"), (data + b"x", "more data follows")):
@@ -177,12 +191,48 @@ def test_rounded_input_goes_through_and_stops_at_its_rounding(pivoting, rounded,
 
 
 @PIVOTINGS
+@pytest.mark.parametrize("mean", [0, 2])
+def test_a_product_that_was_summed_in_single_precision_gets_its_rank(pivoting, mean):
+    for seed in range(6):
+        root = np.random.default_rng(seed).normal(mean, 1, (60, 200)).astype("f")
+        # Unlike the BLAS, this sum rounds alike on every machine.
+        A = sum(np.outer(term, term) for term in root)
+        assert low_rank(A, pivoting=pivoting, seed=seed).rank == 60
+
+
+@PIVOTINGS
 @pytest.mark.parametrize("seed", range(3))
 def test_a_posterior_covariance_goes_through(pivoting, seed):
     K, seen = gaussian(POINTS / 2, POINTS / 2), np.arange(seed, 200, 20)
     posterior = K - K[:, seen] @ np.linalg.solve(K[seen][:, seen], K[seen])
     F = low_rank(posterior, pivoting=pivoting, seed=seed).F
     np.testing.assert_allclose(F @ F.T, posterior, atol=1e-10)
+
+
+@PIVOTINGS
+@pytest.mark.parametrize("seed", range(3))
+def test_a_posterior_covariance_in_single_precision_goes_through(pivoting, seed):
+    K, seen = gaussian(POINTS / 2, POINTS / 2).astype("f"), np.arange(seed, 200, 20)
+    posterior = K - K[:, seen] @ np.linalg.solve(K[seen][:, seen], K[seen])
+    F = low_rank(posterior, pivoting=pivoting, seed=seed).F
+    np.testing.assert_allclose(F @ F.T, posterior, atol=1e-4)
+
+
+@PIVOTINGS
+@pytest.mark.parametrize(("gap", "scale"), [(0, 3.7), (1e-8, 1), (1e-7, 1), (1e-5, 3.7)])
+def test_a_posterior_at_or_beside_its_training_points_goes_through(pivoting, gap, scale):
+    X, seen = POINTS / 2, POINTS[::20] / 2 + gap
+    across = gaussian(X, seen)
+    posterior = scale * (gaussian(X, X) - across @ np.linalg.solve(gaussian(seen, seen), across.T))
+    F = low_rank(posterior, pivoting=pivoting, seed=0).F
+    np.testing.assert_allclose(F @ F.T, posterior, atol=1e-10)
+
+
+@pytest.mark.parametrize("unit", [1e-2, 1e-3, 1e-4, 1e-5])
+def test_small_units_are_no_cancellation_in_single_precision(unit):
+    A, units = np.array([[1, 0, 0], [0, 1, 1.01], [0, 1.01, 1]]), np.array([[1], [unit], [unit]])
+    with pytest.raises(FactorError, match="not positive semidefinite"):
+        low_rank(np.float32(units * A * units.T))
 
 
 def test_rows_of_rounding_are_named():

@@ -87,6 +87,13 @@ def test_a_solution_that_rounding_of_b_decides_draws_a_warning():
         found.logpdf(b, 1e-34)
 
 
+@pytest.mark.parametrize("noise", [1e-20, 1, 1e20])
+def test_a_column_of_zeros_draws_no_warning(noise):
+    found = low_rank(of_rank(np.random.default_rng(0), 20, 3))
+    with warnings.catch_warnings(action="error"):
+        assert not found.solve(np.outer(np.ones(20), [1, 0]), noise)[:, 1].any()
+
+
 def test_a_determinant_that_rounding_of_the_factor_decides_draws_a_warning():
     found = low_rank([0, 1, 1, 2], kernel="gaussian")
     with pytest.warns(cholcli.CholWarning, match="determinant may have under three"):
@@ -101,6 +108,12 @@ def test_samples_have_the_covariance(field, noise):
     M = found.F @ found.F.conj().T + np.multiply(noise, np.eye(5))
     np.testing.assert_allclose(draws.T @ draws.conj() / len(draws), M, atol=0.01 * abs(M).max())
     np.testing.assert_array_equal(found.sample(3, noise, seed=1), found.sample(3, noise, seed=1))
+
+
+def test_a_mean_of_none_is_zero_as_for_a_whole_factor():
+    found = low_rank([[3]])
+    assert found.logpdf([2], 1, mean=None) == pytest.approx(multivariate_normal(0, 4).logpdf(2))
+    assert found.sample(1, mean=None, seed=0) == found.sample(1, mean=0, seed=0)
 
 
 def test_the_operator_cuts_the_iterations_of_cg():
