@@ -31,9 +31,9 @@ def require_type(kind: Any, **arguments: Any) -> None:
             raise UsageError(f"{name} must be {kind.__name__.lower()}, not {value!r}")
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], category: type[Warning] = CholWarning) -> None:
     for message in messages:
-        warnings.warn(for_python(message), CholWarning, stacklevel=_depth_of_the_callers_line())
+        warnings.warn(for_python(message), category, stacklevel=_depth_of_the_callers_line())
 
 
 def _depth_of_the_callers_line() -> int:

@@ -22,7 +22,7 @@ from cholcli.core.argument_types import (
 )
 from cholcli.core.arrays import Array
 from cholcli.core.choices import DIRECTIONS, PartName, SystemName
-from cholcli.core.errors import CheckError, FactorError, UsageError
+from cholcli.core.errors import CheckError, FactorError
 from cholcli.core.factor import Inertia
 from cholcli.core.option_table import Shift
 from cholcli.core.parts import part
@@ -611,8 +611,6 @@ class Factorization:
                [ 2., 10.]])
         """
         require_type(numbers.Integral, count=count)
-        if not (seed is None or isinstance(seed, np.random.Generator | numbers.Integral)):
-            raise UsageError(f"seed must be an integer or a numpy.random.Generator, not {seed!r}")
         return values_of(
             operations.sample(
                 self._for(pseudo=pseudo), count, mean, seed, precision=precision, pseudo=pseudo

@@ -13,13 +13,14 @@ from cholcli.api import tasks
 from cholcli.api.approximating import approximate
 from cholcli.api.convert import speaks_python, warn
 from cholcli.api.keywords import settings_of, takes
-from cholcli.core.approximation import Approximation, Goal, require_count, seeded
+from cholcli.core.approximation import Approximation, Goal, require_count
 from cholcli.core.argument_types import FilePath, MatrixLike, ReportData, VectorLike
 from cholcli.core.arrays import Array
 from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, InputError
 from cholcli.core.low_rank_types import ColumnMatrix, KernelFunction, KernelName, Pivoting
 from cholcli.core.option_table import LowRankOptions, MachineOptions
+from cholcli.core.random import seeded
 from cholcli.core.records import as_data
 from cholcli.core.report import Report
 from cholcli.core.table import COLUMNS, ROWS, Table

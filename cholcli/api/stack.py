@@ -22,6 +22,7 @@ from cholcli.core.context import Context
 from cholcli.core.errors import InputError, UsageError
 from cholcli.core.option_table import MachineOptions, Shift
 from cholcli.core.options import Options
+from cholcli.core.random import seeded, white_noise
 from cholcli.core.records import as_data
 from cholcli.core.stack import MemberNames, Stack, numbers_of
 from cholcli.core.table import numbers_in
@@ -472,17 +473,16 @@ class FactorizationStack:
                [3.]])
         """
         require_type(numbers.Integral, count=count)
-        if not isinstance(seed, np.random.Generator):
-            require_type(numbers.Integral, seed=seed)
-        if (count or 0) < 0 or (isinstance(seed, numbers.Integral) and seed < 0):
-            raise UsageError("the number of samples and the seed must not be negative")
+        if (count or 0) < 0:
+            raise UsageError("the number of samples must not be negative")
         batch = self._batch
         if mean is not None:
             batch = Pairing(batch, self.n, mean=self._operand(mean, "mean").shape).shape
         shape = (*([] if count is None else [count]), *batch, self.n)
         size = 2 * math.prod(shape) * self._checked.factors.lower.itemsize
         self._checked.context.require_memory(size, "the samples")
-        white = normal.draw_white(self._checked, shape, np.random.default_rng(seed))
+        is_complex = self._checked.given.dtype.kind == "c"
+        white = white_noise(seeded(seed)[0], shape, is_complex=is_complex)
         pairing, white, centre = self._observations(white, mean)
         result = normal.sample_stack(self._checked, white, centre, precision=precision)
         return pairing.restored(self._values_of(result))

@@ -10,6 +10,7 @@ from cholcli.core.arrays import Array, working_dtype
 from cholcli.core.context import Context, Progress
 from cholcli.core.errors import InputError
 from cholcli.core.options import Options
+from cholcli.core.random import seeded, white_noise
 from cholcli.core.records import record, replace
 from cholcli.core.stack import MemberNames, Stack, numbers_of
 from cholcli.core.table import Table
@@ -144,13 +145,13 @@ class StackRun:
     def sample(
         self, count: int, mean: Table | Stack | None, seed: int | None, *, precision: bool
     ) -> StackValues:
-        self.seed = int(np.random.default_rng().integers(2**53)) if seed is None else seed
-        generator, means = np.random.default_rng(self.seed), self._means(mean, count)
+        generator, self.seed = seeded(seed)
+        means, is_complex = self._means(mean, count), self.stack.matrices.dtype.kind == "c"
         size = count * self._n * working_dtype(self.stack.matrices).itemsize
         self._context.require_memory(4 * size, "the samples of one matrix")
 
         def operate(checked: CheckedStack, piece: slice) -> StackResult:
-            white = normal.draw_white(checked, (len(checked), count, self._n), generator)
+            white = white_noise(generator, (len(checked), count, self._n), is_complex=is_complex)
             return normal.sample_stack(checked, white, means(piece), precision=precision)
 
         return self._values("sample", (count, self._n), operate, count * self._n)

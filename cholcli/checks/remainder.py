@@ -14,15 +14,13 @@ from cholcli.checks.judge import LOOSEST_LIMIT, half_the_digits
 from cholcli.core.arrays import EPS, Array, largest, random_block
 from cholcli.core.records import record, replace
 from cholcli.core.tall import LEAST_NORMAL, add_product, squares_by_row
+from cholcli.prepare.rounding_rows import FEWEST_ROUNDINGS, MOST_ROUNDINGS
 
 PROBE_COLUMNS = 8
 # After k pivots, our arithmetic has left at most about this many times √k roundings in an entry.
 _OWN_ROUNDINGS = 8
 # An entry counts as zero up to this multiple of the error that the input is known to have.
 _MARGIN = 4
-# Cancellation leaves between these many roundings of the largest diagonal entry in a row. A row
-# that is smaller still is in small units.
-_FEWEST_ROUNDINGS, _MOST_ROUNDINGS = 1e-3, 1e3
 # A difference is off by at most about so many units in the last place of its terms.
 _UNITS_OF_A_DIFFERENCE = 64
 _SINGLE_EPS, _DOUBLE_BITS = float(np.finfo(np.float32).eps), 53
@@ -92,7 +90,7 @@ class RemainingDiagonal:
         deficits = -diagonal[negative]
         shown = deficits / roundings[negative]
         # What cancellation has left in a small row says nothing of the digits of larger ones.
-        most = np.where(deficits <= self.cancelled[negative], _MOST_ROUNDINGS, self.limit / EPS)
+        most = np.where(deficits <= self.cancelled[negative], MOST_ROUNDINGS, self.limit / EPS)
         is_relative = shown <= np.maximum(most, count)
         floor = max(count, _MARGIN * shown[is_relative].max(initial=0)) * roundings
         absolute = _MARGIN * deficits[~is_relative].max(initial=0)
@@ -116,8 +114,8 @@ def _left_by_cancellation(diagonal: Array, eps: float) -> Array:
     """Return the absolute error that each row may have, if A is a difference of larger matrices."""
     sizes = np.abs(diagonal)
     top = largest(sizes)
-    has_own_units = (sizes > 0) & (sizes < _FEWEST_ROUNDINGS * EPS * top)
-    errors = np.where(has_own_units, 0, _MOST_ROUNDINGS * EPS * top)
+    has_own_units = (sizes > 0) & (sizes < FEWEST_ROUNDINGS * EPS * top)
+    errors = np.where(has_own_units, 0, MOST_ROUNDINGS * EPS * top)
     if eps != _SINGLE_EPS:
         return errors
     # Ordinary rows can be as small as a single's rounding of the largest, so the bits must show it.

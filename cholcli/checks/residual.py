@@ -9,6 +9,7 @@ from cholcli.checks.norms import estimate_two, scaled
 from cholcli.core.arrays import Array, as_dense, largest, ratio, working_dtype
 from cholcli.core.context import Context
 from cholcli.core.factor import ExplicitFactor
+from cholcli.core.layouts import permuted
 from cholcli.core.matrix import DenseMatrix, Matrix, SparseMatrix
 from cholcli.core.products import multiplied_out
 from cholcli.core.triangle import SparseTriangle
@@ -93,7 +94,7 @@ def _dense_error(matrix: Matrix, factor: ExplicitFactor, scale: Array) -> Matrix
     product = multiplied_out(lower, factor.D and factor.D.scaled(inner))
     del lower
     error = _scaled(matrix, scale).astype(working_dtype(product, matrix), copy=False)
-    error -= product[np.ix_(factor.position, factor.position)]
+    error -= permuted(product, factor.position)
     return DenseMatrix(error.diagonal().real.copy(), matrix.origin, np.asfortranarray(error))
 
 

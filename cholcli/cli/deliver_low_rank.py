@@ -1,14 +1,12 @@
 """Where a low-rank approximation, its picture and its report go."""
 
 import os
-import sys
 from typing import IO
 
 from cholcli.cli import sketch
 from cholcli.cli.deliver import Destination
-from cholcli.cli.render import describe_matrix, number
+from cholcli.cli.render import describe_matrix, number, with_status
 from cholcli.cli.session import Session
-from cholcli.cli.terminal import aligned, printable, styled
 from cholcli.core.approximation import Approximation
 from cholcli.core.errors import UsageError
 from cholcli.core.report import LowRankSection, Report
@@ -117,15 +115,7 @@ def render_low_rank(report: Report, on_stderr: bool, folder: str | None) -> list
     )
     if summary.unchecked_entries:
         rows["unchecked"] = f"the {summary.unchecked_entries:,} entries that were never read"
-    stages = [f"{name} {time:.2f}" for name, time in vars(report.seconds).items() if round(time, 2)]
-    rows["seconds"] = ", ".join(stages) or "under 0.01"
-    if folder is not None:
-        rows["saved"] = folder
-    stream = sys.stderr if on_stderr else sys.stdout
-    status = styled(report.status, "green" if report.is_ok else "red", stream)
-    return aligned(
-        [*([label, printable(text)] for label, text in rows.items()), ["status", status]]
-    )
+    return with_status(rows, report, on_stderr, folder)
 
 
 def _falling(summary: LowRankSection) -> str:

@@ -93,6 +93,12 @@ def render_stack(report: Report, on_stderr: bool, saved: str | None) -> list[str
 def _lines(rows: dict[str, str], report: Report, on_stderr: bool, saved: str | None) -> list[str]:
     if report.result:
         rows[report.result.operation] = _result(report.result)
+    return with_status(rows, report, on_stderr, saved)
+
+
+def with_status(
+    rows: dict[str, str], report: Report, on_stderr: bool, saved: str | None
+) -> list[str]:
     seconds = asdict(report.seconds)
     stages = [f"{name} {time:.2f}" for name, time in seconds.items() if time >= _LEAST_SECONDS]
     rows["seconds"] = ", ".join(stages) or "under 0.01"

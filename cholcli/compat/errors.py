@@ -1,25 +1,19 @@
 """The exceptions and warnings of scikit-sparse, and ours put in their terms."""
 
 import functools
-import os
-import sys
-import warnings
 from collections.abc import Callable
-from pathlib import Path
-from types import FrameType
 from typing import Any, ParamSpec, TypeVar
 
 from numpy.linalg import LinAlgError
 from scipy.sparse import SparseEfficiencyWarning
 
+from cholcli.api import convert
 from cholcli.core.errors import CholError, ResourceError
 from cholcli.core.wording import for_python
 from cholcli.system.threads import quietly
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-_PACKAGE = str(Path(__file__).parent.parent) + os.sep
 
 
 class CholmodError(Exception):
@@ -85,11 +79,7 @@ class CholmodSmallDiagonalWarning(CholmodWarning):
 
 def warn(message: str, category: type[CholmodWarning] = CholmodWarning) -> None:
     """Issue a warning that names the line of the caller's own program."""
-    frame: FrameType | None = sys._getframe()
-    depth = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(for_python(message), category, stacklevel=depth)
+    convert.warn([message], category)
 
 
 def speaks_cholmod(function: Callable[P, T]) -> Callable[P, T]:

@@ -14,9 +14,9 @@ from cholcli.core.table import Table
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.driver import factor_and_check
 from cholcli.factoring.result import Result
-from cholcli.kernels._sweeps import ROOT, SOLVE
+from cholcli.kernels._sweeps import ROOT
 from cholcli.operations.solving.solve import LARGEST_MISS, solve
-from cholcli.operations.solving.systems import ROUTES, solve_system
+from cholcli.operations.solving.systems import ROUTES, solve_system, substituted
 
 
 @record()
@@ -95,9 +95,8 @@ def _unchecked_solution(factor: ExplicitFactor, b: Array, system: str, *, ldl: b
     columns = b.reshape(len(b), -1)
     if system == "A":
         return factor.sweeps.apply(INVERSE, columns).reshape(b.shape)
-    route = SOLVE | ROUTES[system] | (0 if ldl else ROOT)
-    solution = factor.sweeps.apply(route, factor.to_user_order(columns))
-    return factor.to_factor_order(solution).reshape(b.shape)
+    route = ROUTES[system] | (0 if ldl else ROOT)
+    return substituted(factor, columns, system, route).reshape(b.shape)
 
 
 def _misses(checked: CheckedFactor, solution: Array, b: Array) -> bool:

@@ -38,16 +38,6 @@ def require_count(name: str, value: object) -> None:
         raise UsageError(f"{Option(name)} must be a whole number from 0 on, not {value!r}")
 
 
-def seeded(seed: int | np.random.Generator | None) -> tuple[np.random.Generator, int | None]:
-    """Return a generator and the seed that repeats it, which a given generator lacks."""
-    if isinstance(seed, np.random.Generator):
-        return seed, None
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**53))
-    require_count("seed", seed)
-    return np.random.default_rng(seed), int(seed)
-
-
 @record(kw_only=True)
 class Approximation:
     # F is n × k, in column order. Its rows at the pivots form a lower triangle.

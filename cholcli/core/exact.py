@@ -55,8 +55,12 @@ def rounded_gram(columns: Array) -> Array:
         low = columns[first:last] - high
         exact += gram_matrix(high)
         if largest(low):
-            rest += inner_products(high + low / 2, low)
-    exact += rest + adjoint(rest)
+            # With X = H + L, what H* H lacks is the Hermitian part of (X + H)* L.
+            high += columns[first:last]
+            rest += inner_products(high, low)
+    rest /= 2
+    rest += adjoint(rest)
+    exact += rest
     mirror_upper(exact)
     return exact
 

@@ -39,6 +39,11 @@ def mirror_upper(array: Array) -> None:
         Square(array.T).mirror(from_lower=True)
 
 
+def permuted(hermitian: Array, order: Array) -> Array:
+    """Return A[order][:, order] for a column-major A, of which the upper triangle is read."""
+    return Square(hermitian).submatrix(hermitian.diagonal().real.copy(), order, order)
+
+
 def symmetrise(array: Array) -> Array:
     """Overwrite a square array with its Hermitian part, a tile at a time."""
     tiles = spans(len(array), TILE)

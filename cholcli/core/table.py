@@ -87,7 +87,7 @@ class Table:
             return cls(_converted(as_coo, data, source), source, owned=owned)
         data = _with_labels_as_index(data)
         is_sparse = sp.issparse(data)
-        given = _converted(as_coo, data, source) if is_sparse else numbers_in(data, source)
+        given: Any = _converted(as_coo, data, source) if is_sparse else numbers_in(data, source)
         if given.ndim > 2:
             raise InputError(
                 f"{source}: has shape {given.shape}; a matrix has two dimensions, and "

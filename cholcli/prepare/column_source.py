@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cholcli.core.arrays import EPS, REAL, Array, first_true, is_finite, working_dtype
+from cholcli.core.arrays import REAL, Array, eps_of, first_true, is_finite, working_dtype
 from cholcli.core.errors import CholError, InputError
 from cholcli.core.low_rank_types import ColumnMatrix
 from cholcli.core.matrix import DenseMatrix, Origin
@@ -80,7 +80,7 @@ class ColumnSource(ABC):
             raise self.fail("its trace does not fit a double; rescale it")
         column = first_column(int(self.diagonal.argmax())).ravel()
         self.dtype = working_dtype(diagonal, column)
-        eps = max(self.origin.eps, _eps_of(diagonal), _eps_of(column))
+        eps = max(self.origin.eps, eps_of(diagonal), eps_of(column))
         sample = np.zeros((min(self.n, _SAMPLE),) * 2, self.dtype, "F")
         sample[0] = np.nan_to_num(column[: len(sample)], posinf=0, neginf=0)
         found = precision_of(DenseMatrix(self.diagonal[: len(sample)], self.origin, sample))
@@ -123,10 +123,6 @@ class ColumnSource(ABC):
     def _not_finite(self, row: int, column: int, value: complex) -> InputError:
         kind = "not a number" if np.isnan(value) else "infinite"
         return self.fail(f"{self.place(row, column)} is {kind}")
-
-
-def _eps_of(values: Array) -> float:
-    return float(np.finfo(values.dtype).eps) if values.dtype.kind in "fc" else EPS
 
 
 class GivenColumns(ColumnSource):

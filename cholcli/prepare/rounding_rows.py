@@ -11,7 +11,7 @@ from cholcli.core.matrix import Matrix
 from cholcli.core.records import replace
 
 # A row of rounding holds between these many roundings of the largest diagonal entry.
-_FEWEST_ROUNDINGS, MOST_ROUNDINGS = 1e-3, 1e3
+FEWEST_ROUNDINGS, MOST_ROUNDINGS = 1e-3, 1e3
 # A row is in small units, and no rounding, if an entry exceeds its diagonal by over this factor.
 _SMALL_UNITS = 1e3
 # A row is no rounding if its entries, each over its other row's diagonal, sum to more than this.
@@ -29,7 +29,7 @@ def rounding_rows(matrix: Matrix) -> Array:
     if not (own <= MOST_ROUNDINGS * rounding).any():
         return np.arange(0)
     sizes = np.maximum(matrix.kernels.row_norms(np.ones(matrix.n))[1], own)
-    is_rounding = (sizes > _FEWEST_ROUNDINGS * rounding) & (sizes <= MOST_ROUNDINGS * rounding)
+    is_rounding = (sizes > FEWEST_ROUNDINGS * rounding) & (sizes <= MOST_ROUNDINGS * rounding)
     is_rounding &= (own == 0) | (sizes <= _SMALL_UNITS * own)
     while is_rounding.any():
         weights = np.where(is_rounding | (own == 0), 0, 1 / np.where(own == 0, 1, own))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cholcli.core.approximation import Approximation, Goal, seeded
+from cholcli.core.approximation import Approximation, Goal
 from cholcli.core.arrays import ratio
 from cholcli.core.context import Context
+from cholcli.core.random import seeded
 from cholcli.core.records import replace
 from cholcli.core.report import LowRankSection, MatrixSection, Report
 from cholcli.core.wording import Option

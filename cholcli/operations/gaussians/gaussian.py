@@ -24,9 +24,11 @@ from cholcli.core.arrays import (
     working_dtype,
     worst_ratio,
 )
+from cholcli.core.context import Context
 from cholcli.core.errors import CheckError, FactorError, UsageError
 from cholcli.core.factor import ROOT, ROOT_ADJOINT
 from cholcli.core.products import matmul
+from cholcli.core.random import seeded, white_noise
 from cholcli.core.records import replace
 from cholcli.core.report import ResultSection
 from cholcli.core.rows import Rows
@@ -152,8 +154,9 @@ def sample(
     pseudo: bool = False,
 ) -> Result:
     """Return count × n normal samples, which are drawn and checked as their blocks are read."""
-    if count < 0 or not (seed is None or isinstance(seed, np.random.Generator) or seed >= 0):
-        raise UsageError("the number of samples and the seed must not be negative")
+    if count < 0:
+        raise UsageError("the number of samples must not be negative")
+    generator, reported = seeded(seed)
     if pseudo and not precision:
         raise UsageError(
             f"{Option('pseudo', True)} needs {Option('precision', True)}: a singular covariance "
@@ -163,16 +166,10 @@ def sample(
     checked, singular = pseudo_inverse(checked) if pseudo else (checked, None)
     centre, n = mean_of(checked, mean), checked.n
     is_complex = checked.factor.sweeps.is_complex
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**53))
-    generator = np.random.default_rng(seed)
-    reported = None if isinstance(seed, np.random.Generator) else int(seed)
 
     def blocks() -> Iterator[Array]:
         for first, last in _row_ranges(count, n):
-            white: Array = generator.standard_normal((last - first, 2 * n if is_complex else n))
-            if is_complex:
-                white = white.view(np.complex128) / math.sqrt(2)
+            white = white_noise(generator, (last - first, n), is_complex=is_complex)
             coloured = root.colour(white.T)
             rows = (singular.shortest(coloured) if singular else coloured).T + centre
             yield root.confirmed(rows, white, centre, singular)
@@ -294,7 +291,9 @@ def _observations_in(
     checked: CheckedFactor, table: Table, mean: Table | None
 ) -> tuple[Array, Array]:
     """Return the k × n observations, and the n × k block of them less their mean."""
-    rows = _observation_rows(checked, table)
+    layout = checked.n, checked.context, checked.origin.labels
+    rows = observation_rows(table, *layout)
+    checked.context.require_memory(8 * rows.nbytes, f"whitening {table.source}")
     if mean is None:
         return rows, rows.T
     if math.prod(mean.values.shape) == checked.n or len(rows) == 1:
@@ -304,16 +303,16 @@ def _observations_in(
             f"has shape {' × '.join(map(str, mean.values.shape))}, and a mean is one vector of "
             f"{checked.n} values, or has the shape of {table.source}"
         )
-    return rows, (rows - _observation_rows(checked, mean.with_rows_as(table.row_labels))).T
+    return rows, (rows - observation_rows(mean.with_rows_as(table.row_labels), *layout)).T
 
 
-def _observation_rows(checked: CheckedFactor, table: Table) -> Array:
+def observation_rows(
+    table: Table, n: int, context: Context, labels: tuple[str, ...] | None
+) -> Array:
     """Return the table as k × n observations. A single one may come as a column."""
-    n = checked.n
     is_one = table.values.shape in ((n,), (n, 1)) and n != 1
     aligned = table.with_rows_as if is_one else table.with_columns_as
-    data = aligned(checked.origin.labels).dense(checked.context)
-    checked.context.require_memory(8 * data.nbytes, f"whitening {table.source}")
+    data = aligned(labels).dense(context)
     rows = data.reshape(1, n) if is_one else data
     if rows.ndim == 1:
         rows = rows[:, None]

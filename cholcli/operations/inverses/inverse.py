@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from cholcli.checks.judge import LIMIT
 from cholcli.core.arrays import Array, column_sizes, random_block, square_csc, worst_ratio
 from cholcli.core.errors import FactorError
-from cholcli.core.layouts import symmetrise
+from cholcli.core.layouts import permuted, symmetrise
 from cholcli.core.matrix import SparseMatrix
 from cholcli.core.products import gram_matrix, matmul
 from cholcli.core.records import replace
@@ -21,7 +21,6 @@ from cholcli.diagnosis.culprits import refusal
 from cholcli.factoring.checked_factor import CheckedFactor
 from cholcli.factoring.refactor import with_stricter_pivots
 from cholcli.factoring.result import Result
-from cholcli.kernels._dense import Square
 from cholcli.operations.inverses.selected_inverse import InversionPlan, selected_inverse
 from cholcli.operations.operands import (
     column_batches,
@@ -160,7 +159,7 @@ def _full(checked: CheckedFactor, singular: PseudoInverse | None) -> Array:
     inverted, _ = trtri(lower, lower=True, overwrite_c=True)
     values = gram_matrix(inverted, is_lower=True)
     del lower, inverted
-    return Square(values).submatrix(values.diagonal().real.copy(), factor.position, factor.position)
+    return permuted(values, factor.position)
 
 
 def by_takahashi(

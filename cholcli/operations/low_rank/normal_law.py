@@ -16,6 +16,7 @@ from cholcli.core.arrays import (
     worst_ratio,
 )
 from cholcli.core.errors import FactorError
+from cholcli.core.random import white_noise
 from cholcli.core.report import ResultSection
 from cholcli.core.tall import squares_by_row, times
 from cholcli.operations.low_rank.capacitance import LowRankRoot
@@ -58,8 +59,9 @@ def sample(
     entries = n * (count + _BLOCK_COPIES * min(width, count))
     root.context.require_memory(entries * dtype.itemsize, f"{count:,} samples")
     rows, errors = np.empty((count, n), dtype), [0.0]
+    drawn = rank + n if spread.any() else rank
     for first, last in spans(count, width):
-        white = _white(generator, last - first, rank + n if spread.any() else rank, F.dtype).T
+        white = white_noise(generator, (last - first, drawn), is_complex=F.dtype.kind == "c").T
         shared, own = white[:rank], (spread * white[rank:] if spread.any() else 0.0) + mean
         rows[first:last] = (times(F, shared) + own).T
         # A combination of the samples, with positive weights, checks every entry of each.
@@ -72,12 +74,3 @@ def sample(
     return CheckedValues(
         rows, ResultSection(operation="sample", check="error of the rows", error=error, limit=LIMIT)
     )
-
-
-def _white(
-    generator: np.random.Generator, count: int, size: int, dtype: np.dtype[np.generic]
-) -> Array:
-    if dtype.kind != "c":
-        return generator.standard_normal((count, size))
-    parts: Array = generator.standard_normal((count, 2 * size)) / math.sqrt(2)
-    return parts.view(complex)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cholcli.core.arrays import Array, first_true
 from cholcli.core.table import Table
+from cholcli.operations.gaussians.gaussian import observation_rows
 from cholcli.operations.low_rank.capacitance import LowRankRoot
 from cholcli.operations.operands import as_columns
 
@@ -33,21 +34,10 @@ def noise_of(root: LowRankRoot, table: Table, *, may_be_zero: bool = False) -> A
     return np.asarray(noise.real)
 
 
-def observations_of(root: LowRankRoot, table: Table) -> Array:
-    """Return a column for each row of the table. A single observation may come as a column."""
-    n = len(root.F)
-    if table.values.shape in ((n,), (n, 1)) and n != 1:
-        return columns_of(root, table)
-    rows = table.with_columns_as(root.labels).dense(root.context)
-    rows = rows[:, None] if rows.ndim == 1 and n == 1 else np.atleast_2d(rows)
-    if rows.shape[1] != n:
-        raise table.fail(f"has {rows.shape[1]} columns, and {n} are needed: a row an observation")
-    return rows.T
-
-
 def centred(root: LowRankRoot, data: Table, mean: Table) -> Array:
     """Return the observations less their mean, of which each may have its own."""
-    columns = observations_of(root, data)
-    if columns.shape[1] > 1 and mean.values.shape == data.values.shape:
-        return np.asarray(columns - observations_of(root, mean.with_rows_as(data.row_labels)))
-    return np.asarray(columns - one_for_each_row(root, mean))
+    layout = len(root.F), root.context, root.labels
+    rows = observation_rows(data, *layout)
+    if len(rows) > 1 and mean.values.shape == data.values.shape:
+        return np.asarray(rows - observation_rows(mean.with_rows_as(data.row_labels), *layout)).T
+    return np.asarray(rows.T - one_for_each_row(root, mean))

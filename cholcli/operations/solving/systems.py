@@ -40,7 +40,7 @@ def solve_system(
     right = as_columns(table, checked.n, checked.context, labels_for(checked, system))
     require_room_to_solve(checked, right)
     route = ROUTES.get(system, 0) | (ROOT if as_cholesky else 0)
-    solution = _substituted(factor, right, system, route)
+    solution = substituted(factor, right, system, route)
     # The sweeps take and give rows in the matrix's order. Only the result of Pt is in that order.
     given = solution if system == "Pt" else factor.to_user_order(solution)
     wanted = right if system == "P" else factor.to_user_order(right)
@@ -82,7 +82,7 @@ def _units_of_solution(checked: CheckedFactor, route: int) -> Array:
     return 1 / checked.scale if has_unit_diagonal else np.ones(checked.n)
 
 
-def _substituted(factor: ExplicitFactor, right: Array, system: str, route: int) -> Array:
+def substituted(factor: ExplicitFactor, right: Array, system: str, route: int) -> Array:
     """Return the system's n × k solution, unchecked. As in R, "P" applies P and not P⁻¹."""
     if system not in ROUTES:
         return factor.to_factor_order(right) if system == "P" else factor.to_user_order(right)

@@ -56,16 +56,6 @@ def _result_type(stack: CheckedStack, *operands: Array | None) -> np.dtype[np.ge
     return working_dtype(stack.given, *(array for array in operands if array is not None))
 
 
-def draw_white(
-    stack: CheckedStack, shape: tuple[int, ...], generator: np.random.Generator
-) -> Array:
-    """Draw standard normal numbers for the stack, whose last axis is that of the variables."""
-    if stack.given.dtype.kind != "c":
-        return generator.standard_normal(shape)
-    parts = generator.standard_normal((*shape, 2))
-    return np.asarray(parts.view(complex)[..., 0] / math.sqrt(2))
-
-
 def sample_stack(
     stack: CheckedStack, white: Array, mean: Array | None, *, precision: bool
 ) -> StackResult:
