@@ -159,7 +159,7 @@ class CheckedFactor:
         with self.matrix.computing(self.context):
             return quietly(estimated_rcond, self.matrix, self.scaling, self.factor)
 
-    @property
+    @cached_property
     def is_sound(self) -> bool:
         """As in the assessment, which a modified factor with a small error is spared."""
         return self._has_small_accumulated_error or self.assessment.is_sound

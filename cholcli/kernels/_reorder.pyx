@@ -22,20 +22,21 @@ def major_indices(indptr, minor, Py_ssize_t bound):
     cdef int kind = INDEX if is_short else LONG_INDEX
     indptr, minor = contiguous(indptr, kind), contiguous(minor, kind)
     major = new_vector(len(minor), kind)
-    cdef Compressed given = Compressed(len(indptr) - 1, len(minor), address(indptr), address(minor))
+    cdef IndexArrays given = IndexArrays(len(indptr) - 1, len(minor), address(indptr),
+                                         address(minor))
     if is_short:
         return major[: expand(given, bound, <int32_t*>address(major))]
     return major[: expand(given, bound, <int64_t*>address(major))]
 
 
-# A Compressed has `lines` + 1 starts, which point among the `count` minor indices.
-cdef struct Compressed:
+# IndexArrays have `lines` + 1 starts, which point among the `count` minor indices.
+cdef struct IndexArrays:
     Py_ssize_t lines, count
     void* starts
     void* minor
 
 
-cdef Py_ssize_t expand(Compressed given, Py_ssize_t bound, index* major) except -1:
+cdef Py_ssize_t expand(IndexArrays given, Py_ssize_t bound, index* major) except -1:
     """Write each entry's line to `major`, and return how many entries there are."""
     cdef index* starts = <index*>given.starts
     cdef index* minor = <index*>given.minor

@@ -90,7 +90,7 @@ METHODS = {
     "n": (lambda f: (f.n, f.shape, f.labels, repr(f)), 30),
     "inertia": (lambda f: (f.inertia, f.rank, f.logdet), 15),
     "reliable": (lambda f: f.reliable, 5),
-    "rcond": (lambda f: f.rcond, 110),
+    "rcond": (lambda f: f.rcond, 30),
     "pseudo_logdet": (lambda f: f.pseudo_logdet, 45),
     "report": (lambda f: f.report, 240),
     "L": (lambda f: (f.L, f.D, f.perm), 85),
@@ -98,10 +98,10 @@ METHODS = {
     "as_ldl": (lambda f: f.as_ldl(), 95),
     "as_cholesky": (lambda f: f.as_cholesky(), 85),
     "solve": (lambda f: f.solve(VECTOR), 75),
-    "solve a block": (lambda f: f.solve(BLOCK), 85),
+    "solve a block": (lambda f: f.solve(BLOCK), 75),
     "solve a list": (lambda f: f.solve(VECTOR.tolist()), 85),
     "solve singles": (lambda f: f.solve(VECTOR.astype(np.float32)), 85),
-    "solve with L": (lambda f: f.solve(VECTOR, "L"), 120),
+    "solve with L": (lambda f: f.solve(VECTOR, "L"), 110),
     "solve pseudo": (lambda f: f.solve(VECTOR, pseudo=True), 105),
     "inverse": (lambda f: f.inverse(), 100),
     "inverse diagonal": (lambda f: f.inverse(diagonal=True), 210),
@@ -115,9 +115,10 @@ METHODS = {
     "logpdf precision": (lambda f: f.logpdf(VECTOR, precision=True), 95),
     "condition": (lambda f: f.condition([1, 2], [0.0, 1.0]), 800),
     "condition precision": (lambda f: f.condition([1, 2], [0.0, 1.0], precision=True), 460),
-    "update": (lambda f: f.update(VECTOR).solve(VECTOR), 320),
-    "downdate": (lambda f: f.downdate(VECTOR / 100), 190),
-    "insert": (lambda f: f.insert(np.r_[VECTOR / 10, 9]), 250),
+    "update": (lambda f: f.update(VECTOR).solve(VECTOR), 300),
+    "update and logdet": (lambda f: f.update(VECTOR).logdet, 180),
+    "downdate": (lambda f: f.downdate(VECTOR / 100), 165),
+    "insert": (lambda f: f.insert(np.r_[VECTOR / 10, 9]), 225),
     "delete": (lambda f: f.delete(3), 215),
 }
 
@@ -141,6 +142,15 @@ def test_a_method(method):
         more = MORE_FOR_THREADS * ("threads" in options)
         fresh = [cholcli.factor(A, **options) for _ in range(2)]
         assert calls_of(lambda fresh=fresh: use(fresh.pop())) <= most + more, name
+
+
+@pytest.mark.parametrize("name", DEFINITE)
+def test_what_spares_the_report_agrees_with_it(name):
+    A, options = DEFINITE[name]
+    f = cholcli.factor(A, **options)
+    assert f.rcond == pytest.approx(f.report["rcond"], rel=1e-12)
+    changed = f.update(VECTOR)
+    assert changed.logdet == changed.report["logdet"]["value"]
 
 
 def test_every_public_method_is_bounded():

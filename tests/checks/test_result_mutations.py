@@ -215,7 +215,7 @@ def test_a_solve_with_a_part(A, system, held, every_entry):
     f = cholcli.factor(held(A), ldl=True)
     right = DATA[0] * (UNITS[f.perm] if system[0] in "LD" else 1)
     right = right / UNITS[f.perm] ** 2 if system == "Lt" else right
-    every_entry(systems, "_substituted", lambda: f.solve(right, system))
+    every_entry(systems, "substituted", lambda: f.solve(right, system))
 
 
 @pytest.mark.parametrize("precision", [False, True])
@@ -363,7 +363,7 @@ def test_verify(A, held):
 def test_a_solution_and_what_is_made_of_solutions(A, operation, held, every_entry, monkeypatch):
     """Refinement would mend the entry, so it is left out."""
     f, b = cholcli.factor(held(A), ldl=True), (DATA[0] * UNITS)[:, None]
-    monkeypatch.setattr(refinement, "improved", lambda best, *given: best)
+    monkeypatch.setattr(refinement, "improved", lambda best, *given, **named: best)
     monkeypatch.setattr(inverse_entries, "_cheaper_plan", lambda *given: None)
     runs = {
         "solve": lambda: f.solve(b),

@@ -368,7 +368,7 @@ def logpdf(
     is_complex = checked.is_complex or centred.dtype.kind == "c"
     weight, base = (1.0, math.pi) if is_complex else (0.5, 2 * math.pi)
     constant = inertia.rank * math.log(base) + (-logdet if precision else logdet)
-    values = -weight * (constant + column_products(white, white))
+    values = -weight * (constant + _squared_lengths(white))
     if not is_finite(values):
         row = int(np.isfinite(values).argmin()) + 1
         raise FactorError(f"{table.source}: the log-density of row {row} does not fit a double")
@@ -387,3 +387,7 @@ def logpdf(
     worst = worst_check(own, *checks)
     summary = worst if worst is own else replace(worst, operation="logpdf")
     return Result(checked, values, summary, warnings)
+
+
+def _squared_lengths(white: Array) -> Array:
+    return column_products(white, white)
