@@ -21,7 +21,7 @@ mkdir "$work/copy"
 cp -R cholcli tests samples scripts pyproject.toml setup.py README.md LICENSE "$work/copy"
 cd "$work/copy"
 find . -name '*.so' -delete
-echo "Building with $("$CC" --version | head -n 1), which takes a minute or two."
+echo "Building with $("$CC" --version | head -n 1), which takes a few minutes."
 pip install --quiet --no-compile --disable-pip-version-check --editable ".[test]"
 
 if [ "$build" = sanitized ]; then

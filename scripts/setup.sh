@@ -22,7 +22,7 @@ fi
 [ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
 install() { .venv/bin/python -m pip install --quiet --disable-pip-version-check "$@"; }
 
-echo "Building chol, which takes a minute or two."
+echo "Building chol, which takes a few minutes."
 install --editable ".[test,lint,site]"
 
 # An extra that does not build must not stop the rest, so each is installed by itself.

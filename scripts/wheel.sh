@@ -15,7 +15,7 @@ pip install --quiet --no-compile --disable-pip-version-check auditwheel build pa
 unset CFLAGS CPPFLAGS LDFLAGS CHOL_SANITIZE
 # setuptools would add the files of its last list, even those that are no longer wanted.
 rm -f cholcli.egg-info/SOURCES.txt
-echo "Building the wheel, which takes a minute or two."
+echo "Building the wheel, which takes a few minutes."
 python -m build --outdir "$work/built" >"$work/log" 2>&1 || { cat "$work/log" && false; }
 rm -rf dist
 auditwheel repair --strip --wheel-dir dist "$work"/built/*.whl

@@ -15,6 +15,7 @@ from cholcli.core.errors import InputError, UsageError
 from cholcli.core.parts import permutation_of
 from cholcli.core.records import replace
 from cholcli.core.table import GRIDS, Table, numeric_labels
+from cholcli.io.request import file_of
 from cholcli.operations.row_choice import Given
 from cholcli.operations.row_choice import RowChoice as RowChoice
 
@@ -26,17 +27,18 @@ _WORD_COPIES = 32
 
 def rows_of(rows: Any, name: str, context: Context) -> RowChoice:
     """Read the rows that a Python caller names. A string is a label unless it names a file."""
-    if tasks.is_path(rows) and (not isinstance(rows, str) or os.path.isfile(rows)):
+    if tasks.is_path(rows) and (not isinstance(rows, str) or os.path.isfile(file_of(rows))):
         return _read_rows(os.fspath(rows), context)
     return RowChoice.of(rows, name)
 
 
 def rows_in_flag(text: str, flag: str, context: Context) -> RowChoice:
-    return _read_rows(text, context) if os.path.exists(text) else RowChoice.of_text(text, flag)
+    is_file = os.path.exists(file_of(text))
+    return _read_rows(text, context) if is_file else RowChoice.of_text(text, flag)
 
 
 def _read_rows(path: str, context: Context) -> RowChoice:
-    if path.lower().endswith(_TABLE_SUFFIXES):
+    if file_of(path).lower().endswith(_TABLE_SUFFIXES):
         table = tasks.read(path, context)
         values = table.dense(context)
         if values.size != max(values.shape):

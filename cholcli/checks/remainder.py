@@ -12,6 +12,7 @@ import numpy as np
 
 from cholcli.checks.judge import LOOSEST_LIMIT, half_the_digits
 from cholcli.core.arrays import EPS, Array, largest, random_block
+from cholcli.core.exact import last_bit
 from cholcli.core.records import record, replace
 from cholcli.core.tall import LEAST_NORMAL, add_product, squares_by_row
 from cholcli.prepare.rounding_rows import FEWEST_ROUNDINGS, MOST_ROUNDINGS
@@ -23,7 +24,7 @@ _OWN_ROUNDINGS = 8
 _MARGIN = 4
 # A difference is off by at most about so many units in the last place of its terms.
 _UNITS_OF_A_DIFFERENCE = 64
-_SINGLE_EPS, _DOUBLE_BITS = float(np.finfo(np.float32).eps), 53
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
 @record(kw_only=True)
@@ -128,7 +129,4 @@ def error_of_differences(sizes: Array) -> Array:
 
     A difference is a multiple of the last place of its terms, so its lowest set bit bounds that.
     """
-    mantissas, exponents = np.frexp(sizes)
-    digits = np.ldexp(mantissas, _DOUBLE_BITS).astype(np.int64)
-    lowest_bits = np.ldexp(np.gcd(digits, 2**_DOUBLE_BITS), exponents - _DOUBLE_BITS)
-    return np.where(sizes > 0, _UNITS_OF_A_DIFFERENCE * lowest_bits, np.inf)
+    return np.where(sizes > 0, _UNITS_OF_A_DIFFERENCE * last_bit(sizes), np.inf)

@@ -175,7 +175,8 @@ class Session:
         for flag in FACTORING_FLAGS:
             if flag == "ldl" or flag not in self.flags:
                 continue
-            spelling = "--" + flag.replace("_", "-")
+            is_negated = self.flags[flag] is False and flag in ("perm", "super")
+            spelling = ("--no-" if is_negated else "--") + flag.replace("_", "-")
             problem = f"{spelling} applies to a matrix, and {name} is a saved factor"
             if flag in _CHANGE_THE_ANSWER:
                 raise UsageError(problem)

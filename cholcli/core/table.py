@@ -91,7 +91,7 @@ class Table:
         if given.ndim > 2:
             raise InputError(
                 f"{source}: has shape {given.shape}; a matrix has two dimensions, and "
-                "cholcli.factor_stack takes a stack of them"
+                "cholcli.factor_stack takes a stack of them as an array or a .npy file"
             )
         eps, rest = eps_of(given), _lost_in_doubles(data, given.data if is_sparse else given)
         if is_sparse:

@@ -153,7 +153,9 @@ class CheckedStack:
 
 def _obeys(options: Options) -> bool:
     others = (name for name in vars(options) if name not in _OBEYED)
-    return all(getattr(options, name) == getattr(Options, name) for name in others)
+    # A given order may be an array, which `==` would compare entry by entry.
+    is_named = isinstance(options.ordering, str)
+    return is_named and all(getattr(options, name) == getattr(Options, name) for name in others)
 
 
 def _definite_in_order(

@@ -5,8 +5,9 @@ A Gaussian process's posterior has one at each training point.
 
 import numpy as np
 
-from cholcli.core.arrays import Array, as_dense, largest
+from cholcli.core.arrays import EPS, Array, as_dense, largest
 from cholcli.core.diagnosis import RowList
+from cholcli.core.exact import last_bit
 from cholcli.core.matrix import Matrix
 from cholcli.core.records import replace
 
@@ -31,6 +32,10 @@ def rounding_rows(matrix: Matrix) -> Array:
     sizes = np.maximum(matrix.kernels.row_norms(np.ones(matrix.n))[1], own)
     is_rounding = (sizes > FEWEST_ROUNDINGS * rounding) & (sizes <= MOST_ROUNDINGS * rounding)
     is_rounding &= (own == 0) | (sizes <= _SMALL_UNITS * own)
+    if matrix.origin.eps > EPS:
+        # Ordinary rows can be as small as a single's roundings, so the bits must show cancellation:
+        # a difference is a multiple of the last place of its terms.
+        is_rounding &= own <= MOST_ROUNDINGS * last_bit(own)
     while is_rounding.any():
         weights = np.where(is_rounding | (own == 0), 0, 1 / np.where(own == 0, 1, own))
         matters = is_rounding & (matrix.absolute_product(weights[:, None])[:, 0] > _NEGLIGIBLE)

@@ -276,3 +276,23 @@ def test_a_refined_solution_is_not_blamed_for_the_error_of_its_factor():
         np.testing.assert_allclose(f.solve([3.0, 3]), 1)
     with pytest.warns(cholcli.CholWarning, match="under three correct digits"):
         f.inverse()
+
+
+@pytest.mark.parametrize(
+    "A", [np.diag([1, -1e-4]), np.array([[1, 0, 0], [0, 1e-6, 2e-6], [0, 2e-6, 1e-6]])]
+)
+def test_a_small_row_in_single_precision_is_no_rounding(A):
+    with pytest.raises(cholcli.CholError, match="not positive"):
+        cholcli.factor(A.astype(np.float32))
+
+
+def test_a_difference_in_single_precision_may_be_only_rounding():
+    left = np.float32(1) - np.nextafter(np.float32(1), np.float32(2))
+    with pytest.warns(cholcli.CholWarning, match="nothing but rounding in row 2"):
+        f = cholcli.factor(np.diag(np.array([0.01, left], np.float32)), semidefinite=True)
+    assert f.inertia == (1, 0, 1)
+
+
+def test_the_rows_to_keep_may_be_selected_from_a_file():
+    np.savez("rows.npz", kept=[0], other=[1])
+    np.testing.assert_allclose(cholcli.schur([[4, 2], [2, 2]], "rows.npz:kept").matrix, [[2]])

@@ -199,3 +199,12 @@ def test_a_note_tells_of_factors_that_are_permuted():
         run = chol("factor", f"{name}.npy", "--ldl", "--emit", part, "--format", "csv")
         assert ("for 1 of the matrices, L belongs to the permuted" in run.err) == has_note
         assert ("permuted" in run.err) == has_note
+
+
+def test_a_stack_takes_an_order_from_a_file():
+    matrices = np.array([[[4.0, 1, 0], [1, 3, 1], [0, 1, 2]]] * 2)
+    np.save("S.npy", matrices)
+    Path("order.csv").write_text("3\n1\n2\n")
+    assert chol("inverse", "S.npy", "--ordering", "order.csv", "--sparse", "-o", "X.npy").code == 0
+    np.testing.assert_allclose(np.load("X.npy"), np.linalg.inv(matrices))
+    assert "no pseudo-determinant" in chol("factor", "S.npy", "--pseudo").err

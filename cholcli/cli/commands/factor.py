@@ -43,6 +43,8 @@ def factor(matrix: str, **given: Any) -> int:
         except StackError as error:
             from cholcli.cli.deliver_stack import StackDelivery
 
+            if given["pseudo"]:
+                session.warnings.append("a stack's report has no pseudo-determinant; use --select")
             return StackDelivery(session, session.stack_run(error, options)).factors(target)
         if given["pseudo"]:
             from cholcli.api.diagnosis import with_pseudo_logdet
