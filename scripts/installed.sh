@@ -17,6 +17,8 @@ case $versions in
 oldest)
     python scripts/requirements.py --oldest dependencies formats plot >"$work/oldest.txt"
     install --requirement "$work/oldest.txt" "$(ls dist/*.whl)[test]"
+    # The stand-in runs SciPy's own tests, whose set-up in older releases imports this.
+    install hypothesis
     ;;
 newest)
     install "$(ls dist/*.whl)[test]"
