@@ -363,15 +363,18 @@ class FactorizationStack:
 
     def _operand(self, data: Any, name: str) -> Array:
         if not tasks.is_path(data):
-            values = numbers_in(data, name)
-            return np.broadcast_to(values, self.n) if name == "mean" and not values.ndim else values
+            return numbers_in(data, name)
         context = self._checked.context
         return numbers_of(tasks.read_any(data, context, Request()), context)
+
+    def _mean(self, mean: Any) -> Array:
+        values = self._operand(mean, "mean")
+        return values if values.ndim else np.broadcast_to(values, self.n)
 
     def _observations(self, data: Any, mean: Any) -> tuple[Pairing, Array, Array | None]:
         given = {"data": self._operand(data, "data")}
         if mean is not None:
-            given["mean"] = self._operand(mean, "mean")
+            given["mean"] = self._mean(mean)
         pairing = Pairing(self._batch, self.n, **{name: given[name].shape for name in given})
         centre = None if mean is None else pairing.arranged(given["mean"])
         return pairing, pairing.arranged(given["data"]), centre
@@ -477,7 +480,7 @@ class FactorizationStack:
             raise UsageError("the number of samples must not be negative")
         batch = self._batch
         if mean is not None:
-            batch = Pairing(batch, self.n, mean=self._operand(mean, "mean").shape).shape
+            batch = Pairing(batch, self.n, mean=self._mean(mean).shape).shape
         shape = (*([] if count is None else [count]), *batch, self.n)
         size = 2 * math.prod(shape) * self._checked.factors.lower.itemsize
         self._checked.context.require_memory(size, "the samples")

@@ -46,31 +46,23 @@ def gram_matrix(columns: Array, *, is_lower: bool = False) -> Array:
     """Exactly Hermitian. `is_lower` says that X is lower triangular, which spares its zeros."""
     n = columns.shape[1]
     width = _strip_of_a_triangle(n) if is_lower else STRIP
-    if n <= width and columns.size:
-        product = _upper_gram(columns)
-        mirror_upper(product)
-        return product
     product = np.zeros((n, n), columns.dtype, order="F")
+    syrk = blas.zherk if columns.dtype.kind == "c" else blas.dsyrk
     for left, right in spans(n if len(columns) else 0, width):
         filled = columns[left:] if is_lower else columns
         strip = filled[:, left:right]
         if left:
             product[:left, left:right] = inner_products(filled[:, :left], strip)
-        product[left:right, left:right] = _upper_gram(strip)
+        if strip.flags.f_contiguous:
+            product[left:right, left:right] = syrk(1.0, strip, trans=_ADJOINT)
+        else:
+            product[left:right, left:right] = syrk(1.0, adjoint(strip))
     mirror_upper(product)
     return product
 
 
 def _strip_of_a_triangle(n: int) -> int:
     return min(STRIP, max(n // _STRIPS_OF_A_TRIANGLE, _NARROWEST))
-
-
-def _upper_gram(columns: Array) -> Array:
-    """The upper triangle of X* X, in column order."""
-    syrk = blas.zherk if columns.dtype.kind == "c" else blas.dsyrk
-    if columns.flags.f_contiguous:
-        return np.asarray(syrk(1.0, columns, trans=_ADJOINT))
-    return np.asarray(syrk(1.0, adjoint(columns)))
 
 
 def multiplied_out(lower: Any, pivots: Pivots | None) -> Any:

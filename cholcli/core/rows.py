@@ -21,7 +21,4 @@ class Rows:
 
     def collect(self, context: Context) -> Array:
         context.require_memory(2 * math.prod(self.shape) * self.dtype.itemsize, "the result")
-        blocks = list(self.blocks) or [np.empty((0, self.shape[1]), self.dtype)]
-        if len(blocks) == 1:
-            return np.ascontiguousarray(blocks[0], self.dtype)
-        return np.concatenate(blocks, dtype=self.dtype)
+        return np.concatenate([np.empty((0, self.shape[1]), self.dtype), *self.blocks])

@@ -10,8 +10,7 @@ import zlib
 from contextlib import nullcontext
 from functools import partial
 
-import numpy as np
-
+from cholcli.core.arrays import are_whole
 from cholcli.core.context import Context
 from cholcli.core.errors import InputError
 from cholcli.core.records import replace
@@ -131,5 +130,5 @@ def _with_long_numbers(table: Table, source: Source) -> Table:
     numbers = LONG_WHOLE_NUMBER.findall(source.head.replace(b"\0", b""))
     is_rounded = any(int(number) != float(number) for number in numbers)
     if len(source.head) == HEAD and not is_rounded:
-        is_rounded = bool(numbers) or np.array_equal(values, np.round(values))
+        is_rounded = bool(numbers) or are_whole(values)
     return replace(table, is_rounded=is_rounded)
