@@ -27,18 +27,24 @@ _WORD_COPIES = 32
 
 def rows_of(rows: Any, name: str, context: Context) -> RowChoice:
     """Read the rows that a Python caller names. A string is a label unless it names a file."""
-    if tasks.is_path(rows) and (not isinstance(rows, str) or os.path.isfile(file_of(rows))):
+    if tasks.is_path(rows) and (not isinstance(rows, str) or os.path.isfile(_file_in(rows))):
         return _read_rows(os.fspath(rows), context)
     return RowChoice.of(rows, name)
 
 
 def rows_in_flag(text: str, flag: str, context: Context) -> RowChoice:
-    is_file = os.path.exists(file_of(text))
+    is_file = os.path.exists(_file_in(text))
     return _read_rows(text, context) if is_file else RowChoice.of_text(text, flag)
 
 
+def _file_in(name: str) -> str:
+    """Take off the NAME of FILE:NAME. Only a table has parts, so any other colon is a label's."""
+    file = file_of(name)
+    return file if file.lower().endswith(_TABLE_SUFFIXES) else name
+
+
 def _read_rows(path: str, context: Context) -> RowChoice:
-    if file_of(path).lower().endswith(_TABLE_SUFFIXES):
+    if _file_in(path).lower().endswith(_TABLE_SUFFIXES):
         table = tasks.read(path, context)
         values = table.dense(context)
         if values.size != max(values.shape):

@@ -296,3 +296,11 @@ def test_a_difference_in_single_precision_may_be_only_rounding():
 def test_the_rows_to_keep_may_be_selected_from_a_file():
     np.savez("rows.npz", kept=[0], other=[1])
     np.testing.assert_allclose(cholcli.schur([[4, 2], [2, 2]], "rows.npz:kept").matrix, [[2]])
+
+
+def test_a_label_with_a_colon_is_no_file():
+    with open("A.csv", "w") as file:
+        file.write("oil:spot,gas\n4,2\n2,2\n")
+    with open("oil", "w") as file:
+        file.write("2\n")
+    np.testing.assert_allclose(cholcli.schur("A.csv", "oil:spot").matrix, [[2]])
